@@ -1,0 +1,1 @@
+"""Boosting for time-series econometrics."""

@@ -1,0 +1,1 @@
+"""Files, dates and transformation codes, to data frames."""

@@ -1,0 +1,1 @@
+"""Arrays and learners, to a path. Knows nothing of pandas."""

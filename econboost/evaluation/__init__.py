@@ -1,0 +1,1 @@
+"""Backtests and forecast tests, on any model."""

@@ -1,0 +1,1 @@
+"""Resampling: from a refit function to draws and intervals."""

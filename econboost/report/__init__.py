@@ -1,0 +1,1 @@
+"""Labelled numbers, to tables and figures."""

@@ -1,0 +1,1 @@
+"""Criteria and folds: from a path to a step."""

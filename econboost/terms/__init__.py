@@ -1,0 +1,1 @@
+"""A formula and data, to a design. Knows nothing of boosting."""
