@@ -1,0 +1,231 @@
+"""Tables as LaTeX that needs only booktabs and keeps within the text width."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import re
+import unicodedata
+from collections.abc import Iterator, Sequence
+
+from .cells import holds_figures, is_figure, most_stars, split_stars
+
+# The text width of the standard classes at 10, 11 and 12 points is at least this many ems.
+_ROOM = {r"\small": 35.0, r"\footnotesize": 38.5}
+_GAP = 0.8
+_NARROWEST_PROSE = 11.0
+_LONGEST_WORD = 18.0
+# A tabular cannot break across pages, so a long one is cut into several.
+_LINES_A_PAGE = 34
+
+_GREEK_LIKE_LATIN = dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True))
+_MATH = {
+    "<": "<", ">": ">", "|": "|", "−": "-", "×": r"\times", "÷": r"\div", "±": r"\pm", "·": r"\cdot",
+    "≤": r"\leq", "≥": r"\geq", "≠": r"\neq", "≈": r"\approx", "∞": r"\infty", "→": r"\rightarrow",
+    "←": r"\leftarrow", "∆": r"\Delta", "∑": r"\Sigma", "∂": r"\partial", "√": r"\surd", "µ": r"\mu",
+    "ς": r"\varsigma", "°": r"^\circ", "~": r"\sim", "\\": r"\backslash", "′": "'",
+}  # fmt: skip
+_SYMBOLS = {
+    **{char: "\\" + char for char in "&%$#_{}"},
+    **{char: rf"\ensuremath{{{code}}}" for char, code in _MATH.items()},
+    **_GREEK_LIKE_LATIN,
+    "^": r"\textasciicircum{}", "`": "{`}", '"': "''", "–": "--", "—": "---", "‘": "{`}", "’": "'",
+    "“": "{``}", "”": "''", "€": r"\texteuro{}", "£": r"\pounds{}", "¥": r"\textyen{}", "§": r"\S{}",
+    "‰": r"\textperthousand{}", "©": r"\copyright{}", "®": r"\textregistered{}", "†": r"\dag{}",
+    "ß": r"\ss{}", "æ": r"\ae{}", "Æ": r"\AE{}", "œ": r"\oe{}", "Œ": r"\OE{}", "ø": r"\o{}", "Ø": r"\O{}",
+    "ł": r"\l{}", "Ł": r"\L{}", "ı": r"\i{}", "⁄": "/",
+}  # fmt: skip
+_ACCENTS = {
+    "\u0300": "`", "\u0301": "'", "\u0302": "^", "\u0303": "~", "\u0304": "=", "\u0306": "u", "\u0307": ".",
+    "\u0308": '"', "\u030a": "r", "\u030b": "H", "\u030c": "v", "\u0323": "d", "\u0327": "c", "\u0328": "c",
+}  # fmt: skip
+
+
+def _character(char: str) -> str:
+    if char in _SYMBOLS:
+        return _SYMBOLS[char]
+    if char.isascii():
+        return char
+    greek = re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(char, ""))
+    if greek and "Α" <= char <= "ω":
+        name = greek[2].lower().replace("lamda", "lambda")
+        return rf"\ensuremath{{\{name if greek[1] == 'SMALL' else name.title()}}}"
+    parts = unicodedata.normalize("NFKD", char)
+    if parts != char:
+        if parts[0].isascii() and parts[1:] in _ACCENTS:
+            return rf"\{_ACCENTS[parts[1:]]}{{{_character(parts[0])}}}"
+        plain = "".join(_character(part) for part in parts if not unicodedata.combining(part))
+        kind = unicodedata.decomposition(char).partition(" ")[0]
+        script = {"<super>": r"\textsuperscript", "<sub>": r"\textsubscript"}.get(kind)
+        return f"{script}{{{plain}}}" if script else plain
+    # pdflatex has no glyph for it and would stop; XeLaTeX and LuaLaTeX print the character itself.
+    return rf"{{\ifdefined\Umathchar {char}\else[U+{ord(char):04X}]\fi}}"
+
+
+def escape(text: str) -> str:
+    """Text that LaTeX prints as it stands."""
+    words = []
+    for word in unicodedata.normalize("NFC", text).split(" "):
+        joint = r"\allowbreak{}" if _breaks(word) else ""
+        words.append(joint.join(map(_character, word)))
+    escaped = " ".join(words)
+    if "--" in text:
+        escaped = re.sub("-(?=-)", "-{}", escaped)
+    # After a line break or a rule, these two would be read as the command's own arguments.
+    return "{}" + escaped if escaped.startswith(("[", "*")) else escaped
+
+
+def _breaks(word: str) -> bool:
+    """Whether a word is so long that a line may end anywhere in it."""
+    return _ems(word) > _LONGEST_WORD
+
+
+def _ems(text: str) -> float:
+    """A slightly generous guess at the printed width in Computer Modern."""
+    total = 0.42 * text.count("-") if is_figure(text) else 0.0  # a minus is wider than a hyphen
+    for char in text:
+        if char in " .,:;!'|()[]fijlrst-I":
+            total += 0.36
+        elif char in "mwMW%@&":
+            total += 0.95
+        elif char.isascii():
+            total += 0.76 if char.isupper() or char in "<>=+#~" else 0.5 if char.isdigit() else 0.53
+        else:
+            total += 4.8 if "[U+" in _character(char) else 0.85
+    return total
+
+
+def _figure(cell: str, room_for_stars: int = 0) -> str:
+    digits, marks = split_stars(cell)
+    text = escape(digits)
+    if is_figure(cell):
+        text = re.sub(r"(?<![eE])-", "$-$", text)
+    padding = "*" * (room_for_stars - len(marks))
+    raised = marks + (rf"\phantom{{{padding}}}" if padding else "")
+    return f"{text}$^{{{raised}}}$" if raised else text
+
+
+def _box(text: str, width: str, side: str = r"\raggedright") -> str:
+    return rf"\parbox[t]{{{width}}}{{{side}\strut {text}\strut}}"
+
+
+def _tabular(aligns: str, lines: Sequence[str], size: str) -> str:
+    return "\n".join(
+        [
+            rf"{{{size}\setlength{{\tabcolsep}}{{{_GAP / 2}em}}\noindent",
+            rf"\begin{{tabular*}}{{\linewidth}}{{@{{\extracolsep{{\fill}}}}{aligns}@{{}}}}",
+            *lines,
+            r"\end{tabular*}\par}",
+        ]
+    )
+
+
+def _row(cells: Sequence[str]) -> str:
+    return " & ".join(cells) + r" \\"
+
+
+def _title(title: str, columns: int) -> list[str]:
+    box = _box(escape(title), r"\linewidth", r"\centering")
+    # No width of its own, or the last column would be stretched to hold it.
+    return [_row([rf"\multicolumn{{{columns}}}{{@{{}}l@{{}}}}{{\rlap{{{box}}}}}"])] if title else []
+
+
+def heading(title: str) -> str:
+    """A title with no table of its own."""
+    return rf"{{\centering {escape(title)}\par}}\nopagebreak"
+
+
+def paragraphs(lines: Sequence[str]) -> str:
+    """Notes in small type, a paragraph each."""
+    body = [re.sub(r"(?<!\S)\*{1,3}(?= )", r"$^{\g<0>}$", escape(line)) for line in lines]
+    start = r"{\footnotesize\raggedright\setlength{\parskip}{0pt}"
+    return "\n".join([start, *(rf"\noindent {line}\par" for line in body), "}"])
+
+
+def facts(title: str, rows: Sequence[Sequence[str]]) -> str:
+    """Rows of two label and value pairs, or of one pair that takes the whole width."""
+    pairs = [row for row in rows if len(row) == 4]
+    widths = [max((_ems(row[j]) for row in pairs), default=0.0) for j in range(4)]
+    size = _size(widths)
+    fitted = _shrunk(widths, [min(width, 6.0) for width in widths], _ROOM[size])
+    lines = [*_title(title, 4), r"\toprule"]
+    for row in rows:
+        if len(row) == 4:
+            cells = [_figure(cell) if j % 2 else escape(cell) for j, cell in enumerate(row)]
+            for j, cell in enumerate(row):
+                if _ems(cell) > fitted[j]:
+                    side = r"\raggedleft" if j % 2 else r"\raggedright"
+                    cells[j] = _box(cells[j], f"{fitted[j]:.1f}em", side)
+            lines.append(_row(cells))
+        else:
+            box = _box(rf"\hangindent=1em {escape(row[0])}\quad {escape(row[1])}", r"\linewidth")
+            lines.append(_row([rf"\multicolumn{{4}}{{@{{}}l@{{}}}}{{\rlap{{{box}}}}}"]))
+    return _tabular("lrlr", [*lines, r"\bottomrule"], size)
+
+
+def _span(widths: Sequence[float]) -> float:
+    return sum(widths) + _GAP * (len(widths) - 1)
+
+
+def _size(widths: Sequence[float]) -> str:
+    return r"\small" if _span(widths) <= _ROOM[r"\small"] else r"\footnotesize"
+
+
+def _shrunk(widths: Sequence[float], least: Sequence[float], room: float) -> list[float]:
+    """Narrow the widest columns, none below its least width, until all fit."""
+    fitted, cap = list(widths), min(max(widths), room)
+    while _span(fitted) > room and cap > 0:
+        fitted = [max(low, min(width, cap)) for width, low in zip(widths, least, strict=True)]
+        cap -= 0.25
+    return fitted
+
+
+def _panels(least: Sequence[float], room: float) -> Iterator[list[int]]:
+    """Groups of columns that fit side by side, each led by the row labels."""
+    panel = [0]
+    for j in range(1, len(least)):
+        if len(panel) > 1 and _span([least[k] for k in [*panel, j]]) > room:
+            yield panel
+            panel = [0]
+        panel.append(j)
+    yield panel
+
+
+def grid(title: str, rows: Sequence[Sequence[str]]) -> str:
+    """A header row and a body whose first column holds the row labels."""
+    columns = list(zip(*rows, strict=True))
+    right = [j > 0 and holds_figures(column[1:]) for j, column in enumerate(columns)]
+    marks = [most_stars(column[1:]) * figures for column, figures in zip(columns, right, strict=True)]
+    widths, least = [], []
+    for (head, *body), figures, starred in zip(columns, right, marks, strict=True):
+        cells = [_ems(split_stars(cell)[0] if figures else cell) + 0.5 * starred for cell in body]
+        widths.append(max([_ems(head) + 0.5 * starred, *cells]))
+        rigid = [_ems(word) for word in head.split() if not _breaks(word)]
+        rigid += cells if figures else [_ems(w) for cell in body for w in cell.split() if not _breaks(w)]
+        floor = 4.0 if figures else _NARROWEST_PROSE
+        least.append(min(widths[-1], max([floor, *rigid])))
+    size = _size(widths)
+
+    parts: list[str] = []
+    for panel in _panels(least, _ROOM[size]):
+        fitted = _shrunk([widths[j] for j in panel], [least[j] for j in panel], _ROOM[size])
+        lines, heights = [], []
+        for i, row in enumerate(rows):
+            texts, height = [], 1
+            for j, width in zip(panel, fitted, strict=True):
+                text = _figure(row[j], marks[j]) if right[j] and (i or marks[j]) else escape(row[j])
+                if _ems(row[j]) > width and not (right[j] and i):
+                    text = _box(text, f"{width:.1f}em", r"\raggedleft" if right[j] else r"\raggedright")
+                    height = max(height, math.ceil(1.15 * _ems(row[j]) / width))
+                texts.append(text)
+            lines.append(_row(texts))
+            heights.append(height)
+        pages: dict[int, list[str]] = {0: []}
+        for line, depth in zip(lines[1:], itertools.accumulate(heights[1:]), strict=True):
+            pages.setdefault((depth - 1) // _LINES_A_PAGE, []).append(line)
+        aligns = "".join("r" if right[j] else "l" for j in panel)
+        for page in pages.values():
+            caption = _title(f"{title} (continued)" if parts and title else title, len(panel))
+            ruled = [r"\toprule", lines[0], *([r"\midrule"] if page else []), *page, r"\bottomrule"]
+            parts.append(_tabular(aligns, [*caption, *ruled], size))
+    return "\n\\medskip\n".join(parts)
