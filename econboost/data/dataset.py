@@ -1,0 +1,278 @@
+"""Series in their own units, with the codes that make them stationary."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Hashable, Mapping
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from econboost._checks import listing, option, suggestion
+from econboost.data.dates import label, ordinals, regular_dates, shifted
+from econboost.data.tcodes import LOGS, MEMORY, SUMS, Codes, checked_codes, invert, transform
+
+_Forecast = TypeVar("_Forecast", pd.Series, pd.DataFrame)
+
+
+class Dataset:
+    """Time series in levels, with their transformation codes.
+
+    Parameters
+    ----------
+    levels : DataFrame or Series
+        Numeric series on regular dates: periods, timestamps, integer years or a plain range. It is copied.
+    tcodes : int, mapping or Series, optional
+        FRED's codes, by name or one for all: 1 none, 2 first difference, 3 second difference, 4 log,
+        5 first difference of the log, 6 second difference of the log, 7 first difference of the growth rate.
+
+    Examples
+    --------
+    >>> levels = pd.DataFrame({"x": [1.0, 3.0, 6.0]}, pd.period_range("2000Q1", periods=3, freq="Q"))
+    >>> Dataset(levels, {"x": 2}).transformed()["x"].tolist()
+    [2.0, 3.0]
+    """
+
+    def __init__(self, levels: pd.DataFrame | pd.Series, tcodes: Codes | None = None) -> None:
+        self._levels = _checked_levels(levels)
+        self._codes = checked_codes(tcodes, self._levels.columns)
+        # Series that were ever transformed by another code than their own: to_levels must not assume theirs.
+        self._recoded: set[Hashable] = set()
+
+    @property
+    def levels(self) -> pd.DataFrame:
+        """A copy of the series in their own units, oldest first."""
+        return self._levels.copy()
+
+    @property
+    def tcodes(self) -> pd.Series | None:
+        """A copy of the codes, by name, or None if there are none."""
+        codes = {name: self._codes[name] for name in self._levels.columns if name in self._codes}
+        return pd.Series(codes, name="tcode") if codes else None
+
+    def __repr__(self) -> str:
+        dates = self._levels.index
+        return (
+            f"<Dataset: {self._levels.shape[1]} series, {label(dates[0])} to {label(dates[-1])}, "
+            f"{'with' if self._codes else 'no'} transformation codes>"
+        )
+
+    def transformed(self, tcodes: Codes | None = None) -> pd.DataFrame:
+        """The stationary series, without the leading rows that differencing empties.
+
+        Nothing is scaled: a growth rate of 1% is about 0.01. A value that its code cannot take, such as
+        the log of zero, gives a warning and a hole. A series without a code is left out, with a warning.
+
+        Parameters
+        ----------
+        tcodes : int, mapping or Series, optional
+            Codes to use in place of the data set's own: for the named series, or one for all.
+
+        Returns
+        -------
+        DataFrame
+            Its ``attrs["tcodes"]`` records the code of each series.
+        """
+        names = self._levels.columns
+        codes = self._codes | checked_codes(tcodes, names)
+        if not codes:
+            raise ValueError(
+                "The data have no transformation codes. Pass tcodes= with codes by name or one for all "
+                "(1 leaves a series as it is), or use .levels."
+            )
+        if absent := [name for name in names if name not in codes]:
+            warnings.warn(
+                f"Left out for want of a transformation code from 1 to 7: {listing(map(repr, absent))}. "
+                f"To keep a series, give its code, as in transformed(tcodes={{{absent[0]!r}: 5}}).",
+                stacklevel=2,
+            )
+        frame = transform(self._levels.drop(columns=absent), codes)
+        frame.attrs["tcodes"] = {name: codes[name] for name in frame.columns}
+        self._recoded.update(name for name in self._codes if codes[name] != self._codes[name])
+        return frame
+
+    def to_levels(self, forecast: _Forecast, tcodes: Codes | None = None) -> _Forecast:
+        """Turn forecasts of transformed series back into the series' own units.
+
+        Logs are undone by ``exp`` alone, with no correction for the variance.
+
+        Parameters
+        ----------
+        forecast : Series or DataFrame
+            Named as the series and indexed by target date. econboost's forecasts carry their origin,
+            target and code in ``attrs``. Any other is taken as point forecasts that start one period
+            after the origin, which may lie anywhere in the sample.
+        tcodes : int, mapping or Series, optional
+            The codes that the data were transformed with. By default those that the forecast carries,
+            or else the data set's own.
+
+        Returns
+        -------
+        Series or DataFrame
+            The level at each target date, labelled like ``forecast``.
+        """
+        if not isinstance(forecast, pd.Series | pd.DataFrame):
+            raise TypeError(
+                f"forecast must be a dated Series or DataFrame, not {type(forecast).__name__}. "
+                "For the result of get_forecast, pass its predicted_mean."
+            )
+        if forecast.empty:
+            raise ValueError("The forecast is empty.")
+        names = [forecast.name] if isinstance(forecast, pd.Series) else list(forecast.columns)
+        given = checked_codes(tcodes, self._levels.columns)
+        codes = [self._code(name, given, forecast.attrs, len(names)) for name in names]
+        target = option("target", forecast.attrs.get("target", "point"), SUMS)
+        origin, horizons = self._horizons(forecast)
+        values = forecast.to_numpy(dtype=float, na_value=np.nan, copy=True).reshape(len(forecast), -1)
+        for column, name, code in zip(values.T, names, codes, strict=True):
+            path = np.full(horizons.max(), np.nan)
+            path[horizons - 1] = column
+            levels = invert(path, self._anchors(name, code, origin), code, target)[horizons - 1]
+            if (stuck := horizons[np.isnan(levels) & ~np.isnan(column)]).size:
+                step = int(stuck.min())
+                absent = np.flatnonzero(np.isnan(path[:step])) + 1
+                raise ValueError(
+                    f"The level of {name!r} (code {code}) at {label(self._date(origin + step))} cannot be "
+                    f"had from these {target!r} forecasts, which lack the steps {listing(absent)}. "
+                    f"Pass the whole path, as from forecast({horizons.max()})."
+                )
+            column[:] = levels
+        if isinstance(forecast, pd.Series):
+            return pd.Series(values[:, 0], forecast.index, name=forecast.name)
+        return pd.DataFrame(values, forecast.index, forecast.columns)
+
+    def _code(
+        self, name: Hashable, given: Mapping[Hashable, int], attrs: Mapping[Any, Any], width: int
+    ) -> int:
+        """The code that a forecast of this series is in."""
+        names = self._levels.columns
+        if name not in names:
+            raise ValueError(
+                f"The forecast is named {name!r}, which is not a series of this data set. Name it after "
+                f"its series, as in forecast.rename({names[0]!r}).{suggestion(name, names)}"
+            )
+        carried = attrs.get("tcode") if width == 1 else None
+        for code in (given.get(name), carried, attrs.get("tcodes", {}).get(name)):
+            if code is not None:
+                return checked_codes({name: code}, names)[name]
+        if name in self._recoded or name not in self._codes:
+            why = "was transformed with another code than its own" if name in self._codes else "has no code"
+            raise ValueError(
+                f"{name!r} {why}, and the forecast does not say which code it is in. "
+                "Pass that code as to_levels(forecast, tcodes=...)."
+            )
+        return self._codes[name]
+
+    def _date(self, position: int) -> object:
+        return shifted(self._levels.index[0], position)
+
+    def _positions(self, dates: pd.Index) -> np.ndarray:
+        """How many periods each date lies after the first of the data."""
+        own = self._levels.index
+        try:
+            if dates.hasnans:
+                raise ValueError
+            if own.dtype.kind == "i":
+                dates = pd.Index(getattr(dates, "year", dates)).astype("int64")
+            elif isinstance(own, pd.DatetimeIndex):
+                dates = pd.DatetimeIndex(dates.astype(str)).tz_localize(None)
+            elif isinstance(dates, pd.DatetimeIndex):
+                dates = dates.tz_localize(None).to_period(own.freq)
+            elif dates.dtype.kind in "iu" and own.freqstr.startswith("Y") and dates.min() >= 1000:
+                dates = pd.PeriodIndex(dates.astype(str), freq=own.freq)
+            elif pd.api.types.is_string_dtype(dates):
+                dates = pd.PeriodIndex([pd.Period(text.partition("T")[0], own.freq) for text in dates])
+            if isinstance(own, pd.PeriodIndex) and dates.dtype != own.dtype:
+                raise ValueError
+        except (TypeError, ValueError):
+            raise ValueError(
+                f"The forecast's dates ({listing(map(label, dates), 2)}) are not of the data's kind, "
+                f"such as {label(own[-1])}. Index it by its target dates."
+            ) from None
+        return ordinals(dates) - ordinals(own[:1])[0]
+
+    def _horizons(self, forecast: pd.Series | pd.DataFrame) -> tuple[int, np.ndarray]:
+        """The origin's position in the data, and the steps from it to each forecast."""
+        positions = self._positions(forecast.index)
+        if (repeated := positions[pd.Index(positions).duplicated()]).size:
+            raise ValueError(
+                f"The forecast has several values for {label(self._date(repeated[0]))}. Keep one."
+            )
+        origin = int(positions.min()) - 1
+        if (stated := forecast.attrs.get("origin")) is not None:
+            origin = int(self._positions(pd.Index([str(stated)]))[0])
+        if positions.min() <= origin:
+            raise ValueError(
+                f"The forecast for {label(self._date(positions.min()))} is not after its origin, {stated}. "
+                "Pass only later dates."
+            )
+        return origin, positions - origin
+
+    def _anchors(self, name: Hashable, code: int, origin: int) -> np.ndarray:
+        """The levels up to the origin that the code needs."""
+        series = self._levels[name].to_numpy()
+        positions = range(origin + 1 - MEMORY[code], origin + 1)
+        for at in positions:
+            value = series[at] if 0 <= at < len(series) else np.nan
+            if np.isnan(value) or (code in LOGS and value <= 0) or (code == 7 and at < origin and value == 0):
+                raise ValueError(
+                    f"A forecast of {name!r} (code {code}) from {label(self._date(origin))} builds on its "
+                    f"level at {label(self._date(at))}, which is {'unknown' if np.isnan(value) else value}. "
+                    "Pass a path that starts right after a usable level, or set forecast.attrs['origin']."
+                )
+        return series[list(positions)]
+
+
+def _checked_levels(levels: pd.DataFrame | pd.Series) -> pd.DataFrame:
+    """A float copy on regular dates, oldest first."""
+    if isinstance(levels, pd.Series):
+        levels = levels.to_frame()
+    if not isinstance(levels, pd.DataFrame):
+        raise TypeError(
+            f"levels must be a DataFrame, not {type(levels).__name__}. For a file use read_dataset."
+        )
+    if levels.empty:
+        raise ValueError("levels has no rows or no columns.")
+    if levels.columns.has_duplicates:
+        repeated = levels.columns[levels.columns.duplicated()][0]
+        raise ValueError(f"The name {repeated!r} is repeated. Give each series its own.")
+    dates = levels.index
+    if (
+        not (isinstance(dates, pd.PeriodIndex | pd.DatetimeIndex) or dates.dtype.kind in "iu")
+        or dates.hasnans
+    ):
+        raise ValueError("levels needs a date for every row in its index: periods, timestamps or integers.")
+    dates = regular_dates(dates.astype("int64") if dates.dtype.kind in "iu" else dates)
+    values = np.empty(levels.shape)
+    for column, (name, series) in zip(values.T, levels.items(), strict=True):
+        if series.dtype.kind in "mM" or isinstance(series.dtype, pd.PeriodDtype):
+            raise ValueError(f"{name!r} holds dates. Make it the index, with set_index({name!r}).")
+        column[:] = pd.to_numeric(series, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+        if (bad := np.flatnonzero(~np.isfinite(column) & series.notna().to_numpy())).size:
+            raise ValueError(
+                f"{name!r} at {label(dates[bad[0]])} has {series.astype(object).iloc[bad[0]]!r}, which is "
+                "not a finite number. Correct it, or make it NaN."
+            )
+    frame = pd.DataFrame(values, dates.rename("date"), levels.columns).sort_index()
+    return frame.asfreq("B") if isinstance(dates, pd.DatetimeIndex) else frame
+
+
+def load_us_macro() -> Dataset:
+    """Ten quarterly US series, 1959Q1 to 2009Q3, from statsmodels' public-domain ``macrodata``.
+
+    Returns
+    -------
+    Dataset
+        ``realgdp``, ``realcons``, ``realinv``, ``realgovt``, ``realdpi``, ``m1`` and ``pop`` have code 5
+        (log growth), ``tbilrate`` and ``unemp`` code 2 (change), and ``infl`` code 1.
+    """
+    from statsmodels.datasets import macrodata
+
+    codes = dict.fromkeys(["realgdp", "realcons", "realinv", "realgovt", "realdpi", "m1", "pop"], 5)
+    codes |= {"tbilrate": 2, "unemp": 2, "infl": 1}
+    raw = macrodata.load_pandas().data
+    dates = pd.PeriodIndex.from_fields(
+        year=raw["year"].astype(int), quarter=raw["quarter"].astype(int), freq="Q"
+    )
+    return Dataset(raw[list(codes)].set_axis(dates), codes)

@@ -1,0 +1,243 @@
+"""Dates as files spell them. Of several possible readings, the regular one is right."""
+
+from __future__ import annotations
+
+import datetime
+import re
+import warnings
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+FREQUENCIES = ("Y", "Q", "M", "W", "B", "D")
+
+_MONTH_NAMES = "january february march april may june july august september october november december"
+_MONTHS = {name[:cut]: month for month, name in enumerate(_MONTH_NAMES.split(), 1) for cut in (3, 4, None)}
+_CLOCK = re.compile(
+    r"(?:t|,?\s+)\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[ap]m)?\s*(?:z|utc|gmt|[+-]\d\d:?\d*)?$"
+)
+_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,?\s+")
+_YEAR, _ANY_YEAR = r"(?P<year>[12]\d{3})", r"(?P<year>[12]\d{3}|\d\d)"
+_NAME = f"(?P<name>{'|'.join(_MONTHS)})"
+_DAY, _MONTH, _GAP = r"(?P<day>\d\d?)(?:st|nd|rd|th)?", r"(?P<month>\d\d?)", r"[-/.,:' ]*"
+_FORMS = [
+    re.compile(form)
+    for form in (
+        rf"{_YEAR}[-/. ]+{_MONTH}[-/. ]+{_DAY}\.?",
+        rf"(?P<first>\d\d?)[-/.] ?(?P<second>\d\d?)[-/.] ?{_ANY_YEAR}",
+        rf"{_YEAR}(?P<month>[01]\d)(?P<day>[0-3]\d)?",
+        rf"{_YEAR}[-/](?P<month>\d\d)",
+        rf"{_YEAR}[-/:. ](?P<part>\d\d?)",
+        rf"{_YEAR}{_GAP}m{_MONTH}",
+        rf"{_MONTH}[-/.]{_YEAR}",
+        rf"{_ANY_YEAR}{_GAP}q(?P<quarter>0?[1-4])",
+        rf"q(?P<quarter>[1-4]){_GAP}{_ANY_YEAR}",
+        rf"(?P<quarter>[1-4])q{_GAP}{_ANY_YEAR}",
+        rf"{_NAME}{_GAP}{_ANY_YEAR}",
+        rf"{_YEAR}{_GAP}{_NAME}(?:{_GAP}{_DAY})?",
+        rf"{_DAY}{_GAP}{_NAME}{_GAP}{_ANY_YEAR}",
+        rf"{_NAME}{_GAP}{_DAY}[-/., ]+{_ANY_YEAR}",
+        rf"{_YEAR}",
+        r"(?P<serial>\d{4,5})(?:[.,]\d+)?",
+    )
+]
+_SERIAL_ZERO = datetime.date(1899, 12, 30)
+
+
+class _Reading(NamedTuple):
+    """One way to settle what a spelling leaves open."""
+
+    dayfirst: bool
+    quarters: bool  # 1959:2 is a quarter, not a month
+    serials: bool  # 1959 is a spreadsheet's day count, not a year
+
+
+class _IrregularError(ValueError):
+    def __init__(self, message: str, faults: float = np.inf) -> None:
+        super().__init__(message)
+        self.faults = faults
+
+
+def _fields(text: str) -> dict[str, str] | None:
+    text = _WEEKDAY.sub("", _CLOCK.sub("", " ".join(text.lower().lstrip("'").split())))
+    text = re.sub(r"^(\d{4,8})\.0$", r"\1", text)
+    for form in _FORMS:
+        if match := form.fullmatch(text):
+            return {key: value for key, value in match.groupdict().items() if value}
+    return None
+
+
+def looks_like_date(text: str) -> bool:
+    """Whether ``text`` has the shape of a date, possible or not."""
+    return len(text) < 50 and _fields(text) is not None
+
+
+def parse_dates(
+    texts: Sequence[str], rows: Sequence[int], dayfirst: bool | None, freq: str | None
+) -> pd.Index:
+    """The dates of a file's rows, in the file's order, checked to be regular once sorted."""
+    fields = []
+    for text, row in zip(texts, rows, strict=True):
+        if (found := _fields(text)) is None:
+            raise ValueError(
+                f"Row {row} has {text!r} where its date should be. Write dates like 1959-01-31, "
+                "1/31/1959, 1959-01 or 1959Q1, and delete rows that are not observations."
+            )
+        fields.append(found)
+    kinds = {key for found in fields for key in found}
+    orders = [False, True] if dayfirst is None and "first" in kinds else [bool(dayfirst)]
+    parts = [False, True] if freq is None and "part" in kinds else [freq == "Q"]
+    serials = any(len(found.get("serial", "")) == 5 for found in fields)
+    if freq is None and len(fields) == 1 and "part" not in kinds and "day" not in kinds:
+        freq = "Q" if "quarter" in kinds else "Y" if kinds == {"year"} else None
+
+    regular: dict[_Reading, pd.Index] = {}
+    failures = []
+    for reading in (_Reading(order, part, serials) for order in orders for part in parts):
+        try:
+            stamps = _stamps(fields, reading, texts, rows)
+            regular[reading] = regular_dates(stamps, freq, rows)
+        except _IrregularError as error:
+            failures.append(error)
+    if not regular:
+        raise ValueError(str(min(failures, key=lambda error: error.faults)))
+
+    (reading, index), *others = regular.items()
+    for other_reading, other in others:
+        if not index.equals(other):
+            remedy = (
+                "dayfirst=False (month first) or dayfirst=True"
+                if reading.dayfirst != other_reading.dayfirst
+                else "freq='M' or freq='Q'"
+            )
+            raise ValueError(
+                f"The dates {texts[0]!r} to {texts[-1]!r} are ambiguous: they are regular both as "
+                f"{label(index[0])} to {label(index[-1])} and as {label(other[0])} to {label(other[-1])}. "
+                f"Pass {remedy}."
+            )
+    last = index.max()
+    if (
+        any(len(found.get("year", "")) == 2 for found in fields)
+        and last.year > datetime.date.today().year + 1
+    ):
+        warnings.warn(
+            f"The years have two digits, and were taken to end in the future, at {label(last)}. "
+            "If that is wrong, write them with four.",
+            stacklevel=3,
+        )
+    return index
+
+
+def _full_years(fields: list[dict[str, str]]) -> list[int]:
+    """Each two-digit year goes next to its neighbour; with no full year at all, the last is in 1950-2049."""
+    written = [found.get("year", "") for found in fields]
+    anchor = next((int(year) for year in written if len(year) == 4), None)
+    previous, years = anchor or 2000, []
+    for year in written:
+        if year:
+            previous = int(year) if len(year) == 4 else previous + (int(year) - previous + 50) % 100 - 50
+        years.append(previous)
+    shift = 0 if anchor else (max(years) - 1950) // 100 * 100
+    return [year - shift for year in years]
+
+
+def _stamps(
+    fields: list[dict[str, str]], reading: _Reading, texts: Sequence[str], rows: Sequence[int]
+) -> pd.DatetimeIndex:
+    days = []
+    for found, year, text, row in zip(fields, _full_years(fields), texts, rows, strict=True):
+        try:
+            days.append(_day(found, year, reading))
+        except ValueError:
+            order = f" with dayfirst={reading.dayfirst}" if "first" in found else ""
+            # The reading that got further is the likelier, so its complaint is the useful one.
+            raise _IrregularError(
+                f"Row {row} has {text!r}, which is not a possible date{order}. Correct it.",
+                faults=(len(fields) - len(days)) / len(fields) * 10,
+            ) from None
+    return pd.DatetimeIndex(np.array(days, dtype="datetime64[D]").astype("datetime64[us]"))
+
+
+def _day(found: dict[str, str], year: int, reading: _Reading) -> datetime.date:
+    if "serial" in found or (reading.serials and found.keys() == {"year"}):
+        if not reading.serials:
+            raise ValueError("neither a year nor among serial numbers")
+        return _SERIAL_ZERO + datetime.timedelta(int(found.get("serial") or found["year"]))
+    month, day = int(found.get("month", 1)), int(found.get("day", 1))
+    if "first" in found:
+        month, day = int(found["first"]), int(found["second"])
+        if reading.dayfirst:
+            month, day = day, month
+    elif "name" in found:
+        month = _MONTHS[found["name"]]
+    elif "quarter" in found:
+        month = 3 * int(found["quarter"])
+    elif "part" in found:
+        month = int(found["part"]) * (3 if reading.quarters else 1)
+    return datetime.date(year, month, day)
+
+
+def _frequency(stamps: pd.DatetimeIndex) -> str:
+    """The frequency that the usual distance between dates points to."""
+    days = np.unique(stamps.tz_localize(None).to_numpy().astype("datetime64[D]"))
+    if len(days) < 2:
+        raise _IrregularError("One date does not show a frequency. Give more rows, or freq=.")
+    steps = np.sort(np.diff(days).astype(int))
+    usual = int(steps[(len(steps) - 1) // 2])
+    if usual == 1 or (usual == 3 and len(days) == 2 and np.busday_count(*days) == 1):
+        return "B" if np.is_busday(days).all() and len(days) <= steps.sum() else "D"
+    for freq, low, high in (("W", 7, 7), ("M", 26, 35), ("Q", 87, 95), ("Y", 362, 369)):
+        if low <= usual <= high:
+            return freq
+    raise _IrregularError(
+        f"The dates are typically {usual} days apart, from {days[0]} on. They must be annual, quarterly, "
+        "monthly, weekly or daily, with a row for every period."
+    )
+
+
+def regular_dates(dates: pd.Index, freq: str | None = None, rows: Sequence[int] | None = None) -> pd.Index:
+    """Periods for the dates, in the same order; business days stay timestamps, as pandas asks."""
+    if isinstance(dates, pd.DatetimeIndex):
+        freq = freq or _frequency(dates)
+        if freq == "W":
+            freq = "W-" + dates.day_name().value_counts().index[0][:3].upper()
+        dates = dates.tz_localize(None).normalize()
+        if freq != "B":
+            dates = dates.to_period(freq)
+        elif (weekend := dates[dates.dayofweek > 4]).size:
+            raise _IrregularError(f"{label(weekend[0])} is not a business day. Pass freq='D'.")
+    counts = ordinals(dates)
+    order = np.argsort(counts, kind="stable")
+    steps = np.diff(counts[order])
+    faults = np.flatnonzero(steps != 1)
+    if faults.size:
+        before, after = order[faults[0]], order[faults[0] + 1]
+        where = f" (rows {rows[before]} and {rows[after]})" if rows else ""
+        if steps[faults[0]] == 0:
+            message = f"The date {label(dates[before])} is repeated{where}. Keep one row for each period."
+        else:
+            message = (
+                f"The dates skip {label(shifted(dates[before], 1))}: {label(dates[before])} is followed by "
+                f"{label(dates[after])}{where}. Add a row for each absent period; its values may be empty."
+            )
+        raise _IrregularError(message, faults=np.abs(steps - 1).sum() / len(counts))
+    return dates
+
+
+def ordinals(dates: pd.Index) -> np.ndarray:
+    """Whole numbers that go up by one from each period, or business day, to the next."""
+    if isinstance(dates, pd.DatetimeIndex):
+        return np.busday_count(np.datetime64("1970-01-01"), dates.to_numpy().astype("datetime64[D]"))
+    return dates.astype("int64").to_numpy()
+
+
+def shifted(date: pd.Period | pd.Timestamp | int, periods: int) -> pd.Period | pd.Timestamp | int:
+    """The date that many periods, or business days, later."""
+    return date + (pd.offsets.BDay(periods) if isinstance(date, pd.Timestamp) else periods)
+
+
+def label(date: object) -> str:
+    """A date as messages show it."""
+    return str(date).removesuffix(" 00:00:00")

@@ -1,0 +1,95 @@
+"""FRED's transformation codes, forwards and back."""
+
+from __future__ import annotations
+
+import numbers
+import warnings
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from econboost._checks import listing, suggestion
+from econboost.data.dates import label
+
+Codes = int | Mapping[Any, Any] | pd.Series
+
+# How many earlier levels one transformed value needs (McCracken and Ng's codes).
+MEMORY = {1: 0, 2: 1, 3: 2, 4: 0, 5: 1, 6: 2, 7: 2}
+LOGS = (4, 5, 6)
+# How many times each kind of target has summed the transformed series.
+SUMS = {"point": 0, "sum": 1, "mean": 1, "double_sum": 2}
+
+
+def checked_codes(tcodes: Codes | None, names: pd.Index) -> dict[Hashable, int]:
+    """Codes by name, from one code for all or from a mapping that may leave series out."""
+    if tcodes is None:
+        return {}
+    if isinstance(tcodes, numbers.Real):
+        tcodes = dict.fromkeys(names, tcodes)
+    if not isinstance(tcodes, Mapping | pd.Series):
+        raise TypeError(f"tcodes must be one code or a mapping from names to codes, not {tcodes!r}.")
+    codes = {}
+    for name, code in tcodes.items():
+        if name not in names:
+            raise ValueError(f"tcodes names {name!r}, which is not a series.{suggestion(name, names)}")
+        if isinstance(code, bool) or not isinstance(code, numbers.Real) or code not in MEMORY:
+            raise ValueError(
+                f"The transformation code of {name!r} is {code!r}. Use a whole number from 1 to 7."
+            )
+        codes[name] = int(float(code))
+    return codes
+
+
+def transform(levels: pd.DataFrame, codes: Mapping[Hashable, int]) -> pd.DataFrame:
+    """Each series under its code, from the first row that every code can fill."""
+    lost = max(MEMORY[code] for code in codes.values())
+    if len(levels) <= lost:
+        raise ValueError(
+            f"The codes use up {lost} rows, and the data have only {len(levels)}. Give more rows."
+        )
+    values = levels.to_numpy(copy=True)
+    reports = []
+    for x, name in zip(values.T, levels.columns, strict=True):
+        code = codes[name]
+        # The last level under code 7 divides nothing, so it may be zero.
+        bad = x <= 0 if code in LOGS else np.append(x[:-1] == 0, False) & (code == 7)
+        if bad.any():
+            reports.append(f"{name!r} (code {code}) at {listing(map(label, levels.index[bad]))}")
+        usable = np.where(bad, np.nan, x)
+        if code == 7:
+            result = np.diff(x[1:] / usable[:-1])
+        else:
+            result = np.diff(np.log(usable) if code in LOGS else x, MEMORY[code])
+        x[MEMORY[code] :] = result
+    if reports:
+        warnings.warn(
+            f"A log needs a positive value, and a growth rate a base other than zero: {'; '.join(reports)}. "
+            "The values that depend on these are left missing. To keep them, give another code in tcodes=.",
+            stacklevel=3,
+        )
+    return pd.DataFrame(values, levels.index, levels.columns).iloc[lost:]
+
+
+def invert(path: np.ndarray, anchors: np.ndarray, code: int, target: str) -> np.ndarray:
+    """Levels at horizons 1, 2, ... from forecasts for them, NaN where those do not suffice.
+
+    ``anchors`` are the ``MEMORY[code]`` levels that end at the origin.
+    """
+    horizons = np.arange(1, len(path) + 1)
+    differences = 1 if code == 7 else MEMORY[code]
+    # Sum or difference only as often as needed, so that a lone cumulative forecast stays usable.
+    change = path * horizons if target == "mean" else path
+    for _ in range(differences - SUMS[target]):
+        change = np.cumsum(change)
+    for _ in range(SUMS[target] - differences):
+        change = np.diff(change, prepend=0.0)
+    if code == 7:
+        return anchors[1] * np.cumprod(anchors[1] / anchors[0] + change)
+    base = np.log(anchors) if code in LOGS else anchors
+    if differences >= 1:
+        change = change + base[-1]
+    if differences == 2:
+        change = change + horizons * (base[1] - base[0])
+    return np.exp(change) if code in LOGS else change
