@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import contextlib
 import csv
 import datetime
 import io
@@ -10,6 +11,7 @@ import os
 import re
 import unicodedata
 import zipfile
+import zlib
 from itertools import islice
 from pathlib import Path
 from typing import IO, Any, NamedTuple
@@ -71,13 +73,22 @@ def read_table(source: Source, encoding: str | None, sheet: int | str) -> Table:
             )
         content, guess = _decode(content, encoding)
     text = unicodedata.normalize("NFC", _INVISIBLE.sub("", content))
-    try:
-        delimiter = max(_DELIMITERS, key=lambda mark: _dated_lines(text, mark))
-        reader = _split(text, delimiter)
-        rows = [Row(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
-    except csv.Error as error:
-        raise ValueError(f"The file is not a readable table ({error}). Look for an unclosed quote.") from None
-    return Table([row for row in rows if any(row.cells)], delimiter, guess)
+    delimiter = max(_DELIMITERS, key=lambda mark: _dated_lines(text, mark))
+    return Table(_text_rows(text, delimiter), delimiter, guess)
+
+
+def _text_rows(text: str, delimiter: str) -> list[Row]:
+    # An unclosed quote swallows the rest of the text, and with it the empty line added here.
+    reader = _split(text + "\n\n", delimiter)
+    rows, line, closed = [], 1, False
+    with contextlib.suppress(csv.Error):
+        for cells in reader:
+            rows.append(Row(line, [cell.strip() for cell in cells]))
+            line = reader.line_num + 1
+        line, closed = rows[-1].number, not rows[-1].cells
+    if not closed:
+        raise ValueError(f"Row {line} has a cell that does not end. Look for an unclosed quote.")
+    return [row for row in rows if any(row.cells)]
 
 
 def _content(source: Source) -> str | bytes:
@@ -166,14 +177,10 @@ def _workbook_rows(raw: bytes, sheet: int | str) -> list[Row]:
 def _sheet_cells(raw: bytes, sheet: int | str, formulas: bool) -> list[Any]:
     openpyxl = require("openpyxl", "excel")
     try:
+        # The archive is in memory, so there is no file to close.
         book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=not formulas)
-    except (zipfile.BadZipFile, KeyError, OSError) as error:
-        raise ValueError(
-            f"The file is an archive but not a sound .xlsx workbook ({error}). Unpack it, or save it again."
-        ) from None
-    try:
         names = [page.title for page in book.worksheets]
-        if isinstance(sheet, bool) or (sheet not in names and sheet not in range(len(names))):
+        if isinstance(sheet, bool | float) or (sheet not in names and sheet not in range(len(names))):
             raise ValueError(
                 f"sheet={sheet!r} is not in the workbook, whose sheets, counted from 0, are "
                 f"{listing(map(repr, names))}.{suggestion(sheet, names)}"
@@ -181,8 +188,10 @@ def _sheet_cells(raw: bytes, sheet: int | str, formulas: bool) -> list[Any]:
         page = book[sheet] if isinstance(sheet, str) else book.worksheets[sheet]
         page.reset_dimensions()  # some writers declare a size that would cut the table short
         return list(page.iter_rows())
-    finally:
-        book.close()
+    except (zipfile.BadZipFile, zlib.error, KeyError, OSError, SyntaxError) as error:  # the last for bad XML
+        raise ValueError(
+            f"The file is an archive but not a sound .xlsx workbook ({error}). Unpack it, or save it again."
+        ) from None
 
 
 def _cell(value: object) -> Cell:

@@ -84,7 +84,7 @@ class Dataset:
         if absent := [name for name in names if name not in codes]:
             warnings.warn(
                 f"Left out for want of a transformation code from 1 to 7: {listing(map(repr, absent))}. "
-                f"To keep a series, give its code, as in transformed(tcodes={{{absent[0]!r}: 5}}).",
+                f"To keep a series, give its code, as in transformed(tcodes={{{absent[0]!r}: code}}).",
                 stacklevel=2,
             )
         frame = transform(self._levels.drop(columns=absent), codes)

@@ -82,7 +82,7 @@ def parse_dates(
     for text, row in zip(texts, rows, strict=True):
         if (found := _fields(text)) is None:
             raise ValueError(
-                f"Row {row} has {text!r} where its date should be. Write dates like 1959-01-31, "
+                f"Row {row} has {text[:50]!r} where its date should be. Write dates like 1959-01-31, "
                 "1/31/1959, 1959-01 or 1959Q1, and delete rows that are not observations."
             )
         fields.append(found)
@@ -90,14 +90,19 @@ def parse_dates(
     orders = [False, True] if dayfirst is None and "first" in kinds else [bool(dayfirst)]
     parts = [False, True] if freq is None and "part" in kinds else [freq == "Q"]
     serials = any(len(found.get("serial", "")) == 5 for found in fields)
-    if freq is None and len(fields) == 1 and "part" not in kinds and "day" not in kinds:
-        freq = "Q" if "quarter" in kinds else "Y" if kinds == {"year"} else None
 
     regular: dict[_Reading, pd.Index] = {}
     failures = []
     for reading in (_Reading(order, part, serials) for order in orders for part in parts):
         try:
             stamps = _stamps(fields, reading, texts, rows)
+            if "first" not in kinds and _months_became_days(stamps):
+                stamps = pd.DatetimeIndex([stamp.replace(month=stamp.day, day=1) for stamp in stamps])
+                warnings.warn(
+                    f"All dates, such as {texts[1]!r}, are in the first days of January: a spreadsheet has "
+                    "mixed up day and month. The days were read as months.",
+                    stacklevel=3,
+                )
             regular[reading] = regular_dates(stamps, freq, rows)
         except _IrregularError as error:
             failures.append(error)
@@ -128,6 +133,12 @@ def parse_dates(
             stacklevel=3,
         )
     return index
+
+
+def _months_became_days(stamps: pd.DatetimeIndex) -> bool:
+    """What a day-first spreadsheet makes of 1/1/1959, 2/1/1959 ...: years of nothing but early January."""
+    early = (stamps.month == 1) & (stamps.day <= 12)
+    return bool(early.all()) and 1 < stamps.year.nunique() <= stamps.nunique() / 2
 
 
 def _full_years(fields: list[dict[str, str]]) -> list[int]:
@@ -186,7 +197,7 @@ def _frequency(stamps: pd.DatetimeIndex) -> str:
         raise _IrregularError("One date does not show a frequency. Give more rows, or freq=.")
     steps = np.sort(np.diff(days).astype(int))
     usual = int(steps[(len(steps) - 1) // 2])
-    if usual == 1 or (usual == 3 and len(days) == 2 and np.busday_count(*days) == 1):
+    if usual == 1:
         return "B" if np.is_busday(days).all() and len(days) <= steps.sum() else "D"
     for freq, low, high in (("W", 7, 7), ("M", 26, 35), ("Q", 87, 95), ("Y", 362, 369)):
         if low <= usual <= high:
@@ -206,7 +217,7 @@ def regular_dates(dates: pd.Index, freq: str | None = None, rows: Sequence[int] 
         dates = dates.tz_localize(None).normalize()
         if freq != "B":
             dates = dates.to_period(freq)
-        elif (weekend := dates[dates.dayofweek > 4]).size:
+        elif (weekend := dates[dates.day_of_week > 4]).size:
             raise _IrregularError(f"{label(weekend[0])} is not a business day. Pass freq='D'.")
     counts = ordinals(dates)
     order = np.argsort(counts, kind="stable")

@@ -13,7 +13,7 @@ from econboost._checks import listing, option
 from econboost.data.cells import Cell, Row, Source, read_table
 from econboost.data.dataset import Dataset
 from econboost.data.dates import FREQUENCIES, label, looks_like_date, parse_dates
-from econboost.data.values import is_number, parse_number, parse_values
+from econboost.data.values import is_number, is_prose, parse_number, parse_values
 
 _DATE_HEADING = re.compile(
     r"(sas|observation|obs|time)?[ _]?(dates?|time|timestamp|period|year|quarter|month|week|day|datum|fecha)",
@@ -77,7 +77,17 @@ def read_dataset(
     when = _date_column(table.rows)
     header, codes, body = _layout(table.rows, when)
     names = _names(header, body, when)
-    dates = parse_dates([_text(row, when) for row in body], [row.number for row in body], dayfirst, freq)
+    texts = [_text(row, when) for row in body]
+    if _text(header, when).lower() == "year":
+        texts = _with_part_of_year(texts, body, names)
+    dates = parse_dates(texts, [row.number for row in body], dayfirst, freq)
+    if prose := [column for column in names if is_prose(_cell(row, column) for row in body)]:
+        dropped = [names.pop(column) for column in prose]
+        warnings.warn(
+            f"Left out for holding text and no numbers: {listing(map(repr, dropped))}.", stacklevel=2
+        )
+    if not names:
+        raise ValueError("The file has dates but no column of numbers.")
     series = list(names.values())
 
     def place(at: int) -> str:
@@ -136,9 +146,8 @@ def _layout(rows: list[Row], when: int) -> _Layout:
         return [cell for column, cell in enumerate(row.cells) if column != when and cell != ""]
 
     def labelled(row: Row, pattern: re.Pattern[str]) -> bool:
-        return any(pattern.fullmatch(_text(row, column)) for column in {0, when}) and all(
-            parse_number(cell, ".") is not None or is_number(cell) for cell in row.cells[when + 1 : when + 2]
-        )
+        named = any(pattern.fullmatch(_text(row, column)) for column in (0, when))
+        return named and any(map(is_number, row.cells))
 
     codes = [row for row in rows if labelled(row, _CODE_LABEL)]
     if len(codes) > 1:
@@ -167,7 +176,7 @@ def _layout(rows: list[Row], when: int) -> _Layout:
         cells = others(row)
         headed = bool(_DATE_HEADING.fullmatch(_text(row, when)))
         return (
-            len(cells) >= width,
+            len(cells) > width / 2,
             headed,
             not all(map(is_number, cells)),
             len(set(cells)) == len(cells),
@@ -220,6 +229,17 @@ def _names(header: Row, body: list[Row], when: int) -> dict[int, str]:
                 f"The name {name!r} is repeated, in columns {columns}. Give each series its own."
             )
     return names
+
+
+def _with_part_of_year(years: list[str], body: list[Row], names: dict[int, str]) -> list[str]:
+    """Join a ``quarter`` or ``month`` column to the years, and take it out of ``names``."""
+    for heading in ("month", "quarter"):
+        for column, name in names.items():
+            if name.lower() == heading:
+                del names[column]
+                parts = [re.sub(r"^(?=\d)", heading[0], _text(row, column)) for row in body]
+                return [f"{year} {part}" for year, part in zip(years, parts, strict=True)]
+    return years
 
 
 def _codes(row: Row | None, names: dict[int, str]) -> dict[str, Cell] | None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numbers
 import warnings
 from collections.abc import Hashable, Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ import pandas as pd
 from econboost._checks import listing, suggestion
 from econboost.data.dates import label
 
-Codes = int | Mapping[Any, Any] | pd.Series
+Codes: TypeAlias = int | Mapping[Any, Any] | pd.Series
 
 # How many earlier levels one transformed value needs (McCracken and Ng's codes).
 MEMORY = {1: 0, 2: 1, 3: 2, 4: 0, 5: 1, 6: 2, 7: 2}

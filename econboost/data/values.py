@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
@@ -15,6 +15,7 @@ _HOLES = frozenset(
     + ["na", "n/a", "n.a.", "n.a", "<na>", "#n/a", "#na", "#nv", "nan", "nd", "null", "none"]
 )
 _SIGNS = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
+_SIGNS |= {code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)}  # East Asian full-width forms
 
 
 def _grammar(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -51,6 +52,17 @@ def is_number(cell: Cell) -> bool:
     """Whether the cell is a number, not a hole, with either decimal mark."""
     values = (parse_number(cell, decimal) for decimal in _GRAMMARS)
     return any(value is not None and not math.isnan(value) for value in values)
+
+
+def is_prose(cells: Iterable[Cell]) -> bool:
+    """Whether a column holds words, as remarks do, rather than numbers, however badly written."""
+    words = []
+    for cell in cells:
+        if is_number(cell):
+            return False
+        if parse_number(cell, ".") is None:
+            words.append(str(cell))
+    return sum(any(map(str.isdigit, word)) for word in words) < len(words) / 2
 
 
 def parse_values(
