@@ -1,0 +1,81 @@
+"""The figures of a backtest."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from .._checks import require
+from ..report.canvas import axes, date_axis, dates, label
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_DASHES = ("-", "--", "-.", ":")
+
+
+def _lines(ax: Axes, frame: pd.DataFrame) -> None:
+    """A line for each column. Dashes tell them apart in print, and after the colours run out."""
+    for i, (name, column) in enumerate(frame.items()):
+        present = np.pad(column.notna().to_numpy(), 1)
+        alone = present[1:-1] & ~present[:-2] & ~present[2:]  # a line alone would not show these
+        marks = {"marker": ".", "markevery": alone.tolist()} if alone.any() else {}
+        text = label(name if present.any() else f"{name} (no forecasts)")
+        style = {"label": text, "linestyle": _DASHES[i % 4], "linewidth": 1.2, **marks}
+        ax.plot(dates(frame.index), column.to_numpy(), **style)
+    date_axis(ax, frame.index, "Target date")
+    if frame.shape[1] > 4:
+        ax.legend(frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
+    else:
+        ax.legend(fontsize="small")
+
+
+def forecasts(frame: pd.DataFrame, actual: pd.Series, horizon: int, name: str, ax: Axes | None) -> Figure:
+    """Each column of forecasts beside the actual values."""
+    figure, ax = axes(ax)
+    ax.plot(dates(actual.index), actual.to_numpy(), color="black", linewidth=1.4, label="Actual")
+    _lines(ax, frame)
+    ax.set(ylabel=label(name), title=f"Forecasts at horizon {horizon}")
+    return figure
+
+
+def cumulative_error(gains: pd.DataFrame, benchmark: str, horizon: int, ax: Axes | None) -> Figure:
+    """Running sums of the benchmark's squared error less each model's."""
+    figure, ax = axes(ax)
+    ax.axhline(0, color="black", linewidth=0.8)
+    _lines(ax, gains.cumsum())
+    ax.set_ylabel("Cumulative squared error saved")
+    ax.set_title(label(f"Gain over {benchmark} at horizon {horizon} (rising is better)"))
+    return figure
+
+
+def selection(chosen: pd.DataFrame, title: str, top: int, ax: Axes | None) -> Figure:
+    """A map of variables by refit, the most often selected at the top."""
+    shares = chosen.mean().sort_values(ascending=False, kind="stable")
+    shares = shares[shares > 0]
+    if len(shares) > top:
+        title += f" (top {top} of {len(shares)})"
+    shares = shares.iloc[:top]
+    figure, ax = axes(ax, figsize=(8.0, max(2.5, 1.2 + 0.2 * len(shares))))
+    x = dates(chosen.index)
+    if shares.empty:
+        ax.plot(x, np.zeros(len(x)), alpha=0)
+        ax.text(0.5, 0.5, "No variable was selected", ha="center", va="center", transform=ax.transAxes)
+    else:
+        # A choice holds until the next refit; the last is drawn as wide as the one before.
+        width = x[-1] - x[-2] if len(x) > 1 else np.timedelta64(1, "D") if x.dtype.kind == "M" else 1
+        colours = require("matplotlib.colors", "plot").ListedColormap(["white", "#1f4e79"])
+        rows = np.arange(len(shares) + 1) - 0.5
+        cells = chosen[shares.index].to_numpy(dtype=float).T
+        ax.pcolormesh(np.append(x, x[-1] + width), rows, cells, cmap=colours, vmin=0, vmax=1)
+        for edge in rows[1:-1]:
+            ax.axhline(edge, color="white", linewidth=1.5)
+        ax.set_ylim(rows[-1], rows[0])
+    names = [label(f"{name} ({share:.0%})") for name, share in shares.items()]
+    ax.set_yticks(range(len(shares)), names, fontsize="small")
+    date_axis(ax, chosen.index, "Origin")
+    ax.set(ylabel="Variable (share of refits)", title=label(title))
+    return figure

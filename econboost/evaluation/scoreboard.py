@@ -1,0 +1,123 @@
+"""The parts of a backtest's summary: relative losses with stars, verdicts, and what was left out."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from .._checks import listing
+from ..report.cells import STARS_NOTE, number, stars
+from .accuracy import Sample
+from .comparisons import TESTS
+from .subsets import written
+
+LOSS_NAMES = {"mse": "MSFE", "mae": "MAE", "pinball": "pinball loss"}
+
+
+def relative_table(
+    ratios: pd.DataFrame, pvalues: pd.Series, levels: pd.Series, samples: Sequence[Sample], base: str
+) -> pd.DataFrame:
+    """Starred ratios, above the benchmark's own loss (labelled ``base``) and the number of dates."""
+    columns = {}
+    for sample in samples:
+        h = sample.horizon
+        cells = [
+            number(ratio, 3) + stars(pvalues.get((name, h), np.nan)) for name, ratio in ratios[h].items()
+        ]
+        columns[f"h={h}"] = [cell or "n/a" for cell in [*cells, number(levels[h], 3)]] + [str(len(sample))]
+    return pd.DataFrame(columns, index=[*ratios.index, base, "Dates scored"])
+
+
+def verdicts(
+    ratios: pd.DataFrame, tests: pd.DataFrame, benchmark: str, loss: str, method: str
+) -> pd.DataFrame:
+    """For each horizon, in words: the best model, and which differences are significant at 5%."""
+    rows = {}
+    for horizon, column in ratios.items():
+        others = column.drop(benchmark).dropna()
+        if others.empty:
+            rows[f"h={horizon}"] = f"No model can be compared with {benchmark}."
+            continue
+        gain = 1 - others.min()
+        if gain > 1e-8:
+            words = f"{others.idxmin()} did best: its {loss} is {100 * gain:.3g}% below that of {benchmark}."
+        else:
+            words = f"No model did better than {benchmark}."
+        pvalues = tests["pvalue"].xs(horizon, level="horizon")[others.index]
+        clear = others[pvalues < 0.05]
+        groups = {
+            "dm": {
+                "Significantly better at 5%": clear[clear < 1],
+                "Significantly worse at 5%": clear[clear > 1],
+            },
+            "cw": {"Adding significant information at 5%": clear},
+            "gw": {"Different in conditional accuracy at 5%": clear},
+        }[method]
+        groups["Test undefined"] = others[pvalues.isna()]
+        if clear.empty and pvalues.notna().any():
+            words += " No test is significant at 5%."
+        for heading, group in groups.items():
+            words += f" {heading}: {listing(group.index)}." if len(group) else ""
+        rows[f"h={horizon}"] = words
+    return pd.DataFrame({f"Against {benchmark}": rows})
+
+
+def _count(n: int, noun: str) -> str:
+    return f"{n} {noun}{'s' * (n != 1)}"
+
+
+def _dates(dates: Sequence[object]) -> str:
+    return listing(map(written, dates), 4)
+
+
+def _at(horizons: Sequence[int]) -> str:
+    return "h=" + ", ".join(map(str, horizons))
+
+
+def reading_notes(samples: Sequence[Sample], benchmark: str, method: str) -> list[str]:
+    """How to read the table, and where not to trust its stars."""
+    sides = {"dm": "two-sided", "cw": "one-sided", "gw": "conditional"}[method]
+    notes = [
+        f"A ratio below 1 beats {benchmark}. At each horizon all models are scored on the same dates.",
+        f"{STARS_NOTE} They come from the {sides} {TESTS[method]} test.",
+    ]
+    if short := [sample.horizon for sample in samples if 0 < len(sample) < 15 * sample.horizon]:
+        notes.append(f"The test is only a rough guide at {_at(short)}: there are few dates for the horizon.")
+    return notes
+
+
+def omissions(samples: Sequence[Sample], models: Sequence[str]) -> list[str]:
+    """Notes on the dates and models that were not scored."""
+    notes = []
+    unknown = sorted({date for sample in samples for date in sample.unknown})
+    if unknown:
+        count = _count(len(unknown), "target date")
+        notes.append(f"Left out for want of an actual value: {count} ({_dates(unknown)}).")
+    lost = [
+        f"{_count(len(sample.incomplete), 'target date')} at h={sample.horizon} ({_dates(sample.incomplete)})"
+        for sample in samples
+        if len(sample.incomplete)
+    ]
+    if lost:
+        notes.append(f"Left out for all models, because one had no forecast: {'; '.join(lost)}.")
+    for model in models:
+        if absent := [sample.horizon for sample in samples if len(sample) and model not in sample]:
+            notes.append(f"{model} is not scored at {_at(absent)}: it has no forecast on the others' dates.")
+    return notes
+
+
+def failure_notes(failures: pd.DataFrame) -> list[str]:
+    """A note for each model that failed: where, and with which error."""
+    notes = []
+    for model, rows in failures.groupby("model", sort=False):
+        origins = sorted(rows["origin"].unique())
+        errors = rows["error"].astype(str).unique()
+        more = " See failures for the other errors." if len(errors) > 1 else ""
+        horizons = sorted(rows["horizon"].dropna().astype(int).unique())
+        where = f"{_dates(origins)}; {_at(horizons)}" if horizons else _dates(origins)
+        notes.append(
+            f"{model} failed at {_count(len(origins), 'origin')} ({where}): {errors[0].rstrip('.')}.{more}"
+        )
+    return notes

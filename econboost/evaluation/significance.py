@@ -1,0 +1,167 @@
+"""Tests of forecast accuracy, on arrays of losses.
+
+A loss difference is the benchmark's loss less the model's, so a positive statistic favours the model.
+``positions`` count periods: two dates on either side of a gap are not treated as neighbours.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import stats
+
+from .._checks import require
+
+
+class Undefined(Exception):
+    """A test cannot be computed; the message says why."""
+
+
+def _need(nobs: int, least: int) -> None:
+    if nobs < least:
+        raise Undefined(f"too few dates at this horizon ({nobs}; the test needs {least})")
+
+
+def _is_constant(values: np.ndarray) -> bool:
+    return bool(np.ptp(values) <= 1e-12 * np.abs(values).max())
+
+
+def _scaled(difference: np.ndarray) -> np.ndarray:
+    """The tests are free of units, and at this scale no product overflows."""
+    if not np.isfinite(difference).all():
+        raise Undefined("a loss is too large to compute")
+    if _is_constant(difference):
+        raise Undefined("the loss difference does not vary")
+    return difference / np.abs(difference).max()
+
+
+def _long_run_covariance(scores: np.ndarray, positions: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The weighted sum of autocovariances about zero; ``weights`` start at lag 1."""
+    spaced = np.zeros((positions[-1] - positions[0] + 1, scores.shape[1]))
+    spaced[positions - positions[0]] = scores
+    total = spaced.T @ spaced
+    for lag, weight in enumerate(weights, 1):
+        cross = spaced[lag:].T @ spaced[:-lag]
+        total += weight * (cross + cross.T)
+    return total / len(scores)
+
+
+def _bartlett(width: int) -> np.ndarray:
+    return 1 - np.arange(1, width) / width
+
+
+def _corrected_t(difference: np.ndarray, positions: np.ndarray, horizon: int) -> float:
+    """The mean over its standard error, with Harvey, Leybourne and Newbold's (1997) correction."""
+    n = len(difference)
+    _need(n, max(2 * horizon, 3))
+    difference = _scaled(difference)
+    centred = (difference - difference.mean())[:, None]
+    # statsmodels' diebold_mariano_test has only Bartlett weights, which understate an MA(h - 1) variance.
+    variance = _long_run_covariance(centred, positions, np.ones(horizon - 1)).item()
+    if variance <= 1e-12 * difference.var():
+        variance = _long_run_covariance(centred, positions, _bartlett(horizon)).item()
+    correction = (n + 1 - 2 * horizon + horizon * (horizon - 1) / n) / n
+    return float(difference.mean() * np.sqrt(correction * n / variance))
+
+
+def diebold_mariano(difference: np.ndarray, positions: np.ndarray, horizon: int) -> tuple[float, float]:
+    """The statistic and two-sided p-value for equal expected loss."""
+    statistic = _corrected_t(difference, positions, horizon)
+    return statistic, float(2 * stats.t.sf(abs(statistic), len(difference) - 1))
+
+
+def clark_west(
+    benchmark: np.ndarray, model: np.ndarray, positions: np.ndarray, horizon: int
+) -> tuple[float, float]:
+    """The statistic and one-sided p-value, from the errors of a benchmark and of a model that nests it."""
+    # Equal to benchmark² − model² + (benchmark − model)², without the cancellation.
+    statistic = _corrected_t(2 * benchmark * (benchmark - model), positions, horizon)
+    return statistic, float(stats.t.sf(statistic, len(model) - 1))
+
+
+def giacomini_white(difference: np.ndarray, positions: np.ndarray, horizon: int) -> tuple[float, float]:
+    """The conditional test, whose instruments are a constant and the difference known at the origin."""
+    paired = np.isin(positions - horizon, positions)
+    _need(len(difference), max(3 * horizon, 6))
+    if paired.sum() < max(2 * horizon, 5):
+        raise Undefined("too few dates have their origin among the dates scored")
+    difference = _scaled(difference)
+    known = difference[np.searchsorted(positions, positions[paired] - horizon)]
+    scores = difference[paired, None] * np.column_stack([np.ones(len(known)), known])
+    sizes = np.sqrt((scores**2).mean(axis=0))
+    if sizes.min() == 0 or np.linalg.matrix_rank(scores / sizes, rtol=1e-6) < 2:
+        raise Undefined("the loss difference varies at too few dates")
+    scores /= sizes
+    # Bartlett weights keep the matrix positive definite, which rectangular ones do not.
+    covariance = _long_run_covariance(scores, positions[paired], _bartlett(horizon))
+    mean = scores.mean(axis=0)
+    statistic = float(len(scores) * mean @ np.linalg.solve(covariance, mean))
+    return statistic, float(stats.chi2.sf(statistic, 2))
+
+
+def _block(losses: np.ndarray, horizon: int, block_length: int | None) -> int:
+    """The mean block length of the stationary bootstrap."""
+    _need(len(losses), max(4 * horizon, 4 * (block_length or 0), 10))
+    if not np.isfinite(losses).all():
+        raise Undefined("a loss is too large to compute")
+    return max(horizon, block_length or round(len(losses) ** (1 / 3)))
+
+
+def _corrected_means(losses: np.ndarray, horizon: int, block: int) -> np.ndarray:
+    """Losses with their means scaled down, and their spread unchanged: a small-sample correction.
+
+    A block bootstrap understates the variance of a mean of overlapping errors, and its estimate is
+    noisy. Left alone, the confidence set at 5% loses a best model a third of the time on 100 dates at
+    horizon 12. In the manner of the Diebold-Mariano correction, the factor is the expected ratio of the
+    bootstrap's standard error to the true one for sums of ``horizon`` shocks, times the ratio of the
+    normal to the t critical value with a degree of freedom for each block. It tends to 1.
+    """
+    n, stay = len(losses), 1 - 1 / block
+    lags = np.abs(np.arange(1 - n, n))
+    # The weights on autocovariances that the stationary bootstrap implies (Politis and Romano, 1994).
+    weights = (1 - lags / n) * stay**lags + lags / n * stay ** (n - lags)
+    correlations = np.maximum(1 - lags / horizon, 0)
+    variance = (1 - lags / n) @ correlations
+    captured = (weights * (1 - lags / n)) @ (correlations - variance / n) / variance
+    factor = np.sqrt(captured) * stats.norm.isf(0.025) / stats.t.isf(0.025, n / block)
+    return losses - (1 - factor) * losses.mean(axis=0)
+
+
+def reality_check(
+    differences: np.ndarray, horizon: int, reps: int, block_length: int | None, rng: np.random.Generator
+) -> tuple[float, float]:
+    """White's (2000) statistic and p-value, from a column of loss differences for each model."""
+    bootstrap = require("arch.bootstrap", "rivals")
+    block = _block(differences, horizon, block_length)
+    statistic = float(np.sqrt(len(differences)) * differences.mean(axis=0).max())
+    constant = np.array([_is_constant(column) for column in differences.T])
+    if constant.all() or (differences[0, constant] > 0).any():
+        raise Undefined("the loss difference does not vary")
+    excess = _corrected_means(-differences[:, ~constant], horizon, block)
+    check = bootstrap.RealityCheck(
+        np.zeros(len(excess)), excess, block_size=block, reps=reps, studentize=False, seed=rng
+    )
+    check.compute()
+    # arch's "upper" p-value recentres every model, as White does; the other two are Hansen's.
+    return statistic, float(check.pvalues["upper"])
+
+
+def confidence_set(
+    losses: np.ndarray, horizon: int, reps: int, block_length: int | None, rng: np.random.Generator
+) -> np.ndarray:
+    """Each column's p-value in Hansen, Lunde and Nason's (2011) model confidence set."""
+    bootstrap = require("arch.bootstrap", "rivals")
+    block = _block(losses, horizon, block_length)
+    # A difference without variance cannot be studentised, so the best of such a group stands for it.
+    leader: dict[int, int] = {}
+    for j in map(int, np.argsort(losses.mean(axis=0), kind="stable")):
+        leader[j] = next((k for k in leader.values() if _is_constant(losses[:, j] - losses[:, k])), j)
+    distinct = sorted(set(leader.values()))
+    if len(distinct) < 2:
+        raise Undefined("no two models have a loss difference that varies")
+    scaled = _corrected_means(losses[:, distinct] / losses.mean(axis=0).max(), horizon, block)
+    mcs = bootstrap.MCS(scaled, size=0.1, reps=reps, block_size=block, seed=rng)
+    mcs.compute()
+    found = dict(zip(distinct, mcs.pvalues["Pvalue"].sort_index(), strict=True))
+    return np.array(
+        [found[k] * np.array_equal(losses[:, j], losses[:, k]) for j, k in sorted(leader.items())]
+    )

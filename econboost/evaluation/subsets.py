@@ -1,0 +1,109 @@
+"""Which target dates a ``subset`` argument means."""
+
+from __future__ import annotations
+
+import datetime
+import numbers
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+_FORMS = "a slice or (start, end) pair of target dates, a list of dates, or a boolean Series indexed by date"
+
+
+def within(subset: Any, dates: pd.Index) -> pd.Index:
+    """Those of the sorted ``dates`` that ``subset`` picks."""
+    if subset is None or dates.empty:
+        return dates
+    if isinstance(subset, tuple) and len(subset) == 2:
+        subset = slice(*subset)
+    if isinstance(subset, slice) and subset.step is None:
+        keep = _between(dates, subset.start, subset.stop)
+    elif isinstance(subset, pd.Series) and not _holds_dates(subset):
+        keep = _masked(subset, dates)
+    elif isinstance(subset, Iterable) and not isinstance(subset, str | pd.DataFrame | dict):
+        keep = np.zeros(len(dates), dtype=bool)
+        for date in subset:
+            if date is None:
+                raise ValueError("subset lists None as a date. For an open range, pass (start, None).")
+            keep |= _between(dates, date, date)
+    else:
+        raise TypeError(f"subset must be {_FORMS}; got {type(subset).__name__}.")
+    if not keep.any():
+        raise ValueError(f"subset holds none of the target dates, which run from {span(dates)}.")
+    return dates[keep]
+
+
+def written(date: Any) -> str:
+    """A date in words and tables, without a time of midnight."""
+    return str(date.date() if isinstance(date, pd.Timestamp) and date == date.normalize() else date)
+
+
+def span(dates: Any) -> str:
+    """The first and last of some dates."""
+    return f"{written(dates.min())} to {written(dates.max())}"
+
+
+def _holds_dates(series: pd.Series) -> bool:
+    if pd.api.types.is_integer_dtype(series):
+        return not series.dropna().isin([0, 1]).all() and isinstance(series.index, pd.RangeIndex)
+    return pd.api.types.infer_dtype(series) in ("period", "datetime64", "datetime", "date", "string")
+
+
+def _between(dates: pd.Index, start: Any, end: Any) -> np.ndarray:
+    """Whether each date overlaps the range. Both ends count in full, so "2008" is the whole year."""
+    calendar = isinstance(dates, pd.PeriodIndex | pd.DatetimeIndex)
+    if isinstance(dates, pd.PeriodIndex):
+        opens, closes = dates.start_time, dates.end_time
+    else:
+        opens = closes = dates.tz_localize(None) if calendar else dates
+    keep = np.ones(len(dates), dtype=bool)
+    if start is not None:
+        keep &= closes >= _ends(start, dates)[0]
+    if end is not None:
+        keep &= opens <= _ends(end, dates)[1]
+    return keep
+
+
+def _ends(date: Any, dates: pd.Index) -> tuple[Any, Any]:
+    """The first and last instant of a date, in a form that compares with ``dates``."""
+    if isinstance(date, bool | np.bool_):
+        raise TypeError("A mask needs its dates: pass subset=pd.Series(mask, index=dates).")
+    try:
+        if not isinstance(dates, pd.PeriodIndex | pd.DatetimeIndex):
+            return int(date), int(date)
+        if isinstance(date, datetime.date | np.datetime64):
+            instant = pd.Timestamp(date).tz_localize(None)
+            return instant, instant
+        period = pd.Period(str(date) if isinstance(date, numbers.Integral) else date)
+        if isinstance(date, str) and period.freqstr[0] == dates.dtype.name.removeprefix("period[")[0]:
+            period = pd.Period(date, dates.freq)  # "2008Q1" of a fiscal year is not the calendar's
+        return period.start_time, period.end_time
+    except (TypeError, ValueError, AttributeError) as error:
+        raise ValueError(f"subset has {date!r}, which is not a date like {written(dates[0])}.") from error
+
+
+def _masked(mask: pd.Series, dates: pd.Index) -> np.ndarray:
+    if not mask.dropna().isin([0, 1, True, False]).all():
+        raise ValueError("A Series given as subset must hold True and False, or 1 and 0.")
+    index, wanted = mask.index, dates
+    if isinstance(index, pd.DatetimeIndex):
+        index = index.tz_localize(None)
+    if isinstance(wanted, pd.DatetimeIndex):
+        wanted = wanted.tz_localize(None)
+        if isinstance(index, pd.PeriodIndex):
+            wanted = wanted.to_period(index.freq)
+    elif isinstance(wanted, pd.PeriodIndex) and isinstance(index, pd.PeriodIndex | pd.DatetimeIndex):
+        index = (index.start_time if isinstance(index, pd.PeriodIndex) else index).to_period(wanted.freq)
+    if index.has_duplicates:
+        date = written(index[index.duplicated()][0])
+        raise ValueError(f"subset has several values for {date}. Give it the frequency of the data.")
+    values = mask.set_axis(index).reindex(wanted)
+    if values.isna().any():
+        raise ValueError(
+            f"subset has no value for the target date {written(dates[values.isna().to_numpy()][0])}. "
+            f"Give True or False for every date from {span(dates)}, or list the dates to keep."
+        )
+    return values.to_numpy(dtype=bool)
