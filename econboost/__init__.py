@@ -1,1 +1,30 @@
-"""Boosting for time-series econometrics."""
+"""Boosting for time-series econometrics, in the manner of statsmodels."""
+
+from __future__ import annotations
+
+import econboost.engine  # noqa: F401  (first, so that an unbuilt checkout says how to build it)
+from econboost.data.dataset import Dataset, load_us_macro
+from econboost.data.reader import read_dataset
+from econboost.engine.losses import Huber, Quantile
+from econboost.models.boost_results import BoostARResults, BoostResults
+from econboost.models.regression import BoostAR, BoostReg
+from econboost.stopping.folds import CV
+from econboost.stopping.rules import StoppingWarning
+from econboost.storage.files import load
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "CV",
+    "BoostAR",
+    "BoostARResults",
+    "BoostReg",
+    "BoostResults",
+    "Dataset",
+    "Huber",
+    "Quantile",
+    "StoppingWarning",
+    "load",
+    "load_us_macro",
+    "read_dataset",
+]

@@ -9,6 +9,12 @@ from collections.abc import Collection, Iterable
 from types import ModuleType
 from typing import Any
 
+import numpy as np
+
+
+class NotDefined(ValueError, AttributeError):
+    """A quantity that has no meaning for this model. As an AttributeError, it lets ``hasattr`` say no."""
+
 
 def suggestion(word: object, known: Iterable[object]) -> str:
     """`` Did you mean 'x'?`` for the nearest known word, or nothing."""
@@ -59,3 +65,10 @@ def require(module: str, extra: str) -> ModuleType:
             f"This needs {module.partition('.')[0]}, which is in the {extra!r} extra. "
             f'Install it with: pip install "econboost[{extra}]" (in a clone: pip install ".[{extra}]")'
         ) from error
+
+
+def seed(rng: Any) -> int:
+    """A whole-number seed, so that a setting can be stored and gives the same numbers at each use."""
+    if rng is None or isinstance(rng, np.random.Generator | np.random.SeedSequence):
+        return int(np.random.default_rng(rng).integers(2**63))
+    return whole("rng", rng)

@@ -1,0 +1,55 @@
+"""Long work in pieces: on joblib's workers, with a progress bar once it proves long."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+
+def check_jobs(n_jobs: Any) -> int:
+    if isinstance(n_jobs, bool) or not isinstance(n_jobs, numbers.Integral) or n_jobs == 0:
+        raise ValueError(f"n_jobs must be a number of workers, or -1 for all cores, not {n_jobs!r}.")
+    return int(n_jobs)
+
+
+def in_pieces(
+    work: Callable[[Any, Any], Any],
+    job: Any,
+    pieces: Sequence[Any],
+    sizes: Sequence[int],
+    n_jobs: int,
+    label: str,
+    progress: bool | None = None,
+) -> Iterator[Any]:
+    """``work(job, piece)`` for each piece, in order. ``job`` is what all pieces have in common."""
+    from tqdm.auto import tqdm
+
+    if check_jobs(n_jobs) == 1:
+        results = (_on_one_thread(work, job, piece) for piece in pieces)
+    else:
+        import joblib
+
+        parallel = joblib.Parallel(n_jobs=n_jobs, return_as="generator")
+        results = parallel(joblib.delayed(_on_one_thread)(work, job, piece) for piece in pieces)
+    with tqdm(
+        total=sum(sizes), desc=label, disable=progress is False, delay=0 if progress else 3, leave=False
+    ) as bar:
+        for size, result in zip(sizes, results, strict=True):
+            bar.update(size)
+            yield result
+
+
+_controller: Any = None
+
+
+def _on_one_thread(work: Callable[[Any, Any], Any], job: Any, piece: Any) -> Any:
+    # Workers would fight over the cores otherwise, and BLAS rounds differently with more threads.
+    global _controller
+    if _controller is None:
+        import scipy.linalg  # noqa: F401  (the controller sees only libraries that are loaded)
+        from threadpoolctl import ThreadpoolController
+
+        _controller = ThreadpoolController()
+    with _controller.limit(limits=1):
+        return work(job, piece)

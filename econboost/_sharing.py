@@ -1,0 +1,46 @@
+"""Reuse of costly work between fits: horizons, origins, and models on the same factors.
+
+Work is found by the bytes of its inputs, never by name or date, so a hit gives exactly what a fresh
+computation would, and cannot carry later data into an earlier fit.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any, TypeVar
+
+import numpy as np
+
+T = TypeVar("T")
+
+_KEPT = 6  # results of each kind; this bounds the memory of a long backtest
+_store: ContextVar[dict[Hashable, list[Any]] | None] = ContextVar("econboost_shared", default=None)
+
+
+@contextmanager
+def sharing() -> Iterator[None]:
+    """Within this block, `shared` remembers its latest results."""
+    token = _store.set({}) if _store.get() is None else None
+    try:
+        yield
+    finally:
+        if token is not None:
+            _store.reset(token)
+
+
+def shared(kind: Hashable, inputs: Sequence[np.ndarray], compute: Callable[[], T]) -> T:
+    """``compute()``, or its earlier result for the same kind of work on equal 8-byte inputs."""
+    store = _store.get()
+    if store is None:
+        return compute()
+    entries = store.setdefault(kind, [])
+    bits = [array.view(np.uint64) for array in inputs]
+    for i, (earlier, result) in enumerate(entries):
+        if all(map(np.array_equal, earlier, bits)):
+            entries.insert(0, entries.pop(i))
+            return result
+    result = compute()
+    entries[:] = [(bits, result), *entries[: _KEPT - 1]]
+    return result

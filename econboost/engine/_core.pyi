@@ -1,0 +1,81 @@
+from enum import IntEnum
+
+from econboost._types import Floats, Ints
+
+_Objective = tuple[int, float, float]
+
+class Kind(IntEnum):
+    COLUMN = 0
+    BLOCK = 1
+    SPLINE = 2
+
+class Family(IntEnum):
+    SQUARED = 0
+    ABSOLUTE = 1
+    QUANTILE = 2
+    HUBER = 3
+    BINOMIAL = 4
+    POISSON = 5
+
+class Matrix:
+    rows: int
+    linear: int
+    columns: int
+    shift: Floats
+    def __init__(
+        self,
+        base: Floats,
+        series: Ints,
+        offset: Ints,
+        centre: Floats,
+        first: Ints,
+        values: Floats,
+        bounds: Ints,
+    ) -> None: ...
+    def dense(self, columns: Ints) -> Floats: ...
+
+class Rows:
+    length: int
+    def __init__(self, matrix: Matrix, weights: Floats) -> None: ...
+
+class Gram:
+    def __init__(self, matrix: Matrix, weights: Floats, parent: Gram | None = None) -> None: ...
+
+class Learners:
+    def __init__(
+        self,
+        matrix: Matrix,
+        start: Ints,
+        size: Ints,
+        kind: Ints,
+        setting: Floats,
+        weights: Floats,
+        shared: Floats,
+        only_centre: bool,
+    ) -> None: ...
+    def smoother(self, learner: int, size: int, /) -> Floats: ...
+
+class Steps:
+    def arrays(self) -> tuple[Ints, Ints, Floats, Floats, Floats, Floats]: ...
+    def replay(self, objective: _Objective, y: Floats, start: Floats, weights: Floats) -> Floats: ...
+
+def quantile(x: Floats, weights: Floats, tau: float) -> float: ...
+def huber_delta(sizes: Floats, weights: Floats) -> float: ...
+def loss_value(objective: _Objective, y: Floats, f: Floats, weights: Floats) -> float: ...
+def boost_squared(learners: Learners, gram: Gram, residual: Floats, nu: float, most: int) -> Steps: ...
+def boost_gradient(
+    learners: Learners, objective: _Objective, y: Floats, start: Floats, nu: float, most: int
+) -> Steps: ...
+def boost_newton(
+    learners: Learners, objective: _Objective, y: Floats, start: Floats, nu: float, most: int
+) -> Steps: ...
+def advance_trace(
+    learners: Learners,
+    learner: Ints,
+    size: Ints,
+    position: Ints,
+    gram: Floats,
+    response: Floats,
+    active: int,
+    nu: float,
+) -> Floats: ...

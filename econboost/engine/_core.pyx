@@ -1,0 +1,18 @@
+"""The compiled search for one equation. Python validates; this only computes."""
+
+cimport cython
+from libc.math cimport INFINITY, exp, fabs, floor, isfinite, log, log1p, sqrt
+from libc.stdlib cimport calloc, free, malloc
+from libc.string cimport memcpy, memset
+
+import numpy as np
+
+include "kernels.pxi"
+include "matrix.pxi"
+include "gram.pxi"
+include "smoothers.pxi"
+include "learners.pxi"
+include "losses.pxi"
+include "loops.pxi"
+include "newton.pxi"
+include "trace.pxi"

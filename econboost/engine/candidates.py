@@ -1,0 +1,88 @@
+"""The learners of one boosting stage, with the cross-products that its runs share."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from econboost._sharing import shared
+from econboost._types import Floats, Ints
+from econboost.engine import _core
+
+# Cross-products are kept for the rows up to the last multiple of this, so that the samples of nearby
+# origins and horizons find the same ones, and add only their few further rows.
+_ANCHOR_STEP = 32
+
+
+@dataclass(frozen=True, eq=False)
+class Candidates:
+    """Columns and learners as plain arrays.
+
+    Linear column j is ``base[series[j], offset[j]:][:rows]``. Spline k follows them, in columns
+    ``bounds[k]`` to ``bounds[k + 1]``, and in row t has the non-zeros ``values[t, k]`` from column
+    ``first[t, k]`` on. Learner l is of ``kind[l]`` and owns ``size[l]`` columns from ``start[l]``.
+    ``position`` is each column's place among the model's coefficients.
+    """
+
+    base: Floats
+    series: Ints
+    offset: Ints
+    first: Ints
+    values: Floats
+    bounds: Ints
+    start: Ints
+    size: Ints
+    kind: Ints
+    setting: Floats
+    position: Ints
+    weights: Floats
+    centred: bool
+
+    @cached_property
+    def _anchor_weights(self) -> Floats:
+        rows = len(self.weights)
+        cut = rows - rows % _ANCHOR_STEP
+        if len(self.bounds) > 1 or np.count_nonzero(self.weights[:cut]) < 2 * _ANCHOR_STEP:
+            cut = rows
+        return self.weights[:cut]
+
+    @cached_property
+    def _padded_anchor(self) -> Floats:
+        weights = np.zeros_like(self.weights)
+        weights[: len(self._anchor_weights)] = self._anchor_weights
+        return weights
+
+    @cached_property
+    def matrix(self) -> _core.Matrix:
+        centre = self._padded_anchor if self.centred else np.zeros_like(self.weights)
+        return _core.Matrix(self.base, self.series, self.offset, centre, self.first, self.values, self.bounds)
+
+    def anchor(self) -> _core.Gram:
+        """The cross-products from which those of every run are a few rows away."""
+
+        def fresh() -> _core.Gram:
+            return _core.Gram(self.matrix, self._padded_anchor)
+
+        if len(self.bounds) > 1 or not len(self.series):
+            return fresh()
+        read = self.base[:, : len(self._anchor_weights) + self.offset.max()]
+        return shared(("gram", self.centred), [self._anchor_weights, self.series, self.offset, read], fresh)
+
+    def gram(self, weights: Floats, anchor: _core.Gram) -> _core.Gram:
+        """Cross-products under these weights: the anchor's and the difference, if that is less work."""
+        change = weights - self._padded_anchor
+        if _core.Rows(self.matrix, change).length < 0.8 * np.count_nonzero(weights):
+            return _core.Gram(self.matrix, change, anchor)
+        return _core.Gram(self.matrix, weights)
+
+    def learners(self, weights: Floats, basis: Floats, only_centre: bool) -> _core.Learners:
+        """The learners under these weights, with the orthonormal rows of ``basis`` removed from each."""
+        arrays = self.start, self.size, self.kind, self.setting
+        return _core.Learners(self.matrix, *arrays, weights, basis, only_centre)
+
+    def columns(self, learner: Ints, size: Ints) -> Ints:
+        """The columns that these steps change, one step after another."""
+        learner, size = learner[size > 0], size[size > 0]
+        return np.repeat(self.start[learner] - (np.cumsum(size) - size), size) + np.arange(size.sum())

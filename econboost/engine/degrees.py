@@ -1,0 +1,86 @@
+"""Degrees of freedom along a path: the trace of I - (I - nu S_m) ... (I - nu S_1)(I - S_0)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from econboost._types import Floats, Ints
+from econboost.engine import _core
+from econboost.engine.path import Path
+from econboost.engine.problem import Problem, orthonormal
+
+
+@dataclass
+class _Stage:
+    learners: _core.Learners
+    learner: Ints
+    size: Ints
+    position: Ints  # of each step's columns, among all the columns ever chosen
+
+
+def hat_trace(problem: Problem, path: Path, steps: int, preset_columns: Floats) -> Floats:
+    """The trace at steps 0 to ``steps``. Preset columns count as if least squares had fitted them."""
+    weights, fixed = problem.weights, problem.fixed
+    root = np.sqrt(weights)
+    shared, _ = fixed.basis(weights, fixed.shared)
+
+    def without_shared(columns: Floats) -> Floats:
+        columns = columns * root
+        return columns - (columns @ (shared * root).T) @ (shared * root)
+
+    # The shared terms add their rank. All else happens in the space orthogonal to them.
+    start = np.zeros((0, len(weights)))
+    if len(preset_columns) or not fixed.shared.all():
+        everything, _ = orthonormal(np.vstack([fixed.columns, preset_columns]), weights, fixed.constant)
+        _, sizes, directions = np.linalg.svd(without_shared(everything), full_matrices=False)
+        start = directions[sizes > 0.5]
+
+    runs = [(problem, path, steps)]
+    if problem.first is not None:
+        runs.insert(0, (problem.first, problem.first.run(problem.first_steps).path, problem.first_steps))
+    parts, stages = [start], []
+    for stage, stage_path, count in runs:
+        learner, size = stage_path.learner[:count], stage_path.size[:count]
+        distinct, entered, inverse = np.unique(
+            stage.candidates.columns(learner, size), return_index=True, return_inverse=True
+        )
+        order = np.argsort(entered)
+        position = np.argsort(order)[inverse] + sum(map(len, parts))
+        learners = stage.candidates.learners(weights, shared, problem.only_centre)
+        stages.append(_Stage(learners, learner, size, position))
+        parts.append(without_shared(stage.candidates.matrix.dense(distinct[order])))
+
+    columns = np.vstack(parts)
+    advance = _by_columns if len(columns) <= len(weights) else _by_rows
+    moves = advance(columns, len(start), stages, problem.nu)
+    trace = len(shared) + len(start) + np.concatenate([[0], *moves]).cumsum()
+    return trace[len(trace) - len(moves[-1]) - 1 :]
+
+
+def _by_columns(columns: Floats, started: int, stages: list[_Stage], nu: float) -> list[Floats]:
+    gram = columns @ columns.T
+    response = np.zeros_like(gram)
+    response[:started] = gram[:started]
+    moves, active = [], started
+    for s in stages:
+        moves.append(
+            _core.advance_trace(s.learners, s.learner, s.size, s.position, gram, response, active, nu)
+        )
+        active = max(active, s.position.max(initial=-1) + 1)
+    return moves
+
+
+def _by_rows(columns: Floats, started: int, stages: list[_Stage], nu: float) -> list[Floats]:
+    """With more chosen columns than rows, I - H itself is the smaller matrix."""
+    remainder = np.eye(columns.shape[1]) - columns[:started].T @ columns[:started]
+    moves = []
+    for s in stages:
+        moves.append(np.zeros(len(s.learner)))
+        for m, end in enumerate(np.cumsum(s.size)):
+            x = columns[s.position[end - s.size[m] : end]]
+            step = nu * s.learners.smoother(s.learner[m], s.size[m]) @ (x @ remainder)
+            remainder -= x.T @ step
+            moves[-1][m] = np.vdot(x, step)
+    return moves

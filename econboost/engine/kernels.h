@@ -1,0 +1,138 @@
+/* The innermost loops.
+ *
+ * On x86-64 each is compiled twice, and the AVX2 copy is taken at run time if the processor has it.
+ * ARM's vector unit is part of its base instruction set, so there one copy is enough.
+ * Define ECONBOOST_PORTABLE to build what a compiler without GNU extensions gets.
+ */
+#ifndef ECONBOOST_KERNELS_H
+#define ECONBOOST_KERNELS_H
+#include <stddef.h>
+
+#define STRIP 12 /* series side by side in a strip: 12 x 4 sums and their inputs fill the 16 vector registers */
+#define EACH(i, n) for (int i = 0; i < (n); i++)
+
+/* Four doubles. Left to itself, a compiler keeps the sums below in memory and runs at half the speed. */
+#if defined(__GNUC__) && !defined(ECONBOOST_PORTABLE)
+typedef double quad __attribute__((vector_size(32), aligned(8), may_alias));
+#define ADD_SCALED(sum, x, a) ((sum) += (x) * (a))
+#define ADD_PRODUCT(sum, x, y) ((sum) += (x) * (y))
+#define BODY static inline __attribute__((always_inline))
+#else
+typedef struct { double lane[4]; } quad;
+#define ADD_SCALED(sum, x, a) EACH(lane_, 4)(sum).lane[lane_] += (x).lane[lane_] * (a)
+#define ADD_PRODUCT(sum, x, y) EACH(lane_, 4)(sum).lane[lane_] += (x).lane[lane_] * (y).lane[lane_]
+#define BODY static inline
+#endif
+#define QUAD(pointer) (*(quad *)(pointer))
+
+#if defined(__x86_64__) && defined(__GNUC__) && !defined(_WIN32) && !defined(ECONBOOST_PORTABLE)
+#define KERNEL(name, params, args)                                                             \
+    __attribute__((target("avx2,fma"))) static void name##_avx2 params { name##_body args; }   \
+    static inline void name params {                                                           \
+        if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) name##_avx2 args; \
+        else name##_body args;                                                                 \
+    }
+#else
+#define KERNEL(name, params, args) static inline void name params { name##_body args; }
+#endif
+
+/* out[k] += x[:n].T @ v[k][:n] for four vectors, where x is n x STRIP. */
+BODY void strip_times_four_body(const double *x, const double *const *v, ptrdiff_t n, double *out) {
+    quad sum[4][3];
+    const double *from[4] = {v[0], v[1], v[2], v[3]};
+    EACH(k, 4) EACH(i, 3) sum[k][i] = QUAD(out + STRIP * k + 4 * i);
+    for (ptrdiff_t t = 0; t < n; t++, x += STRIP) {
+        const quad x0 = QUAD(x), x1 = QUAD(x + 4), x2 = QUAD(x + 8);
+        EACH(k, 4) {
+            const double a = from[k][t];
+            ADD_SCALED(sum[k][0], x0, a);
+            ADD_SCALED(sum[k][1], x1, a);
+            ADD_SCALED(sum[k][2], x2, a);
+        }
+    }
+    EACH(k, 4) EACH(i, 3) QUAD(out + STRIP * k + 4 * i) = sum[k][i];
+}
+KERNEL(strip_times_four, (const double *x, const double *const *v, ptrdiff_t n, double *out), (x, v, n, out))
+
+/* out += x[:n].T @ v[:n] */
+BODY void strip_times_one_body(const double *x, const double *v, ptrdiff_t n, double *out) {
+    quad sum[3];
+    EACH(i, 3) sum[i] = QUAD(out + 4 * i);
+    for (ptrdiff_t t = 0; t < n; t++, x += STRIP) EACH(i, 3) ADD_SCALED(sum[i], QUAD(x + 4 * i), v[t]);
+    EACH(i, 3) QUAD(out + 4 * i) = sum[i];
+}
+KERNEL(strip_times_one, (const double *x, const double *v, ptrdiff_t n, double *out), (x, v, n, out))
+
+/* y += a * x */
+BODY void axpy_body(ptrdiff_t n, double a, const double *__restrict x, double *__restrict y) {
+    for (ptrdiff_t i = 0; i < n; i++) y[i] += a * x[i];
+}
+KERNEL(axpy, (ptrdiff_t n, double a, const double *x, double *y), (n, a, x, y))
+
+/* y += a[:rows] @ x[:rows, :n], where the rows of x are `stride` apart. */
+BODY void combine_body(ptrdiff_t rows, ptrdiff_t n, const double *__restrict a, const double *__restrict x,
+                       ptrdiff_t stride, double *__restrict y) {
+    ptrdiff_t r = 0;
+    for (; r + 4 <= rows; r += 4, x += 4 * stride) {
+        const double a0 = a[r], a1 = a[r + 1], a2 = a[r + 2], a3 = a[r + 3];
+        for (ptrdiff_t i = 0; i < n; i++)
+            y[i] += (a0 * x[i] + a1 * x[stride + i]) + (a2 * x[2 * stride + i] + a3 * x[3 * stride + i]);
+    }
+    for (; r < rows; r++, x += stride)
+        for (ptrdiff_t i = 0; i < n; i++) y[i] += a[r] * x[i];
+}
+KERNEL(combine, (ptrdiff_t rows, ptrdiff_t n, const double *a, const double *x, ptrdiff_t stride, double *y),
+       (rows, n, a, x, stride, y))
+
+BODY void dot_into_body(ptrdiff_t n, const double *x, const double *y, double *out) {
+    double total = 0;
+    ptrdiff_t t = 0;
+    if (n >= STRIP) {
+        double lanes[4] = {0};
+        quad sum[3] = {QUAD(lanes), QUAD(lanes), QUAD(lanes)};
+        for (; t + STRIP <= n; t += STRIP) EACH(i, 3) ADD_PRODUCT(sum[i], QUAD(x + t + 4 * i), QUAD(y + t + 4 * i));
+        EACH(i, 3) ADD_SCALED(QUAD(lanes), sum[i], 1.0);
+        total = (lanes[0] + lanes[1]) + (lanes[2] + lanes[3]);
+    }
+    for (; t < n; t++) total += x[t] * y[t];
+    *out = total;
+}
+KERNEL(dot_into, (ptrdiff_t n, const double *x, const double *y, double *out), (n, x, y, out))
+
+static inline double dot(ptrdiff_t n, const double *x, const double *y) {
+    double out;
+    dot_into(n, x, y, &out);
+    return out;
+}
+
+/* *out = max(c**2 * scale), or 0 */
+BODY void top_score_body(ptrdiff_t n, const double *c, const double *scale, double *out) {
+    double top[STRIP] = {0}, best = 0;
+    ptrdiff_t j = 0;
+    for (; j + STRIP <= n; j += STRIP) {
+#if defined(__GNUC__) && !defined(__clang__)
+#pragma GCC unroll 3 /* unrolled further, GCC no longer sees the vectors */
+#endif
+        EACH(i, STRIP) {
+            const double score = c[j + i] * c[j + i] * scale[j + i];
+            top[i] = score > top[i] ? score : top[i];
+        }
+    }
+    for (; j < n; j++) {
+        const double score = c[j] * c[j] * scale[j];
+        best = score > best ? score : best;
+    }
+    EACH(i, STRIP) best = top[i] > best ? top[i] : best;
+    *out = best;
+}
+KERNEL(top_score, (ptrdiff_t n, const double *c, const double *scale, double *out), (n, c, scale, out))
+
+/* For each of n sparse rows, out[first[i]:][:width] += a * values[i]. The width is a multiple of 4. */
+BODY void scatter_body(ptrdiff_t n, int width, double a, const int *first, const double *values, double *out) {
+    for (int q = 0; q < width; q += 4)
+        for (ptrdiff_t i = 0; i < n; i++) ADD_SCALED(QUAD(out + first[i] + q), QUAD(values + i * width + q), a);
+}
+KERNEL(scatter, (ptrdiff_t n, int width, double a, const int *first, const double *values, double *out),
+       (n, width, a, first, values, out))
+
+#endif

@@ -1,0 +1,24 @@
+# Declarations of kernels.h, and the check that lets Ctrl-C into a loop that has released the GIL.
+
+from cpython.exc cimport PyErr_CheckSignals
+
+
+cdef extern from "kernels.h" nogil:
+    enum: STRIP
+    void strip_times_four(const double* x, const double** v, Py_ssize_t n, double* out)
+    void strip_times_one(const double* x, const double* v, Py_ssize_t n, double* out)
+    void axpy(Py_ssize_t n, double a, const double* x, double* y)
+    void combine(Py_ssize_t rows, Py_ssize_t n, const double* a, const double* x, Py_ssize_t stride, double* y)
+    double dot(Py_ssize_t n, const double* x, const double* y)
+    void top_score(Py_ssize_t n, const double* c, const double* scale, double* out)
+    void scatter(Py_ssize_t n, int width, double a, const int* first, const double* values, double* out)
+
+
+cdef inline int breathe(double* pending, double work) except -1 nogil:
+    # Taking the GIL can mean a wait behind another thread, so do it only every 1e8 operations or so.
+    pending[0] += work + 1000
+    if pending[0] > 1e8:
+        pending[0] = 0
+        with gil:
+            PyErr_CheckSignals()
+    return 0

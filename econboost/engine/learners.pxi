@@ -1,0 +1,223 @@
+# The learners under one set of row weights: how much each would lower the SSR, and with what step.
+
+cpdef enum Kind:
+    COLUMN = 0
+    BLOCK = 1
+    SPLINE = 2
+
+
+cdef struct Choice:
+    Py_ssize_t learner  # -1: the constant and the partial terms
+    Py_ssize_t size
+    double gain
+
+
+cdef inline bint beats(double gain, Py_ssize_t learner, Choice best) noexcept nogil:
+    # Gains that differ by rounding alone are a tie, and a tie goes to the first learner.
+    return gain > best.gain * (1 - 1e-11 if learner < best.learner else 1 + 1e-11)
+
+
+@cython.final
+cdef class Learners:
+    """Learner l owns ``size[l]`` columns from ``start[l]``.
+
+    ``setting`` is a spline's d.f., or a block's penalty for each lag (negative: take them all).
+    The rows of ``shared`` are orthonormal under ``weights`` and are removed from every column, without
+    forming the result: X~'X~ = X'X - Q'Q. ``only_centre`` says that they are just the constant, which
+    a spline keeps.
+    """
+
+    cdef Matrix matrix
+    cdef Rows rows
+    cdef const Py_ssize_t[::1] start, size, kind
+    cdef const double[::1] setting
+    cdef const double[:, ::1] shared
+    cdef Py_ssize_t nshared, count, ngroups, widest, stride
+    cdef bint only_centre
+    cdef double[:, ::1] q
+    cdef double[::1] scale, floors, lam, scratch, work, small
+    cdef Py_ssize_t[::1] owner, groups, at
+
+    def __init__(self, Matrix matrix, const Py_ssize_t[::1] start, const Py_ssize_t[::1] size,
+                 const Py_ssize_t[::1] kind, const double[::1] setting, const double[::1] weights,
+                 const double[:, ::1] shared, bint only_centre):
+        cdef Py_ssize_t l, room = 0
+        self.matrix, self.rows = matrix, Rows(matrix, weights)
+        self.start, self.size, self.kind, self.setting = start, size, kind, setting
+        self.shared, self.nshared, self.only_centre = shared, shared.shape[0], only_centre
+        self.count, self.stride, self.widest = start.shape[0], matrix.columns + matrix.width, 1
+        self.owner = np.zeros(matrix.columns + 1, np.intp)
+        self.groups, self.at = np.zeros((2, self.count + 1), np.intp)
+        for l in range(self.count):
+            self.owner[start[l]] = l
+            if kind[l] != COLUMN:
+                self.groups[self.ngroups], self.at[l] = l, room
+                self.ngroups += 1
+                room += 2 * size[l] * size[l]
+                self.widest = max(self.widest, size[l])
+        self.small, self.lam = zeros(room), zeros(self.count)
+        self.scale, self.floors = zeros(self.stride), zeros(self.stride)
+        self.scratch, self.work = zeros(matrix.scratch_size()), zeros(4 * self.widest * (self.widest + 1))
+        self.q = np.zeros((self.nshared + 1, self.stride))
+        self.prepare(np.asarray(matrix.shift))
+
+    cdef int prepare(self, const double[::1] shift) except -1:
+        cdef Py_ssize_t i, j, l, t
+        cdef double total = 0, left, pending = 0
+        with nogil:
+            for i in range(self.nshared):
+                self.rows.load(&self.shared[i, 0])
+                self.matrix.cross(self.rows, &self.q[i, 0], &self.scratch[0])
+            for t in range(self.matrix.rows):
+                self.rows.v[t] = self.rows.weights[t]
+                total += self.rows.weights[t]
+            self.matrix.cross_linear(self.rows, &self.scale[0], &self.scratch[0], True)
+            for j in range(self.matrix.linear):
+                left = self.scale[j]
+                # The second part catches a column that varies only in its last digits.
+                self.floors[j] = COLLINEAR * left + 1e-30 * total * shift[j] * shift[j]
+                for i in range(self.nshared):
+                    left -= self.q[i, j] * self.q[i, j]
+                self.scale[j] = 1 / left if left > self.floors[j] else 0
+            for i in range(self.ngroups):
+                l = self.groups[i]
+                self.prepare_group(l)
+                memset(&self.scale[self.start[l]], 0, self.size[l] * sizeof(double))
+                breathe(&pending, 1e6)
+        return 0
+
+    cdef inline bint is_partialled(self, Py_ssize_t l) noexcept nogil:
+        return not (self.kind[l] == SPLINE and self.only_centre)
+
+    cdef void prepare_group(self, Py_ssize_t l) noexcept nogil:
+        # Stores two matrices. A block: inv(L).T, then L. A spline: 2A - AGA, then A = inv(G + lam K).
+        cdef Py_ssize_t i, a, j = self.start[l], n = self.size[l], band = n
+        cdef double* score = &self.small[self.at[l]]
+        cdef double* solver = score + n * n
+        cdef double* gram = &self.work[0]
+        cdef double* factor = gram + n * n
+        cdef double* floors = factor + 2 * n * n
+        self.matrix.own_gram(j, n, self.rows, gram)
+        if self.kind[l] == SPLINE:
+            self.lam[l] = find_penalty(gram, n, self.matrix.width - 1, self.setting[l], factor)
+            if self.lam[l] == 0:
+                return
+            memcpy(factor, gram, n * n * sizeof(double))
+            penalise(factor, n, self.lam[l])
+            set_floors(factor, n, floors)
+        if self.is_partialled(l):
+            for i in range(self.nshared):
+                for a in range(n):
+                    axpy(n, -self.q[i, j + a], &self.q[i, j], gram + a * n)
+        else:
+            band = self.matrix.width - 1
+        if self.kind[l] == BLOCK:
+            memcpy(solver, gram, n * n * sizeof(double))
+            cholesky(solver, n, n, &self.floors[j])
+            identity(score, n)
+            solve_upper(solver, n, n, n, score, n)
+            return
+        memcpy(factor, gram, n * n * sizeof(double))
+        penalise(factor, n, self.lam[l])
+        cholesky(factor, n, band, floors)
+        identity(solver, n)
+        solve_lower(factor, n, band, solver, n)
+        solve_upper(factor, n, n, band, solver, n)
+        # score = inv(G + lam K) @ (2I - G @ A)
+        for a in range(n):
+            combine(n, n, gram + a * n, solver, n, score + a * n)
+        for i in range(n * n):
+            score[i] = (2 if i % (n + 1) == 0 else 0) - score[i]
+        solve_lower(factor, n, band, score, n)
+        solve_upper(factor, n, n, band, score, n)
+
+    cdef Choice choose(self, const double* c, double ssr, double noise) noexcept nogil:
+        # The best learner when c = X~'u. Square roots of gains closer than `noise` count as equal.
+        cdef Choice best = Choice(-1, 0, 0)
+        cdef Py_ssize_t i, j, l, n, size
+        cdef double top, gain, total, value, lowest, growth, factor
+        cdef double* z = &self.work[0]
+        cdef const double* scale = &self.scale[0]
+        top_score(self.matrix.linear, c, scale, &top)
+        if top > 0:
+            top -= min(2 * sqrt(top) * noise + 1e-13 * top, 1e-6 * top)
+            j = 0
+            while not c[j] * c[j] * scale[j] >= top:
+                j += 1
+            best = Choice(self.owner[j], 1, c[j] * c[j] * scale[j])
+        for i in range(self.ngroups):
+            l = self.groups[i]
+            n = size = self.size[l]
+            memset(z, 0, n * sizeof(double))
+            combine(n, n, c + self.start[l], &self.small[self.at[l]], n, z)
+            if self.kind[l] == SPLINE:
+                gain = dot(n, z, c + self.start[l])
+            else:
+                gain = dot(n, z, z)
+                if self.setting[l] >= 0 and beats(gain, l, best):
+                    # log(SSR_p) + penalty * p is least where SSR_p * exp(penalty)**p is.
+                    total, lowest, factor, growth = 0, INFINITY, 1, exp(self.setting[l])
+                    for j in range(n):
+                        total += z[j] * z[j]
+                        value = max(ssr - total, 0) * factor
+                        factor *= growth
+                        if value < lowest:
+                            lowest, gain, size = value, total, j + 1
+            if beats(gain, l, best):
+                best = Choice(l, size, gain)
+        return best
+
+    cdef void solve(self, Py_ssize_t l, Py_ssize_t size, double* b, Py_ssize_t m) noexcept nogil:
+        # b = A @ b, where A takes cross-products to the learner's coefficients and b is size x m.
+        cdef Py_ssize_t i, k, n = self.size[l]
+        cdef const double* solver = &self.small[self.at[l]] + n * n
+        cdef double* column = &self.work[0]
+        if self.kind[l] == COLUMN:
+            for k in range(m):
+                b[k] *= self.scale[self.start[l]]
+        elif self.kind[l] == BLOCK:
+            for i in range(size):
+                for k in range(i):
+                    axpy(m, -solver[i * n + k], b + k * m, b + i * m)
+                for k in range(m):
+                    b[i * m + k] *= solver[i * n + i]
+            solve_upper(solver, n, size, n, b, m)
+        else:
+            for k in range(m):
+                for i in range(n):
+                    column[i], column[n + i] = b[i * m + k], 0
+                combine(n, n, column, solver, n, column + n)
+                for i in range(n):
+                    b[i * m + k] = column[n + i]
+
+    cdef void correlate(self, const double* u, double* c, double* a) noexcept nogil:
+        # a = shared @ W @ u and c = X~' @ W @ u; a spline that keeps its constant is not centred.
+        cdef Py_ssize_t i, n = self.matrix.linear if self.only_centre else self.matrix.columns
+        self.rows.load(u)
+        memset(c, 0, self.stride * sizeof(double))
+        self.matrix.cross(self.rows, c, &self.scratch[0])
+        for i in range(self.nshared):
+            a[i] = dot(self.matrix.rows, self.rows.v, &self.shared[i, 0])
+            axpy(n, -a[i], &self.q[i, 0], c)
+
+    cdef void offset(self, Choice choice, const double* delta, double* a) noexcept nogil:
+        # The step in the shared terms that turns X @ delta into X~ @ delta.
+        cdef Py_ssize_t i
+        for i in range(self.nshared):
+            a[i] = (-dot(choice.size, &self.q[i, self.start[choice.learner]], delta)
+                    if self.is_partialled(choice.learner) else 0)
+
+    cdef void move(self, Choice choice, const double* delta, const double* a, Py_ssize_t lo, Py_ssize_t hi,
+                   double* f) noexcept nogil:
+        # Add one step to the fitted values in rows lo to hi.
+        if choice.learner >= 0:
+            self.matrix.add(self.start[choice.learner], choice.size, delta, lo, hi, f)
+        if self.nshared:
+            combine(self.nshared, hi - lo, a, &self.shared[0, lo], self.matrix.rows, f + lo)
+
+    def smoother(self, Py_ssize_t l, Py_ssize_t size):
+        """The matrix that takes the learner's cross-products with a vector to its coefficients."""
+        result = np.eye(size)
+        cdef double[:, ::1] out = result
+        self.solve(l, size, &out[0, 0], size)
+        return result

@@ -1,0 +1,196 @@
+# The boosting loops, and the record of their steps.
+
+
+@cython.final
+cdef class Steps:
+    """What a run did: each step's learner, its increments, the shared terms' increments, and the loss."""
+
+    cdef Learners learners
+    cdef Py_ssize_t count, filled
+    cdef Py_ssize_t[::1] learner, size
+    cdef double[::1] delta, loss, ssr
+    cdef double[:, ::1] shared
+    cdef double pending
+
+    def __init__(self, Learners learners, Py_ssize_t most):
+        self.learners = learners
+        self.learner, self.size = np.empty((2, most + 1), np.intp)
+        self.loss, self.ssr = np.empty((2, most + 1))
+        self.delta = np.empty((most + 1) * learners.widest)
+        self.shared = np.empty((most + 1, learners.nshared + 1))
+
+    cdef inline double* next_delta(self) noexcept nogil:
+        return &self.delta[self.filled]
+
+    cdef inline double* next_shared(self) noexcept nogil:
+        return &self.shared[self.count, 0]
+
+    cdef inline void scale_next(self, Choice choice, double factor) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(choice.size):
+            self.delta[self.filled + i] *= factor
+        for i in range(self.learners.nshared):
+            self.shared[self.count, i] *= factor
+
+    cdef inline void commit(self, Choice choice) noexcept nogil:
+        self.learner[self.count], self.size[self.count] = choice.learner, choice.size
+        self.filled += choice.size
+        self.count += 1
+
+    cdef void measure(self, Objective loss, const double* y, const double* f) noexcept nogil:
+        cdef Py_ssize_t t, n = self.learners.matrix.rows
+        cdef const double* w = &self.learners.rows.weights[0]
+        cdef double r, ssr = 0
+        for t in range(n):
+            if w[t] != 0:
+                r = y[t] - mean_of(loss.family, f[t])
+                ssr += w[t] * r * r
+        self.loss[self.count], self.ssr[self.count] = total_loss(loss, y, f, w, 0, n), ssr
+
+    cdef double try_next(self, Choice choice, Objective loss, const double* y, const double* f, double* moved,
+                         bint halve) noexcept nogil:
+        # The loss after the pending step, which is halved while it raises the loss, if asked.
+        cdef Py_ssize_t n = self.learners.matrix.rows
+        cdef double value = 0
+        for _ in range(200):
+            memcpy(moved, f, n * sizeof(double))
+            self.learners.move(choice, self.next_delta(), self.next_shared(), 0, n, moved)
+            if not halve:
+                break
+            value = total_loss(loss, y, moved, &self.learners.rows.weights[0], 0, n)
+            if value <= self.loss[self.count] * (1 + 1e-13):
+                break
+            self.scale_next(choice, 0.5)
+        return value
+
+    def arrays(self):
+        """learner, size, delta, shared, loss, ssr. The last two start at step 0."""
+        n = self.count
+        return (np.array(self.learner[:n]), np.array(self.size[:n]), np.array(self.delta[:self.filled]),
+                np.asarray(self.shared)[:n, :self.learners.nshared], np.array(self.loss[:n + 1]),
+                np.array(self.ssr[:n + 1]))
+
+    def replay(self, objective, const double[::1] y, const double[::1] start, const double[::1] weights):
+        """The loss at every step under other row weights, such as those of a test fold."""
+        cdef Objective loss = as_objective(objective)
+        cdef Py_ssize_t m, lo = 0, hi = y.shape[0], at = 0
+        cdef double[::1] f = np.array(start)
+        result = np.empty(self.count + 1)
+        cdef double[::1] out = result
+        with nogil:
+            while lo < hi and weights[lo] == 0:
+                lo += 1
+            while lo < hi and weights[hi - 1] == 0:
+                hi -= 1
+            out[0] = total_loss(loss, &y[0], &f[0], &weights[0], lo, hi)
+            for m in range(self.count):
+                self.learners.move(Choice(self.learner[m], self.size[m], 0), &self.delta[at], &self.shared[m, 0],
+                                   lo, hi, &f[0])
+                at += self.size[m]
+                out[m + 1] = total_loss(loss, &y[0], &f[0], &weights[0], lo, hi)
+                breathe(&self.pending, 10.0 * (hi - lo))
+        return result
+
+
+cdef int fetch_rows(Learners learners, Gram gram, Py_ssize_t j, Py_ssize_t n) except -1 nogil:
+    # Cache rows of X~'X~ = X'X - Q'Q.
+    cdef Py_ssize_t a, i
+    gram.fill(j, n)
+    for a in range(n):
+        for i in range(learners.nshared):
+            axpy(gram.stride, -learners.q[i, j + a], &learners.q[i, 0], gram.cache[j] + a * gram.stride)
+    return 0
+
+
+def boost_squared(Learners learners, Gram gram, const double[::1] residual, double nu, Py_ssize_t most):
+    """L2 boosting. It keeps c = X'u in place of u, so a step costs no pass over the rows."""
+    cdef Steps steps = Steps(learners, most)
+    cdef Py_ssize_t n = learners.matrix.rows, p = learners.matrix.columns, i, j, missing
+    cdef double[::1] c = zeros(learners.stride), change = zeros(learners.stride), f = zeros(n)
+    cdef double[::1] a = zeros(learners.nshared), minus = zeros(learners.widest)
+    cdef Py_ssize_t[::1] visits = np.zeros(learners.count + 1, np.intp)
+    cdef double ssr, noise, before, work
+    cdef double* delta
+    cdef bint spline
+    cdef Choice choice
+    with nogil:
+        learners.correlate(&residual[0], &c[0], &a[0])
+        ssr = steps.loss[0] = steps.ssr[0] = dot(n, learners.rows.v, &residual[0])
+        noise = 1e-14 * sqrt(ssr)
+        while steps.count < most:
+            choice = learners.choose(&c[0], ssr, noise)
+            if choice.learner < 0:
+                break
+            j, delta, work = learners.start[choice.learner], steps.next_delta(), p * choice.size
+            memcpy(delta, &c[j], choice.size * sizeof(double))
+            learners.solve(choice.learner, choice.size, delta, 1)
+            for i in range(choice.size):
+                delta[i] *= nu
+                minus[i] = -delta[i]
+            learners.offset(choice, delta, steps.next_shared())
+            before = dot(choice.size, delta, &c[j])
+
+            # A Gram row costs as much as updating c from the rows once, so a block earns its rows
+            # by being chosen again.
+            spline = learners.kind[choice.learner] == SPLINE
+            visits[choice.learner] += 1
+            missing = 0
+            for i in range(choice.size):
+                missing += gram.cache[j if spline else j + i] == NULL
+            if missing:
+                work = <double> p * n
+            if missing and not (gram.has_room(missing) and (spline or missing <= 2 * visits[choice.learner])):
+                memset(&f[0], 0, n * sizeof(double))
+                learners.move(choice, delta, steps.next_shared(), 0, n, &f[0])
+                learners.correlate(&f[0], &change[0], &a[0])
+                axpy(p, -1, &change[0], &c[0])
+            elif spline:
+                if missing:
+                    fetch_rows(learners, gram, j, choice.size)
+                combine(choice.size, p, &minus[0], gram.cache[j], gram.stride, &c[0])
+            else:
+                for i in range(choice.size):
+                    if gram.cache[j + i] == NULL:
+                        fetch_rows(learners, gram, j + i, 1)
+                    axpy(p, minus[i], gram.cache[j + i], &c[0])
+
+            # |u|**2 - |u - X d|**2 = d'c + d'c_new
+            ssr = max(ssr - before - dot(choice.size, delta, &c[j]), 0)
+            steps.commit(choice)
+            steps.loss[steps.count] = steps.ssr[steps.count] = ssr
+            breathe(&steps.pending, work)
+    return steps
+
+
+def boost_gradient(Learners learners, objective, const double[::1] y, const double[::1] start, double nu,
+                   Py_ssize_t most):
+    """Gradient boosting for any loss. The shared terms compete as one more learner."""
+    cdef Objective loss = as_objective(objective)
+    cdef Steps steps = Steps(learners, most)
+    cdef Py_ssize_t n = learners.matrix.rows
+    cdef double[::1] c = zeros(learners.stride), f = np.array(start), g = zeros(n), work = zeros(2 * n)
+    cdef double size, shared_gain
+    cdef Choice choice
+    with nogil:
+        steps.measure(loss, &y[0], &f[0])
+        while steps.count < most:
+            negative_gradient(loss, &y[0], &f[0], &learners.rows.weights[0], n, &g[0], &work[0])
+            learners.correlate(&g[0], &c[0], steps.next_shared())
+            size = dot(n, learners.rows.v, &g[0])
+            choice = learners.choose(&c[0], size, 1e-14 * sqrt(size))
+            shared_gain = dot(learners.nshared, steps.next_shared(), steps.next_shared())
+            if not beats(choice.gain, choice.learner, Choice(-1, 0, shared_gain)):
+                if learners.count == 0 or not shared_gain > 0:
+                    break
+                choice = Choice(-1, 0, shared_gain)
+            else:
+                memcpy(steps.next_delta(), &c[learners.start[choice.learner]], choice.size * sizeof(double))
+                learners.solve(choice.learner, choice.size, steps.next_delta(), 1)
+                learners.offset(choice, steps.next_delta(), steps.next_shared())
+            steps.scale_next(choice, nu)
+            steps.try_next(choice, loss, &y[0], &f[0], &work[0], loss.family == POISSON)
+            memcpy(&f[0], &work[0], n * sizeof(double))
+            steps.commit(choice)
+            steps.measure(loss, &y[0], &f[0])
+            breathe(&steps.pending, (learners.matrix.columns + 100.0) * n)
+    return steps

@@ -1,0 +1,225 @@
+# The candidates' columns, never written out: shifted views of a few series, then sparse spline bases.
+
+
+cdef inline double[::1] zeros(Py_ssize_t n):
+    # One spare element, so that the address of the first is valid when n is 0.
+    return np.zeros(n + 1)
+
+
+@cython.final
+cdef class Rows:
+    """Row weights, the runs of rows where they are not zero, and room for one weighted vector."""
+
+    cdef const double[::1] weights
+    cdef Py_ssize_t[::1] edges
+    cdef Py_ssize_t runs
+    cdef readonly Py_ssize_t length
+    cdef double[::1] padded
+    cdef double* v
+
+    def __init__(self, Matrix matrix, const double[::1] weights):
+        cdef Py_ssize_t t, k, n = weights.shape[0]
+        self.weights = weights
+        self.edges = np.empty(n + 2, np.intp)
+        # A tile reads up to `reach` rows beyond a run. They must be zero, so nearer runs are joined.
+        for t in range(n):
+            if weights[t] != 0:
+                if self.runs == 0 or t - self.edges[2 * self.runs - 1] > matrix.reach + 8:
+                    self.edges[2 * self.runs] = t
+                    self.runs += 1
+                self.edges[2 * self.runs - 1] = t + 1
+        for k in range(self.runs):
+            self.length += self.edges[2 * k + 1] - self.edges[2 * k]
+        self.padded = zeros(n + 2 * matrix.reach)
+        self.v = &self.padded[matrix.reach]
+
+    cdef void load(self, const double* x) noexcept nogil:
+        cdef Py_ssize_t k, t
+        cdef const double* w = &self.weights[0]
+        for k in range(self.runs):
+            for t in range(self.edges[2 * k], self.edges[2 * k + 1]):
+                self.v[t] = w[t] * x[t]
+
+
+@cython.final
+cdef class Matrix:
+    """Linear column j is ``base[series[j], offset[j]:][:rows] - shift[j]``; spline columns follow.
+
+    Each series is moved to its mean under ``centre`` (row weights), so that cross-products of a
+    series near 1e9 keep their digits. Holes become zeros: their rows must have no weight.
+    """
+
+    cdef readonly Py_ssize_t rows, linear, columns
+    cdef readonly object shift
+    cdef Py_ssize_t span, reach, ntiles, splines
+    cdef double[:, ::1] base
+    cdef const Py_ssize_t[::1] series, offset
+    # Strips hold STRIP series side by side, date by date. A tile is a strip at up to four offsets.
+    cdef double[::1] strips
+    cdef Py_ssize_t[:, ::1] tiles
+    cdef Py_ssize_t[::1] slot
+    # Spline k has `width` non-zeros in row t, from column first[t, k] on.
+    cdef int width
+    cdef const int[:, ::1] first
+    cdef const double[:, :, ::1] values
+    cdef const Py_ssize_t[::1] bounds
+
+    def __init__(self, const double[:, :] base, const Py_ssize_t[::1] series, const Py_ssize_t[::1] offset,
+                 const double[::1] centre, const int[:, ::1] first, const double[:, :, ::1] values,
+                 const Py_ssize_t[::1] bounds):
+        self.rows, self.linear, self.span = centre.shape[0], series.shape[0], base.shape[1]
+        self.series, self.offset = series, offset
+        self.first, self.values, self.bounds = first, values, bounds
+        self.splines, self.width = values.shape[1], values.shape[2]
+        self.columns = bounds[self.splines]
+        self.pack(base, centre)
+        self.tile()
+
+    cdef pack(self, const double[:, :] base, const double[::1] centre):
+        cdef Py_ssize_t i, j, t, count = base.shape[0]
+        cdef double total = 0, x, mean
+        cdef double* to
+        cdef double* row
+        cdef Py_ssize_t[::1] sample = np.zeros(count + 1, np.intp)
+        means = np.zeros(count)
+        cdef double[::1] mean_of = means
+        self.base = np.empty((count, self.span))
+        self.strips = zeros((count + STRIP - 1) // STRIP * STRIP * self.span)
+        for t in range(self.rows):
+            total += centre[t]
+        for j in range(self.linear):
+            sample[self.series[j]] = self.offset[j]
+        for i in range(count):
+            row = &self.base[i, 0]
+            for t in range(self.span):
+                x = base[i, t]
+                row[t] = x if x == x else 0
+            mean = dot(self.rows, row + sample[i], &centre[0]) / total if total > 0 else 0
+            mean_of[i] = mean
+            to = &self.strips[i // STRIP * STRIP * self.span + i % STRIP]
+            for t in range(self.span):
+                row[t] -= mean
+                to[t * STRIP] = row[t]
+        self.shift = np.zeros(self.columns)
+        self.shift[:self.linear] = means[np.asarray(self.series)]
+
+    cdef tile(self):
+        # A row of `tiles`: the strip, the number of offsets, the offsets in rising order.
+        cdef Py_ssize_t k, j, strip, n = -1
+        cdef Py_ssize_t[::1] order = np.argsort(
+            np.asarray(self.series) // STRIP * self.span + np.asarray(self.offset), kind="stable")
+        self.tiles = np.zeros((self.linear + 1, 6), np.intp)
+        self.slot = np.zeros(self.linear + 1, np.intp)
+        for k in range(self.linear):
+            j = order[k]
+            strip = self.series[j] // STRIP
+            if n < 0 or self.tiles[n, 0] != strip or self.tiles[n, 5] != self.offset[j]:
+                if n < 0 or self.tiles[n, 0] != strip or self.tiles[n, 1] == 4:
+                    n += 1
+                    self.tiles[n, 0] = strip
+                self.tiles[n, 2 + self.tiles[n, 1]:] = self.offset[j]
+                self.tiles[n, 1] += 1
+                self.reach = max(self.reach, self.offset[j] - self.tiles[n, 2])
+            self.slot[j] = (4 * n + self.tiles[n, 1] - 1) * STRIP + self.series[j] % STRIP
+        self.ntiles = n + 1
+
+    cdef inline const double* column(self, Py_ssize_t j) noexcept nogil:
+        return &self.base[self.series[j], self.offset[j]]
+
+    cdef inline Py_ssize_t spline_of(self, Py_ssize_t j) noexcept nogil:
+        cdef Py_ssize_t k = 0
+        while self.bounds[k + 1] <= j:
+            k += 1
+        return k
+
+    cdef inline Py_ssize_t scratch_size(self) noexcept nogil:
+        return self.ntiles * 4 * STRIP + self.span * STRIP
+
+    cdef void cross_linear(self, Rows rows, double* out, double* scratch, bint squared) noexcept nogil:
+        # out[:linear] += X.T @ v, or (X**2).T @ v
+        cdef Py_ssize_t n, k, i, lo, hi, low, squared_strip = -1
+        cdef const double* strip
+        cdef const double* v[4]
+        cdef double* squares = scratch + self.ntiles * 4 * STRIP
+        memset(scratch, 0, self.ntiles * 4 * STRIP * sizeof(double))
+        for n in range(self.ntiles):
+            strip = &self.strips[self.tiles[n, 0] * STRIP * self.span]
+            if squared:
+                if squared_strip != self.tiles[n, 0]:
+                    squared_strip = self.tiles[n, 0]
+                    for i in range(STRIP * self.span):
+                        squares[i] = strip[i] * strip[i]
+                strip = squares
+            low = self.tiles[n, 2]
+            for k in range(rows.runs):
+                lo, hi = rows.edges[2 * k], rows.edges[2 * k + 1]
+                if self.tiles[n, 1] == 1:
+                    strip_times_one(strip + (lo + low) * STRIP, rows.v + lo, hi - lo, scratch + 4 * STRIP * n)
+                else:
+                    for i in range(4):
+                        v[i] = rows.v + lo + low - self.tiles[n, 2 + i]
+                    strip_times_four(strip + (lo + low) * STRIP, v, hi - lo + self.tiles[n, 5] - low,
+                                     scratch + 4 * STRIP * n)
+        for i in range(self.linear):
+            out[i] += scratch[self.slot[i]]
+
+    cdef void cross(self, Rows rows, double* out, double* scratch) noexcept nogil:
+        # out += X.T @ v. A padded spline row may touch `width` elements past the last column.
+        cdef Py_ssize_t k, t
+        self.cross_linear(rows, out, scratch, False)
+        if self.splines:
+            for k in range(rows.runs):
+                for t in range(rows.edges[2 * k], rows.edges[2 * k + 1]):
+                    if rows.v[t] != 0:
+                        scatter(self.splines, self.width, rows.v[t], &self.first[t, 0], &self.values[t, 0, 0], out)
+
+    cdef void add(self, Py_ssize_t j, Py_ssize_t n, const double* coef, Py_ssize_t lo, Py_ssize_t hi,
+                  double* out) noexcept nogil:
+        # out[lo:hi] += X[lo:hi, j:j + n] @ coef
+        cdef Py_ssize_t i, k, t, at
+        cdef double total
+        if j < self.linear:
+            for i in range(n):
+                axpy(hi - lo, coef[i], self.column(j + i) + lo, out + lo)
+            return
+        k = self.spline_of(j)
+        for t in range(lo, hi):
+            at = self.first[t, k] - j
+            total = 0
+            for i in range(max(0, -at), min(self.width, n - at)):
+                total += self.values[t, k, i] * coef[at + i]
+            out[t] += total
+
+    cdef void own_gram(self, Py_ssize_t j, Py_ssize_t n, Rows rows, double* out) noexcept nogil:
+        # out = X[:, j:j + n].T @ W @ X[:, j:j + n] for the columns of one learner.
+        cdef Py_ssize_t a, b, k, t, at, used
+        cdef const double* x
+        cdef double weighted
+        if j < self.linear:
+            for a in range(n):
+                rows.load(self.column(j + a))
+                for b in range(a + 1):
+                    out[a * n + b] = dot(self.rows, rows.v, self.column(j + b))
+        else:
+            memset(out, 0, n * n * sizeof(double))
+            k = self.spline_of(j)
+            for t in range(self.rows):
+                if rows.weights[t] != 0:
+                    at, x = self.first[t, k] - j, &self.values[t, k, 0]
+                    used = min(self.width, n - at)
+                    for a in range(used):
+                        weighted = rows.weights[t] * x[a]
+                        for b in range(a + 1):
+                            out[(at + a) * n + at + b] += weighted * x[b]
+        for a in range(n):
+            for b in range(a):
+                out[b * n + a] = out[a * n + b]
+
+    def dense(self, const Py_ssize_t[::1] columns):
+        """The given columns, one to a row."""
+        result = np.zeros((columns.shape[0], self.rows))
+        cdef double[:, ::1] out = result
+        cdef double one = 1
+        for i in range(columns.shape[0]):
+            self.add(columns[i], 1, &one, 0, self.rows, &out[i, 0])
+        return result

@@ -1,0 +1,59 @@
+"""A path is the fit: the learner chosen at each step, and what it added to the coefficients."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from econboost._types import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Path:
+    """Step m adds the next ``size[m]`` of ``increments`` to the coefficients at those ``positions``, and
+    ``shared[m]`` to those at ``shared_positions``: the constant and the terms that are partialled out.
+    ``learner`` is -1 where only they moved. ``loss`` and ``ssr`` begin at step 0.
+    """
+
+    start: Floats
+    learner: Ints
+    size: Ints
+    positions: Ints
+    increments: Floats
+    shared_positions: Ints
+    shared: Floats
+    loss: Floats
+    ssr: Floats
+
+    def __len__(self) -> int:
+        return len(self.learner)
+
+    def coefficients(self, step: int) -> Floats:
+        end = self.size[:step].sum()
+        coef = self.start + np.bincount(self.positions[:end], self.increments[:end], len(self.start))
+        coef[self.shared_positions] += self.shared[:step].sum(axis=0)
+        return coef
+
+    def history(self) -> Floats:
+        """The coefficients at every step, one step to a row."""
+        moves = np.zeros((len(self) + 1, len(self.start)))
+        moves[0] = self.start
+        moves[self._step_of_increment(), self.positions] = self.increments
+        moves[1:, self.shared_positions] += self.shared
+        return np.cumsum(moves, axis=0, out=moves)
+
+    def entry(self) -> Ints:
+        """The step at which each coefficient leaves zero; past the end if it never does."""
+        steps = np.full(len(self.start), len(self) + 1)
+        np.minimum.at(steps, self.positions, self._step_of_increment())
+        steps[self.start != 0] = 0
+        steps[self.shared_positions] = 0
+        return steps
+
+    def count(self, values: Floats) -> Floats:
+        """At each step, the sum of ``values`` over the coefficients that have left zero."""
+        return np.cumsum(np.bincount(self.entry(), values, len(self) + 2))[:-1]
+
+    def _step_of_increment(self) -> Ints:
+        return np.repeat(np.arange(1, len(self) + 1), self.size)

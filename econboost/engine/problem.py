@@ -1,0 +1,155 @@
+"""One boosting problem, prepared once and run often: on the sample, its folds and its resamples."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from econboost._types import Bools, Floats, Ints
+from econboost.engine import _core
+from econboost.engine.candidates import Candidates
+from econboost.engine.losses import Loss, Objective
+from econboost.engine.path import Path
+
+
+@dataclass(frozen=True, eq=False)
+class Fixed:
+    """The columns that are not shrunk, one to a row, with the constant first if there is one.
+
+    Those marked ``shared`` are also removed from every candidate.
+    """
+
+    columns: Floats
+    position: Ints
+    shared: Bools
+    constant: bool
+
+    def basis(self, weights: Floats, which: Bools | slice = slice(None)) -> tuple[Floats, Floats]:
+        """Rows that are orthonormal under the weights, and the matrix that makes them from the columns."""
+        columns = self.columns[which]
+        if len(columns) == self.constant:
+            recipe = np.full((len(columns), len(columns)), weights.sum() ** -0.5)
+            return recipe @ columns, recipe
+        return orthonormal(columns, weights, self.constant)
+
+
+def orthonormal(columns: Floats, weights: Floats, constant: bool) -> tuple[Floats, Floats]:
+    """``(basis, recipe)`` with ``basis = recipe @ columns`` orthonormal under the weights.
+
+    Columns that add nothing, such as a dummy that is zero in a fold, add no row.
+    """
+    total = weights.sum()
+    recipe = np.eye(len(columns))
+    centred = columns
+    if constant:
+        means = columns[1:] @ weights / total
+        centred = np.vstack([columns[:1], columns[1:] - means[:, None]])
+        recipe[1:, 0] = -means
+    norms = np.sqrt(centred**2 @ weights)
+    scale = np.divide(1, norms, out=np.zeros_like(norms), where=norms > 1e-14 * np.sqrt(columns**2 @ weights))
+    triangle = np.linalg.qr((centred * np.sqrt(weights)).T * scale, mode="r")
+    _, sizes, directions = np.linalg.svd(triangle, full_matrices=False)
+    kept = sizes > 1e-10
+    rotation = directions[kept] / sizes[kept, None] * scale
+    return rotation @ centred, rotation @ recipe
+
+
+@dataclass(eq=False)
+class Run:
+    """A path and the means to score it on other rows."""
+
+    problem: Problem
+    y: Floats
+    start: Floats
+    start_fit: Floats
+    recipe: Floats
+    steps: _core.Steps
+
+    @cached_property
+    def path(self) -> Path:
+        candidates, fixed = self.problem.candidates, self.problem.fixed
+        learner, size, increments, shared, loss, ssr = self.steps.arrays()
+        columns = candidates.columns(learner, size)
+        shared = shared @ self.recipe
+        if fixed.constant:
+            step = np.repeat(np.arange(len(size)), size)
+            shared[:, 0] -= np.bincount(step, increments * candidates.matrix.shift[columns], len(size))
+        positions, shared_positions = candidates.position[columns], fixed.position[fixed.shared]
+        return Path(self.start, learner, size, positions, increments, shared_positions, shared, loss, ssr)
+
+    def losses(self, weights: Floats, y: Floats | None = None) -> Floats:
+        """The summed loss at each step under these row weights."""
+        return self.steps.replay(self.problem.objective, self.y if y is None else y, self.start_fit, weights)
+
+
+@dataclass(eq=False)
+class Problem:
+    """A model with ``size`` coefficients. ``preset`` takes row weights to coefficients that are found in
+    some other way, and their fitted values. ``first`` is a problem whose fit at ``first_steps`` is the start.
+    """
+
+    candidates: Candidates
+    fixed: Fixed
+    y: Floats
+    weights: Floats
+    size: int
+    loss: Loss
+    nu: float
+    newton: bool
+    preset: Callable[[Floats], tuple[Floats, Floats]] | None = None
+    first: Problem | None = None
+    first_steps: int = 0
+    _anchor: _core.Gram | None = field(default=None, repr=False)
+
+    @cached_property
+    def objective(self) -> Objective:
+        """The whole sample's loss, so that every fold is scored on one scale."""
+        return self.loss.objective(self.y, self.weights)
+
+    @cached_property
+    def only_centre(self) -> bool:
+        return self.fixed.constant and self.fixed.shared.sum() == 1
+
+    def run(self, steps: int, weights: Floats | None = None, y: Floats | None = None) -> Run:
+        """Boost, optionally under other row weights or with another response."""
+        weights = self.weights if weights is None else weights
+        y = self.y if y is None else y
+        basis, recipe = self.fixed.basis(weights, self.fixed.shared)
+        start, fit = self._start(y, weights, basis, recipe)
+        learners = self.candidates.learners(weights, basis, self.only_centre)
+        if self.loss.is_squared:
+            if self._anchor is None:
+                self._anchor = self.candidates.anchor()
+            gram = self.candidates.gram(weights, self._anchor)
+            record = _core.boost_squared(learners, gram, y - fit, self.nu, steps)
+        else:
+            boost = _core.boost_newton if self.newton else _core.boost_gradient
+            record = boost(learners, self.loss.objective(y, weights), y, fit, self.nu, steps)
+        return Run(self, y, start, fit, recipe, record)
+
+    def fitted(self, coef: Floats) -> Floats:
+        """The linear predictor in every row, from this stage's columns and the fixed ones."""
+        candidates = self.candidates
+        own = coef[candidates.position]
+        used = np.flatnonzero(own)
+        fit = own[used] @ candidates.matrix.dense(used) + own @ candidates.matrix.shift
+        return fit + coef[self.fixed.position] @ self.fixed.columns
+
+    def _start(self, y: Floats, weights: Floats, basis: Floats, recipe: Floats) -> tuple[Floats, Floats]:
+        if self.first is not None:
+            coef = self.first.run(self.first_steps, weights, y).path.coefficients(self.first_steps)
+            return coef, self.first.fitted(coef)
+        fixed = self.fixed
+        coef, fit = self.preset(weights) if self.preset else (np.zeros(self.size), np.zeros(len(y)))
+        if len(fixed.columns) == fixed.constant:
+            level = self.loss.start(y - fit, weights) if fixed.constant else 0.0
+            coef[fixed.position] += level
+            return coef, fit + level
+        if not fixed.shared.all():
+            basis, recipe = fixed.basis(weights)
+        solution = self.loss.regress(basis, y - fit, weights) if len(basis) else np.zeros(0)
+        coef[fixed.position] += solution @ recipe
+        return coef, fit + solution @ basis

@@ -1,0 +1,54 @@
+"""What bootstrap draws say of each coefficient. Draws run along the first axis."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from econboost._checks import between
+from econboost._types import Floats
+from econboost.inference.resampling import Plan
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    plan: Plan
+    values: Floats
+
+    @property
+    def errors(self) -> Floats:
+        return self.values.std(axis=0, ddof=1)
+
+    @property
+    def frequency(self) -> Floats:
+        return (self.values != 0).mean(axis=0)
+
+    @property
+    def pvalues(self) -> Floats:
+        return np.minimum(2 * np.minimum((self.values <= 0).mean(axis=0), (self.values >= 0).mean(axis=0)), 1)
+
+    def tvalues(self, estimates: Floats) -> Floats:
+        """NaN for a coefficient that no draw moves."""
+        errors = self.errors
+        return np.divide(estimates, errors, out=np.full(errors.shape, np.nan), where=errors > 0)
+
+    def note(self) -> str:
+        return (
+            f"Errors, intervals and p-values are from {self.plan}. Boosted coefficients are shrunk and selected, so "
+            "these describe the estimator's variability and are not tests of the true values."
+        )
+
+    def record(self) -> dict[str, Any]:
+        return {"plan": asdict(self.plan), "values": self.values}
+
+    @classmethod
+    def restore(cls, record: dict[str, Any] | None) -> Draws | None:
+        return None if record is None else cls(Plan(**record["plan"]), record["values"])
+
+
+def percentiles(values: Floats, alpha: float) -> Floats:
+    """The lower and the upper end of the central 1 - alpha of the draws."""
+    alpha = between("alpha", alpha, 0, 1)
+    return np.quantile(values, [alpha / 2, 1 - alpha / 2], axis=0)

@@ -1,0 +1,5 @@
+"""The figures of single-equation results."""
+
+
+class BoostPlots:
+    pass

@@ -1,0 +1,398 @@
+"""What the results of every single-equation model can do: forecast, predict, and take new data."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
+
+from econboost import _limits
+from econboost._checks import NotDefined, whole
+from econboost._sharing import sharing
+from econboost._types import Floats
+from econboost.data.frames import Frame, as_table
+from econboost.data.timeline import is_dated, show
+from econboost.models import uncertainty
+from econboost.models.fit import Fit
+from econboost.models.forecasting import PATHS, Outlook, future_frame, iterated_mean
+from econboost.models.model import Model
+from econboost.models.predictors import Predictor
+from econboost.storage import records
+from econboost.storage.files import Saveable
+from econboost.terms.design import Design
+from econboost.terms.panels import FactorModel
+from econboost.terms.targets import accumulate
+
+if TYPE_CHECKING:
+    from econboost.inference.prediction import Prediction
+
+
+class Results(Saveable):
+    """A fit, and the data that it is applied to: its own sample, unless they came by `append` or `apply`."""
+
+    def __init__(self, fit: Fit) -> None:
+        self._fit, self._model = fit, fit.model
+
+    @property
+    def model(self) -> Model:
+        """The model, with the data of these results."""
+        return self._model
+
+    @property
+    def _design(self) -> Design:
+        return self._model._design
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {self._model.formula[:200]}>"
+
+    @cached_property
+    def _fitted(self) -> Floats:
+        predictor = self._fit.predictor
+        return predictor(self._design.inputs(which=predictor.used))
+
+    @property
+    def fittedvalues(self) -> pd.Series:
+        """The fitted target, by target date. Probabilities for the binomial loss, and means for Poisson."""
+        return pd.Series(self._fitted, self._design.dates, name=self._model.endog_names, copy=True)
+
+    @property
+    def resid(self) -> pd.Series:
+        """The target less `fittedvalues`."""
+        return pd.Series(self._design.y - self._fitted, self._design.dates, name=self._model.endog_names)
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows used."""
+        return len(self._design.rows)
+
+    @property
+    def ssr(self) -> float:
+        """The sum of squared residuals, weighted if the model has weights."""
+        return float(self._design.weights @ (self._design.y - self._fitted) ** 2)
+
+    @property
+    def factor_model(self) -> FactorModel:
+        """The factors, loadings and criteria of the formula's first ``factors()`` term."""
+        if not self.factor_models:
+            raise NotDefined("The formula has no factors() term, so there is no factor model.")
+        return self.factor_models[0]
+
+    @property
+    def factor_models(self) -> list[FactorModel]:
+        """One factor model for each ``factors()`` term."""
+        return copy.deepcopy(self._design.factor_models)
+
+    def forecast(self, steps: int | None = None, exog: Any = None) -> pd.Series:
+        """Forecast the target from the last date at which the response is known.
+
+        Parameters
+        ----------
+        steps : int or date, optional
+            Forecast 1 to ``steps`` periods ahead, or up to a date. By default, the model's horizon alone.
+        exog : DataFrame, optional
+            Future values of unlagged columns, and for an iterated model those of all other series.
+            They are matched by date and name; an array is taken in order.
+
+        Returns
+        -------
+        Series
+            By target date. Its ``attrs`` give the ``origin`` and the ``target``.
+        """
+        horizons = self._horizons(steps)
+        return self._dated(self._point(horizons, self._future(horizons, exog)), horizons)
+
+    def get_forecast(self, steps: int | None = None, exog: Any = None) -> Prediction:
+        """`forecast` with intervals: ``predicted_mean``, ``conf_int(alpha)`` and ``summary_frame(alpha)``.
+
+        The intervals include estimation error and rest on held-out errors. For the quantile, binomial and
+        Poisson losses they are for the quantile, probability or mean itself.
+        """
+        from econboost.inference.prediction import Prediction
+
+        horizons = self._horizons(steps)
+        frame = self._future(horizons, exog)
+        return Prediction(
+            self._dated(self._point(horizons, frame), horizons), self._outcomes(horizons, frame)
+        )
+
+    def predict(
+        self, start: Any = None, end: Any = None, dynamic: Any = False, exog: Any = None, exog_oos: Any = None
+    ) -> pd.Series:
+        """Predictions by target date: at the model's horizon within the sample, and forecasts after it.
+
+        Parameters
+        ----------
+        start, end : date or int, optional
+            The first and last date, or their positions. By default the whole sample, with NaN where lags are
+            missing. A frame in place of ``start`` is new data to predict, with no refit.
+        dynamic : bool, int or date
+            From here on, use forecasts in place of the response. True means ``start``; a number counts from it.
+        exog : DataFrame or array, optional
+            Values to use in place of the sample's own regressors.
+        exog_oos : DataFrame or array, optional
+            Future values, as for `forecast`.
+        """
+        return self._predictions(start, end, dynamic, exog, exog_oos, False)[0]
+
+    def get_prediction(
+        self, start: Any = None, end: Any = None, dynamic: Any = False, exog: Any = None, exog_oos: Any = None
+    ) -> Prediction:
+        """`predict` with intervals, as in `get_forecast`."""
+        from econboost.inference.prediction import Prediction
+
+        return Prediction(*self._predictions(start, end, dynamic, exog, exog_oos, True))
+
+    def append(
+        self, endog: Any, exog: Any = None, refit: bool = False, fit_kwargs: Mapping[str, Any] | None = None
+    ) -> Self:
+        """Results with later rows added to the data.
+
+        Parameters
+        ----------
+        endog : DataFrame, Series or array
+            For a formula model, a frame of the new rows. Otherwise the new response.
+        exog : DataFrame or array, optional
+            The new regressors of a model that was given arrays.
+        refit : bool
+            Learn everything again. By default coefficients, factors, knots and fills stay as they are.
+        fit_kwargs : dict, optional
+            Settings of ``fit`` to change in the refit.
+        """
+        new, full = self._model._new_data(endog, exog, False), self._design.full
+        for name in self._model._first_lags().keys() | self._design.response.sources:
+            if name not in new and name not in self._design.spec.hidden:
+                raise ValueError(
+                    f"The new rows lack the column {name!r}. Add it, with NaN if it is not known yet."
+                )
+        return self._on(full.appended(new), refit, fit_kwargs)
+
+    def apply(
+        self, endog: Any, exog: Any = None, refit: bool = False, fit_kwargs: Mapping[str, Any] | None = None
+    ) -> Self:
+        """Results on other data, in place of the sample. The arguments are those of `append`."""
+        return self._on(self._model._new_data(endog, exog, True), refit, fit_kwargs)
+
+    def _on(self, frame: Frame, refit: bool = False, fit_kwargs: Mapping[str, Any] | None = None) -> Self:
+        frame = self._design.spec.completed(frame, self._design.full)
+        if refit:
+            model = self._model._relearnt(frame, self._model.horizon, self._model.target)
+            return model.fit(**{**self._options, **(fit_kwargs or {})})  # type: ignore[attr-defined]
+        if fit_kwargs:
+            raise ValueError("fit_kwargs are for a refit. Pass refit=True, or leave them out.")
+        new = copy.copy(self)
+        vars(new).pop("_fitted", None)
+        new._model = self._fit.model._applied(frame)
+        return new
+
+    def _horizons(self, steps: Any) -> list[int]:
+        if steps is None:
+            return [self._model.horizon]
+        if isinstance(steps, str | pd.Period | pd.Timestamp):
+            steps = (
+                self._design.frame.timeline.locate(steps, "steps", last=True) + 1 - len(self._design.frame)
+            )
+        return list(range(1, whole("steps", steps, 1, _limits.HORIZON) + 1))
+
+    def _future(self, horizons: Sequence[int], exog: Any) -> Frame:
+        iterated = self._model.multistep == "iterated"
+        # One undated row of exog, for one direct forecast, can only be meant for its target date.
+        lone = exog is not None and not iterated and len(horizons) == 1 and _is_one_row(exog)
+        return future_frame(self._design, max(horizons), exog, iterated, horizons[0] - 1 if lone else 0)
+
+    def _dated(self, values: Floats, horizons: Sequence[int]) -> pd.Series:
+        return dated_forecast(
+            self._design.frame, self._model.endog_names, self._model.target, values, horizons
+        )
+
+    def _outlook(self, horizon: int, frame: Frame) -> tuple[Fit, Outlook]:
+        fit = self._fit.at_horizon(horizon)
+        if fit is self._fit:
+            return fit, Outlook(self._design, frame)
+        same = self._model is self._fit.model
+        return fit, Outlook(fit.design if same else fit.design.applied(self._design.full), frame)
+
+    def _point(self, horizons: Sequence[int], frame: Frame) -> Floats:
+        if self._model.multistep == "iterated":
+            return self._iterated(self._fit.predictor, horizons, frame)
+        with sharing():
+            pairs = [self._outlook(horizon, frame) for horizon in horizons]
+        return np.concatenate(
+            [
+                fit.predictor(outlook.direct(fit.predictor.used)[:, fit.predictor.used])
+                for fit, outlook in pairs
+            ]
+        )
+
+    def _iterated(self, predictor: Predictor, horizons: Sequence[int], frame: Frame) -> Floats:
+        model, outlook = self._model, Outlook(self._design, frame)
+        path = iterated_mean(
+            outlook, predictor, model._loss, lambda: self._fit.residuals, max(horizons), model.target
+        )
+        return path[np.array(horizons) - 1]
+
+    @property
+    def _predicts_outcome(self) -> bool:
+        return not self._model._loss.has_link and self._model._loss.name != "quantile"
+
+    def _outcomes(self, horizons: Sequence[int], frame: Frame) -> Floats:
+        if self._model.multistep == "direct":
+            pairs = [self._outlook(horizon, frame) for horizon in horizons]
+            return np.hstack(
+                [self._around(fit, outlook.direct(fit.predictor.used)) for fit, outlook in pairs]
+            )
+        if not self._predicts_outcome:
+            return uncertainty.of_the_estimate(self._fit, lambda p: self._iterated(p, horizons, frame))
+        outcomes, outlook = uncertainty.Outcomes(self._fit), Outlook(self._design, frame)
+        paths = outlook.iterate(outcomes.used, max(horizons), PATHS, outcomes.next, self._fit.predictor.used)
+        return accumulate(paths, self._model.target)[:, np.array(horizons) - 1]
+
+    def _around(self, fit: Fit, x: Floats) -> Floats:
+        """Outcomes for rows of all the inputs."""
+        if self._predicts_outcome:
+            outcomes = uncertainty.Outcomes(fit)
+            return outcomes.at(x[:, outcomes.used])
+        draws = uncertainty.of_the_estimate(fit, lambda predictor: predictor(x[:, predictor.used]))
+        return np.where(np.isnan(draws), fit.predictor(x[:, fit.predictor.used]), draws)
+
+    def _predictions(
+        self, start: Any, end: Any, dynamic: Any, exog: Any, exog_oos: Any, draw: bool
+    ) -> tuple[pd.Series, Floats]:
+        if isinstance(start, pd.DataFrame) or np.ndim(start) == 2:
+            start, exog = None, start
+        design, predictor = self._design, self._fit.predictor
+        if exog is not None:
+            if start is None and end is None and not dynamic:
+                return self._predict_table(exog, draw)
+            return self._on(self._replaced(exog))._predictions(start, end, dynamic, None, exog_oos, draw)
+        n = len(design.frame)
+        first, last = self._position(start, "start", 0), self._position(end, "end", None)
+        last = max(n - 1, first) if last is None else last
+        if not 0 <= first <= last:
+            raise ValueError(
+                f"start must lie between {show(design.frame.index[0])} and end; got {start!r} and {end!r}."
+            )
+        cut = n
+        if dynamic is not False and dynamic is not None:
+            counted = isinstance(dynamic, bool | np.bool_ | int | np.integer)
+            cut = (
+                first + (0 if dynamic is True else int(dynamic))
+                if counted
+                else self._position(dynamic, "dynamic", 0)
+            )
+            cut = min(max(cut, int(design.rows[0]) - design.horizon + 1, 1), n)
+        x = design.inputs(np.arange(first, min(last + 1, cut)))
+        early = np.arange(first, first + len(x)) < max(design.back.max(initial=0), design.spec.hold_back)
+        x[early] = np.nan
+        values = [np.where(early, np.nan, predictor(x[:, predictor.used]))]
+        draws = [np.where(early, np.nan, self._around(self._fit, x))] if draw else []
+        if last >= cut:
+            horizons = list(
+                range(max(first - cut, 0) + 1, whole("end", last + 1 - cut, 1, _limits.HORIZON) + 1)
+            )
+            known = (
+                design.full.with_future(n, last + 1, exog_oos, design.future_columns(self._is_iterated))
+                if last >= n
+                else design.full
+            )
+            source = self._on(known.blanked(design.response.sources, cut))
+            horizons = [h + cut - len(source._design.frame) for h in horizons]
+            frame = source._future(horizons, None)
+            values.append(source._point(horizons, frame))
+            draws += [source._outcomes(horizons, frame)] if draw else []
+        index = design.frame.timeline.extended(last + 1 - n).index[first : last + 1]
+        return pd.Series(np.concatenate(values), index, name=self._model.endog_names), np.hstack(
+            draws or [[]]
+        )
+
+    @property
+    def _is_iterated(self) -> bool:
+        return self._model.multistep == "iterated"
+
+    def _replaced(self, exog: Any) -> Frame:
+        full = self._design.full
+        return full.with_columns(full.align(as_table(exog, self._design.future_columns(True), full), "exog"))
+
+    def _predict_table(self, data: Any, draw: bool) -> tuple[pd.Series, Floats]:
+        """Predictions for every row of new data, which need the response only if the model has its lags."""
+        design, predictor = self._design, self._fit.predictor
+        table = as_table(data, design.future_columns(True), design.full)
+        fed = (design.own | design.derived).any()
+        if fed and not design.response.sources <= set(map(str, table.columns)):
+            frame = self._replaced(table)
+        else:
+            frame = design.spec.completed(Frame.of(table, bool(design.layout.lag.any())), design.full)
+        x = design.inputs(np.arange(len(frame)), values=design.values_for(frame))
+        values = pd.Series(predictor(x[:, predictor.used]), frame.index, name=self._model.endog_names)
+        return values, self._around(self._fit, x) if draw else np.empty(0)
+
+    def _position(self, date: Any, what: str, default: Any) -> Any:
+        """As in AutoReg a whole number is a position, unless the dates themselves are such numbers."""
+        frame = self._design.frame
+        if date is None:
+            return default
+        if isinstance(date, int | np.integer):
+            numbered = (
+                not is_dated(frame.index) and frame.timeline.step is not None and date >= frame.index[0]
+            )
+            if not numbered:
+                return int(date) + (len(frame) if date < 0 else 0)
+        return frame.timeline.locate(date, what, last=what == "end")
+
+    # The forecaster protocol and storage.
+
+    @property
+    def _options(self) -> Mapping[str, Any]:
+        return self._fit.options
+
+    def _forecast_from(self, frame: Frame, origin: int, horizons: Sequence[int], response: str) -> Floats:
+        results = self if frame is self._design.full else self._on(frame)
+        steps = steps_from(origin, len(results._design.frame) - 1, horizons, self._model.target, response)
+        return results._point(steps, results._future(steps, None))
+
+    def _variables(self, horizon: int, response: str) -> dict[str, bool] | None:
+        fit = self._fit if self._is_iterated else self._fit.at_horizon(horizon)
+        layout = fit.design.layout
+        chosen = {layout.about[i].name for i in layout.series[fit.predictor.used].tolist()}
+        return {
+            name: name in chosen for name in (layout.about[i].name for i in np.unique(layout.series).tolist())
+        }
+
+    def _record(self) -> dict[str, Any]:
+        applied = None if self._model is self._fit.model else records.frame_record(self._design.full)
+        return {"model": self._fit.model._record(), "fit": self._fit.record(), "applied": applied}
+
+    def _with_applied(self, record: dict[str, Any]) -> Self:
+        return self if record["applied"] is None else self._on(records.restore_frame(record["applied"]))
+
+
+def dated_forecast(
+    frame: Frame, name: str, target: str, values: Floats, horizons: Sequence[int]
+) -> pd.Series:
+    """Forecasts from the end of ``frame``, labelled so that ``Dataset.to_levels`` can undo their code."""
+    dates = frame.timeline.ahead(max(horizons))[horizons[0] - 1 :]
+    forecast = pd.Series(values, dates, name=name)
+    forecast.attrs = {"target": target, "origin": show(frame.index[-1])}
+    if name in frame.tcodes:
+        forecast.attrs["tcode"] = frame.tcodes[name]
+    return forecast
+
+
+def steps_from(
+    origin: int, last_known: int, horizons: Sequence[int], target: str, response: str
+) -> list[int]:
+    """The horizons counted from the response's last known row, which may lie before the origin."""
+    if last_known < origin and target != "point":
+        raise ValueError(
+            f"{response} is missing at the origin, so its {target} from there cannot be forecast."
+        )
+    return [horizon + origin - last_known for horizon in horizons]
+
+
+def _is_one_row(exog: Any) -> bool:
+    if isinstance(exog, pd.Series | pd.DataFrame):
+        return exog.index.equals(pd.RangeIndex(1))
+    return len(as_table(exog)) == 1 if isinstance(exog, Mapping) else np.ndim(exog) > 0 and len(exog) == 1

@@ -1,0 +1,124 @@
+"""Cross-validation schemes that respect time."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from econboost import _limits
+from econboost._checks import option, seed, whole
+from econboost._types import Floats, Ints
+
+
+@dataclass(frozen=True)
+class CV:
+    """Stop where the cross-validated loss is least.
+
+    Parameters
+    ----------
+    folds : int or list of lists of int
+        The number of folds or draws, or each fold's test positions among the rows used.
+    scheme : {"blocked", "forward", "random", "bootstrap", "residual"}
+        Test on contiguous blocks; on blocks, training only on their past; on shuffled rows; on the rows that
+        a bootstrap draw left out; or on series rebuilt from a first fit and its resampled residuals.
+    gap : int, optional
+        Rows on each side of the test rows that are left out of training. By default ``horizon - 1`` for
+        blocks and listed folds, and 0 for scattered test rows.
+    rule : {"min", "1se"}
+        The step with the least loss, or the earliest within one standard error of it.
+    rng : int or numpy.random.Generator
+        The seed of the random schemes.
+    """
+
+    folds: int | Sequence[Sequence[int]] = 5
+    scheme: str = "blocked"
+    gap: int | None = None
+    rule: str = "min"
+    rng: int = 0
+
+    def __post_init__(self) -> None:
+        option("scheme", self.scheme, ("blocked", "forward", "random", "bootstrap", "residual"))
+        option("rule", self.rule, ("min", "1se"))
+        object.__setattr__(self, "rng", seed(self.rng))
+        if self.gap is not None:
+            object.__setattr__(self, "gap", whole("gap", self.gap))
+        if isinstance(self.folds, str) or not np.iterable(self.folds):
+            least = 2 if self.scheme in ("blocked", "random") else 1
+            object.__setattr__(self, "folds", whole("folds", self.folds, least, _limits.FOLDS))
+            return
+        given = [np.asarray(fold) for fold in self.folds]  # type: ignore[union-attr]
+        if not given or any(f.ndim != 1 or not f.size or f.dtype.kind not in "iu" for f in given):
+            raise ValueError(
+                "folds must be a number, or a list with one list of test positions for each fold."
+            )
+        if self.scheme not in ("blocked", "forward"):
+            raise ValueError(f"scheme={self.scheme!r} draws its own folds. Give folds as a number.")
+        object.__setattr__(self, "folds", tuple(tuple(fold.tolist()) for fold in given))
+
+
+def describe(cv: CV) -> str:
+    count = cv.folds if isinstance(cv.folds, int) else len(cv.folds)
+    return f"{count}-fold {cv.scheme} CV" + (", 1se" if cv.rule == "1se" else "")
+
+
+def splits(cv: CV, rows: int, horizon: int) -> Iterator[tuple[Floats, Floats]]:
+    """For each fold, how often each row counts in training and in testing."""
+    rng = np.random.default_rng(cv.rng)
+    scattered = cv.scheme in ("random", "bootstrap")
+    gap = cv.gap if cv.gap is not None else 0 if scattered else horizon - 1
+    for train, positions in _folds(cv, rows, rng):
+        test = np.zeros(rows)
+        test[positions] = 1
+        if cv.scheme == "forward":
+            train[max(positions.min() - gap, 0) :] = 0
+        elif gap:
+            before = np.concatenate([[0], test.cumsum()])
+            at = np.arange(rows)
+            train[before[np.minimum(at + gap + 1, rows)] > before[np.maximum(at - gap, 0)]] = 0
+        train[positions] = 0
+        if np.count_nonzero(train) < 2:
+            raise ValueError(
+                f"A fold of the {describe(cv)} has under two of the {rows} rows left to train on, with a gap "
+                f"of {gap}. Use more data, other folds, a smaller gap, or stop by a criterion such as 'aicc'."
+            )
+        yield train, test
+
+
+def _folds(cv: CV, rows: int, rng: np.random.Generator) -> Iterator[tuple[Floats, Ints]]:
+    if not isinstance(cv.folds, int):
+        for fold in map(np.array, cv.folds):
+            if fold.min() < 0 or fold.max() >= rows:
+                wrong = fold.min() if fold.min() < 0 else fold.max()
+                raise ValueError(f"folds has test position {wrong}, but the rows used are 0 to {rows - 1}.")
+            yield np.ones(rows), fold
+    elif cv.scheme == "bootstrap":
+        for _ in range(cv.folds):
+            counts = np.bincount(rng.integers(rows, size=rows), minlength=rows)
+            yield counts.astype(float), np.flatnonzero(counts == 0)
+    else:
+        extra = cv.scheme == "forward"
+        if cv.folds + extra > rows:
+            raise ValueError(
+                f"There are too few rows ({rows}) for {cv.folds} folds. Use fewer folds, fewer lags or more data."
+            )
+        order = rng.permutation(rows) if cv.scheme == "random" else np.arange(rows)
+        for fold in np.array_split(order, cv.folds + extra)[extra:]:
+            yield np.ones(rows), fold
+
+
+def choose(cv: CV, losses: Sequence[Floats], sizes: Sequence[float]) -> tuple[int, Floats]:
+    """The step and the mean loss at every step, from each fold's summed losses and number of test rows."""
+    # A fold whose path ended early has nothing left to fit, so its loss stays where it was.
+    table = np.empty((len(losses), max(map(len, losses))))
+    for row, fold in zip(table, losses, strict=True):
+        row[: len(fold)], row[len(fold) :] = fold, fold[-1]
+    counts = np.asarray(sizes, dtype=float)
+    curve = table.sum(axis=0) / counts.sum()
+    best = int(curve.argmin())
+    means = table[counts > 0] / counts[counts > 0, None]
+    if cv.rule == "1se" and len(means) > 1:
+        error = (means - means[:, [best]]).std(axis=0, ddof=1) / np.sqrt(len(means))
+        best = int(np.argmax(curve - curve[best] <= error))
+    return best, curve

@@ -1,0 +1,59 @@
+"""The ``stop`` argument, and the warning for a search that ran out of steps."""
+
+from __future__ import annotations
+
+import dataclasses
+import numbers
+from typing import Any
+
+import numpy as np
+
+from econboost import _limits
+from econboost._checks import option, whole
+from econboost._types import Floats
+from econboost.stopping import folds
+from econboost.stopping.criteria import CRITERIA
+from econboost.stopping.folds import CV
+
+Stop = int | str | CV
+
+
+class StoppingWarning(UserWarning):
+    """The best step is the last one run, and the fit was still improving."""
+
+
+def read_stop(stop: Any) -> Stop:
+    """A number of steps, a criterion's name or a `CV`; also from the dict that `stop_record` gives."""
+    if isinstance(stop, dict):
+        return CV(**stop)
+    if isinstance(stop, CV):
+        return stop
+    if isinstance(stop, numbers.Number):
+        return whole("stop", stop, 0, _limits.STEPS)
+    return CV() if option("stop", stop, (*CRITERIA, "cv")) == "cv" else stop
+
+
+def stop_record(stop: Stop) -> Any:
+    return dataclasses.asdict(stop) if isinstance(stop, CV) else stop
+
+
+def describe(stop: Stop) -> str:
+    if isinstance(stop, CV):
+        return folds.describe(stop)
+    return (
+        stop.upper().replace("AICC", "AICc").replace("_ADJ", " (adj.)") if isinstance(stop, str) else "given"
+    )
+
+
+def still_improving(curve: Floats, step: int, max_steps: int, scale: float) -> bool:
+    """Whether the last tenth of the steps still took 0.05% of ``scale`` off the curve at its end."""
+    if step < max_steps or step == 0:
+        return False
+    earlier = curve[step - max(step // 10, 1)]
+    return bool(np.isfinite(curve[step]) and earlier - curve[step] > 5e-4 * scale)
+
+
+def capped_note(max_steps: int) -> str:
+    return (
+        f"The best step is the last one run ({max_steps}) and the fit was still improving. Raise max_steps."
+    )

@@ -1,0 +1,119 @@
+"""The container: a zip file of one JSON document and the arrays that it refers to."""
+
+from __future__ import annotations
+
+import hashlib
+import io
+import json
+import math
+import os
+import uuid
+import zipfile
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from econboost import _limits
+
+_DOCUMENT = "econboost.json"
+
+
+def _encode(value: Any, arrays: list[np.ndarray]) -> Any:
+    if isinstance(value, np.ndarray):
+        arrays.append(value)
+        return {"$array": len(arrays) - 1}
+    if isinstance(value, dict):
+        # A user's name that begins with $ must not pass for one of the marks.
+        return {
+            ("$" + key if key.startswith("$") else key): _encode(item, arrays) for key, item in value.items()
+        }
+    if isinstance(value, list | tuple):
+        return [_encode(item, arrays) for item in value]
+    value = value.item() if isinstance(value, np.generic) else value
+    return {"$float": repr(value)} if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _decode(value: Any, archive: zipfile.ZipFile) -> Any:
+    if isinstance(value, list):
+        return [_decode(item, archive) for item in value]
+    if not isinstance(value, dict):
+        return value
+    if "$array" in value:
+        return np.load(io.BytesIO(archive.read(f"arrays/{value['$array']}.npy")), allow_pickle=False)
+    if "$float" in value:
+        return float(value["$float"])
+    return {key.removeprefix("$"): _decode(item, archive) for key, item in value.items()}
+
+
+def digest(content: Any) -> str:
+    """A fingerprint of arrays and JSON values."""
+    arrays: list[np.ndarray] = []
+    state = hashlib.sha256(json.dumps(_encode(content, arrays), sort_keys=True).encode())
+    for array in arrays:
+        # NaNs differ in their bits, by how they arose.
+        plain = np.where(np.isnan(array), np.nan, array) if array.dtype.kind == "f" else array
+        state.update(f"{array.shape}".encode() + np.ascontiguousarray(plain).tobytes())
+    return state.hexdigest()
+
+
+def write(path: str | os.PathLike[str], kind: str, version: int, content: dict[str, Any]) -> None:
+    """Write beside ``path`` and then rename, so that a reader finds the old file or the new, never a part."""
+    from econboost import __version__
+
+    path, arrays = Path(path), list[np.ndarray]()
+    document = {
+        "format": kind,
+        "version": version,
+        "econboost": __version__,
+        "content": _encode(content, arrays),
+    }
+    text = json.dumps(document, allow_nan=False)
+    if not path.parent.is_dir():
+        raise FileNotFoundError(f"The folder {str(path.parent)!r} does not exist. Make it first.")
+    temporary = path.with_name(f".{uuid.uuid4().hex}.tmp")
+    try:
+        with open(temporary, "xb") as file:
+            with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+                archive.writestr(_DOCUMENT, text)
+                for number, array in enumerate(arrays):
+                    with archive.open(f"arrays/{number}.npy", "w", force_zip64=True) as member:
+                        np.save(member, array, allow_pickle=False)
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(temporary, path)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def read(path: str | os.PathLike[str], kind: str, newest: int) -> dict[str, Any]:
+    """The content of a file of this kind, in a format version up to ``newest``."""
+    name = repr(os.fspath(path))
+    with open(path, "rb") as file:
+        try:
+            with zipfile.ZipFile(file) as archive:
+                size = sum(member.file_size for member in archive.infolist())
+                document = json.loads(archive.read(_DOCUMENT)) if size <= _limits.BYTES else {}
+                found, version = document["format"], int(document["version"])
+                if found == kind and version <= newest:
+                    return _decode(document["content"], archive)
+        except (
+            zipfile.BadZipFile,
+            zlib.error,
+            EOFError,
+            KeyError,
+            OSError,
+            RuntimeError,
+            TypeError,
+            ValueError,
+        ) as error:
+            raise ValueError(
+                f"{name} is truncated, damaged or not an econboost file ({error}). Restore it from a copy, or save again."
+            ) from error
+    if found != kind:
+        raise ValueError(f"{name} holds {found}, not {kind}.")
+    raise ValueError(
+        f"{name} has format version {version}, written by a newer econboost ({document.get('econboost')}); this one "
+        f"reads up to version {newest}. Upgrade econboost."
+    )

@@ -1,0 +1,149 @@
+"""The built-in terms. Each takes the scope and its own node, then the user's arguments: those annotated
+``Node`` arrive unevaluated, as series, and the others as values.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from econboost import _limits
+from econboost._checks import between, listing, option, whole
+from econboost.terms.columns import Columns, Role, Series, check_count
+from econboost.terms.panels import factors, panel
+from econboost.terms.scope import Scope
+from econboost.terms.syntax import Node
+
+
+def lag_list(p: Any, what: str = "lags") -> list[int]:
+    """Lags 1 to p, or those listed."""
+    if isinstance(p, str) or not np.iterable(p):
+        return list(range(1, whole(what, p, 0, _limits.LAG) + 1))
+    if len(p) > _limits.LAG + 1:  # type: ignore[arg-type]
+        raise ValueError(f"{what} is above the limit of {_limits.LAG:,}. Use fewer lags.")
+    return sorted({whole(what, k, 0, _limits.LAG) for k in p})
+
+
+def lags(scope: Scope, node: Node, x: Node, p: Any) -> Columns:
+    try:
+        orders = lag_list(p, "a lag")
+    except ValueError as error:
+        raise ValueError(
+            f"{node.text}: {error} Lag 1 is the last date known, as in lags({x.text}, 1)."
+        ) from None
+    if isinstance(p, int | np.integer) and p == 0 and x.name in scope.response.sources:
+        raise ValueError(f"{node.text} has no lag. Lag 1 is the last date known: write lags({x.text}, 1).")
+    inner = scope.within_lag().series(x)
+    if 0 in orders and not scope.lagged and inner.lag.any():
+        raise ValueError(f"{node.text} takes lag 0 of a term that has lags. Write that term on its own.")
+    check_count(len(inner) * len(orders))
+    suffixes = [f".L{k}" for k in orders]
+    names = [name + suffix for name in inner.names for suffix in suffixes]
+    lag = (inner.lag[:, None] + np.array(orders, dtype=np.intp)).ravel()
+    return replace(inner, series=np.repeat(inner.series, len(orders)), lag=lag, names=names)
+
+
+def lag(scope: Scope, node: Node, x: Node, k: int = 1) -> Columns:
+    return lags(scope, node, x, [k])
+
+
+def square(scope: Scope, node: Node, x: Node) -> Columns:
+    inner = scope.series(x)
+    about = [s._replace(name=f"{s.name}^2", group=s.group and f"{s.group}^2") for s in inner.about]
+    with np.errstate(over="ignore"):
+        values = inner.values**2
+    return scope.checked(
+        replace(inner, values=values, about=about, names=[f"{name}^2" for name in inner.names])
+    )
+
+
+def trend(scope: Scope, node: Node, order: int = 1) -> Columns:
+    powers = range(1, whole("The order of trend()", order, 1, 20) + 1)
+    names = [{1: "trend", 2: "trend_squared", 3: "trend_cubed"}.get(k, f"trend**{k}") for k in powers]
+    values = np.array([(scope.time + 1.0) ** k for k in powers])
+    return Columns.of(values, [Series(name, group="trend") for name in names])
+
+
+def seasonal(scope: Scope, node: Node, period: int | None = None) -> Columns:
+    if period is None and (period := scope.sample.timeline.season) in (None, 1):
+        raise ValueError("The dates do not show a seasonal cycle. Give its length, as in period=12.")
+    period = whole("period", period, 2, _limits.LAG)
+    _limits.check_memory(node.text, float(period) * len(scope.time), "Use a shorter period.")
+    seasons = np.arange(scope.spec.formula.constant, period)
+    values = (scope.time % period == seasons[:, None]).astype(float)
+    return Columns.of(values, [Series(f"s({k + 1},{period})", group="seasonal") for k in seasons])
+
+
+def targeted(scope: Scope, node: Node, x: Node, n: int | None = 30, by: Any = "boost") -> Columns:
+    inner = scope.series(x)
+    if n is not None:
+        n = whole("n of targeted()", n, 1)
+
+    def learn() -> dict[str, Any]:
+        if scope.rank is None:
+            raise ValueError("targeted() needs a single response. It cannot be used here.")
+        # Within a lag the series are ranked by their value at the origin.
+        scores = scope.rank(replace(inner, lag=inner.lag + scope.lagged), by, n is not None)
+        best = np.zeros(len(inner.about))
+        np.maximum.at(best, inner.series, scores)
+        order = np.argsort(-best, kind="stable")
+        return {"series": np.sort(order[best[order] > 0] if n is None else order[:n])}
+
+    kept = scope.learnt(scope.key(node), learn)["series"]
+    names = listing((inner.about[i].name for i in kept), 8) or "none"
+    scope.note(f"targeted() kept {len(kept)} of {len(inner.about)} series: {names}.")
+    return inner.select(np.flatnonzero(np.isin(inner.series, kept)))
+
+
+def block(scope: Scope, node: Node, x: Node, ic: str | None = "bic") -> Columns:
+    inner = _in_role(scope, node, x, Role("block", option("ic", ic, ("aic", "bic", "hqic", None))))
+    first: dict[str, int] = {}
+    groups = [first.setdefault(s.group or s.name, len(first)) for s, _ in inner.described()]
+    return inner.select(np.lexsort((inner.lag, groups)))
+
+
+def spline(
+    scope: Scope,
+    node: Node,
+    x: Node,
+    knots: int = 20,
+    degree: int = 3,
+    df: float = 4,
+    extrapolate: str = "linear",
+) -> Columns:
+    knots, degree = whole("knots", knots, 1, _limits.KNOTS), whole("degree", degree, 1, 7)
+    # A straight line costs 2 and escapes the penalty; no penalty at all gives one for each function.
+    df = between("df of spline()", df, 2, knots + degree + 1)
+    option("extrapolate", extrapolate, ("linear", "constant", "fallback"))
+    return _in_role(
+        scope, node, x, Role("spline", knots=knots, degree=degree, df=df, extrapolate=extrapolate)
+    )
+
+
+def fixed(scope: Scope, node: Node, x: Node, ic: str | None = None, method: str = "ols") -> Columns:
+    option("ic", ic, ("aic", "aicc", "bic", "hqic", None))
+    option("method", method, ("ols", "partial", "iterated", "boost"))
+    return _in_role(scope, node, x, Role("fixed", ic, method))
+
+
+def _in_role(scope: Scope, node: Node, x: Node, role: Role) -> Columns:
+    inner = scope.series(x)
+    if inner.role is not None and (role.kind, inner.role.kind) != ("fixed", "block"):
+        remedy = " For an unshrunk curve, write fixed(cr(x, df=4))." if inner.role.kind == "spline" else ""
+        raise ValueError(f"{node.text}: a column cannot be both {role.kind} and {inner.role.kind}.{remedy}")
+    return replace(inner, role=role)
+
+
+def _exog(scope: Scope, node: Node) -> Columns:
+    """Every column but the response, as it is: the regressors of a model that was given arrays."""
+    frame, skipped = scope.sample, {*scope.response.sources, *scope.spec.hidden}
+    return scope.columns([name for name in (*frame.names, *frame.labels) if name not in skipped])
+
+
+TERMS: dict[str, Callable[..., Columns]] = {
+    term.__name__: term  # type: ignore[attr-defined, misc]
+    for term in (lags, lag, panel, factors, square, targeted, block, spline, fixed, trend, seasonal, _exog)
+}

@@ -1,0 +1,148 @@
+"""What a term evaluates to: a few series, and columns that are lags of them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from econboost import _limits
+from econboost._types import Floats, Ints
+
+
+class Series(NamedTuple):
+    """What is known of one series besides its values."""
+
+    name: str
+    sources: frozenset[str] = frozenset()  # the data columns that it is made from
+    current: frozenset[str] = frozenset()  # those that it reads at its own date
+    width: int = 0  # for a factor or its square: the number of columns that it came from
+    filled: bool = False  # whether holes in its sources are filled
+    group: str | None = None  # columns that enter a block together, such as the dummies of one C()
+
+    @classmethod
+    def column(cls, name: str, filled: bool = False) -> Series:
+        sources = frozenset((name,))
+        return cls(name, sources, sources, 0, filled)
+
+    @classmethod
+    def made_from(cls, name: str, parts: Iterable[tuple[Series, int]]) -> Series:
+        """A function of other series, each given with its lag."""
+        parts = list(parts)
+        sources = frozenset().union(*(part.sources for part, _ in parts))
+        current = frozenset().union(*(part.current for part, lag in parts if lag == 0))
+        width = max((part.width for part, _ in parts), default=0)
+        return cls(name, sources, current, width, all(part.filled for part, _ in parts))
+
+
+class Role(NamedTuple):
+    """How columns enter the model: ``kind`` is "fixed", "block" or "spline", and the rest are its options."""
+
+    kind: str
+    ic: str | None = None
+    method: str = ""
+    knots: int = 0
+    degree: int = 0
+    df: float = 0
+    extrapolate: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Columns:
+    """Column j is row ``series[j]`` of ``values`` at ``lag[j]``, where 1 is the origin and 0 the target date.
+
+    A categorical is one column of level numbers until `interactions.coded` makes its dummies.
+    """
+
+    values: Floats
+    about: list[Series]
+    series: Ints
+    lag: Ints
+    names: list[str]
+    role: Role | None = None
+    levels: list[Any] | None = None
+    contrast: Any = None
+
+    @classmethod
+    def of(cls, values: Floats, about: list[Series], lag: int = 0) -> Columns:
+        """One column for each series, under its name."""
+        return cls(values, about, np.arange(len(about)), np.full(len(about), lag), [s.name for s in about])
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def described(self) -> list[tuple[Series, int]]:
+        return [(self.about[i], lag) for i, lag in zip(self.series.tolist(), self.lag.tolist(), strict=True)]
+
+    def select(self, which: Sequence[int] | Ints) -> Columns:
+        which = np.asarray(which, dtype=np.intp)
+        used, series = np.unique(self.series[which], return_inverse=True)
+        about, names = [self.about[i] for i in used], [self.names[j] for j in which]
+        return replace(
+            self, values=self.values[used], about=about, series=series, lag=self.lag[which], names=names
+        )
+
+    def aligned(self, horizon: int) -> tuple[Floats, int]:
+        """The columns as series on common dates, and the lag at which those series give the columns.
+
+        If all are lagged the result holds at every horizon; beside an unlagged column it cannot.
+        """
+        _limits.check_memory(
+            "A term", float(len(self)) * self.values.shape[1], "Use fewer lags or series in it."
+        )
+        least = int(self.lag.min()) if len(self) else 0
+        moves = self.lag - least if least else periods_back(self.lag, horizon)
+        return delayed(self.values[self.series], moves), least
+
+
+def periods_back(lag: Ints, horizon: int) -> Ints:
+    """How far before the target date each lag lies."""
+    return np.where(lag > 0, lag + horizon - 1, 0)
+
+
+def gather(values: Floats, series: Ints, back: Ints, rows: Ints) -> Floats:
+    """``values[series[j], t - back[j]]`` for each t in ``rows`` and each j."""
+    at = rows[:, None] - back
+    outside = (at < 0) | (at >= values.shape[1])
+    if not outside.any():
+        return values[series, at]
+    return np.where(outside, np.nan, values[series, np.where(outside, 0, at)])
+
+
+def delayed(values: Floats, moves: Ints) -> Floats:
+    """Each row moved later by its number of periods, or earlier if that is negative."""
+    if not moves.any():
+        return values
+    result = np.full_like(values, np.nan)
+    n = values.shape[1]
+    for move in np.unique(moves[np.abs(moves) < n]).tolist():
+        rows = moves == move
+        result[rows, max(move, 0) : n + min(move, 0)] = values[rows, max(-move, 0) : n - max(move, 0)]
+    return result
+
+
+def join(parts: Sequence[Columns], rows: int) -> Columns:
+    """The columns side by side. Roles are the caller's to keep."""
+    if len(parts) == 1:
+        return parts[0]
+    if not parts:
+        return Columns.of(np.empty((0, rows)), [])
+    check_count(sum(map(len, parts)))
+    starts = np.cumsum([0] + [len(part.about) for part in parts])
+    return Columns(
+        np.vstack([part.values for part in parts]),
+        [series for part in parts for series in part.about],
+        np.concatenate([part.series + start for part, start in zip(parts, starts, strict=False)]),
+        np.concatenate([part.lag for part in parts]),
+        [name for part in parts for name in part.names],
+    )
+
+
+def check_count(columns: int) -> None:
+    if columns > _limits.CANDIDATES:
+        raise ValueError(
+            f"The formula makes {columns:,} columns, above the limit of {_limits.CANDIDATES:,} that memory "
+            "allows. Use fewer lags, series or interactions."
+        )

@@ -1,0 +1,304 @@
+"""A formula evaluated on data at one horizon: the rows, the target, the inputs and their coefficients."""
+
+from __future__ import annotations
+
+import copy
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+import pandas as pd
+
+from econboost import _limits
+from econboost._checks import listing
+from econboost._types import Bools, Floats, Ints
+from econboost.data.frames import Frame
+from econboost.data.timeline import show
+from econboost.terms import interactions
+from econboost.terms.builtin import TERMS
+from econboost.terms.columns import Columns, Role, Series, gather, join, periods_back
+from econboost.terms.layout import Layout, lay_out
+from econboost.terms.panels import FactorModel, factor_model
+from econboost.terms.scope import Scope, State
+from econboost.terms.specification import Specification
+from econboost.terms.syntax import Term, quoted
+from econboost.terms.targets import target_series
+
+
+class Estimators(Protocol):
+    """The choices that need a regression, which the model supplies. Columns are rows of ``x``."""
+
+    def order(self, always: Floats, x: Floats, sizes: list[int], y: Floats, weights: Floats, ic: str) -> int:
+        """Which of ``sizes``, each a number of leading columns of ``x``, the criterion prefers."""
+
+    def scores(self, x: Floats, y: Floats, weights: Floats, horizon: int, by: Any, rank_all: bool) -> Floats:
+        """How highly a selector ranks each column; 0 for those it drops, unless ``rank_all``."""
+
+
+@dataclass(eq=False, init=False)
+class Design:
+    """Positions count rows of ``frame``, which ends at the origin; ``full`` may have later rows that lack
+    the response. ``rows`` are the target dates that can be fitted. An *input* is a column before any spline
+    expands it: input j at target t is ``values[layout.series[j], t - back[j]]``.
+    """
+
+    spec: Specification
+    horizon: int
+    target: str
+    state: State
+    sample: Frame
+    full: Frame
+    frame: Frame
+    response: Series
+    endog: Floats
+    values: Floats
+    layout: Layout
+    rows: Ints
+    y: Floats
+    weights: Floats
+    notes: list[str]
+    used: set[str]
+
+    def __init__(
+        self,
+        spec: Specification,
+        frame: Frame,
+        horizon: int,
+        target: str,
+        estimators: Estimators,
+        state: State | None = None,
+    ) -> None:
+        self.spec, self.horizon, self.target = spec, horizon, target
+        self.state, self.sample, self.used = {} if state is None else state, frame, set()
+        self._read_response(frame)
+        self.sample = self.frame
+        scope = self._scope(self.frame)
+        scope.rank = lambda columns, by, rank_all: self._rank(estimators, columns, by, rank_all)
+        terms = self._terms(scope)
+        columns = join(terms, len(self.frame))
+        self._refuse_response(columns)
+        self.values, self._evaluated = columns.values, replace(columns, values=np.empty((0, 0)))
+        self._find_rows(scope)
+        if len(self.rows) < 2:
+            raise self._too_few_rows()
+        roles: list[Role | None] = []
+        for term in terms:
+            roles += [term.role] * len(term)
+        removed = join(self._terms(scope, spec.formula.removed), len(self.frame))
+        self.layout = lay_out(self, scope, columns, roles, removed, estimators)
+        self.notes += scope.notes
+
+    def applied(self, frame: Frame) -> Design:
+        """The same terms, with all that they learnt, on other data."""
+        new = copy.copy(self)
+        vars(new).pop("factor_models", None)
+        new._read_response(frame)
+        scope = new._scope(new.frame)
+        new.values = join(new._terms(scope), len(new.frame)).values
+        new._find_rows(scope)
+        new.notes += scope.notes
+        return new
+
+    def rebuilt(self, endog: Floats) -> Design:
+        """With another history of the response, as a bootstrap makes."""
+        own = np.array([series.name == self.response.name for series in self.layout.about], bool)
+        if self.derived.any():
+            return self.applied(
+                self.frame.with_column(self.response.name, pd.Series(endog, self.frame.index))
+            )
+        new = copy.copy(self)
+        new.endog, new.values = endog, np.where(own[:, None], endog, self.values)
+        new.y = target_series(endog, self.horizon, self.target)[self.rows]
+        return new
+
+    def with_target(self, y: Floats) -> Design:
+        """With other values of the target, where no input depends on them."""
+        new = copy.copy(self)
+        new.y = y
+        return new
+
+    @cached_property
+    def own(self) -> Bools:
+        """The inputs that are plain lags of the response."""
+        return np.array([s.name == self.response.name for s in self.layout.about], bool)[self.layout.series]
+
+    @cached_property
+    def derived(self) -> Bools:
+        """The other inputs that depend on the response."""
+        touches = [not s.sources.isdisjoint(self.response.sources) for s in self.layout.about]
+        return np.array(touches, bool)[self.layout.series] & ~self.own
+
+    @property
+    def size(self) -> float:
+        """T in a criterion. Whole weights count repeated rows; any others are only relative."""
+        return float(self.weights.sum()) if (self.weights % 1 == 0).all() else len(self.rows)
+
+    def future_columns(self, iterated: bool) -> list[str]:
+        """The data columns whose values after the origin a forecast needs, in the data's order."""
+        layout = self.layout
+        about = [
+            layout.about[i] for i in np.unique(layout.series if iterated else layout.series[layout.lag == 0])
+        ]
+        needed = {
+            name for s in about for name in (s.sources if iterated else s.current)
+        } - self.response.sources
+        return [name for name in (*self.full.names, *self.full.labels) if name in needed]
+
+    def values_for(self, frame: Frame) -> Floats:
+        """``values`` for other data, which need not have the response."""
+        time = np.arange(len(frame)) + frame.timeline.periods_since(self.sample.timeline)
+        scope = replace(self._scope(frame), time=time, known=np.ones(len(frame), bool))
+        return join(self._terms(scope), len(frame)).values
+
+    def values_on(self, frame: Frame, positions: Ints | None = None) -> Floats:
+        """``values`` for a frame that goes on past the origin, whose rows are at these positions."""
+        return join(self._terms(self._scope(frame, positions)), len(frame)).values
+
+    @cached_property
+    def back(self) -> Ints:
+        return periods_back(self.layout.lag, self.horizon)
+
+    @property
+    def dates(self) -> pd.Index:
+        first, last = (self.rows[0], self.rows[-1] + 1) if len(self.rows) else (0, 0)
+        return self.frame.index[first:last] if last - first == len(self.rows) else self.frame.index[self.rows]
+
+    @cached_property
+    def factor_models(self) -> list[FactorModel]:
+        scope = self._scope(self.frame)
+        self._terms(scope)
+        found = [(state, scope.done[key].values) for key, state in self.state.items() if "letter" in state]
+        return [factor_model(state, scores, self.frame.index) for state, scores in found]
+
+    def inputs(
+        self, rows: Ints | None = None, which: Any = slice(None), values: Floats | None = None
+    ) -> Floats:
+        """The inputs at these target positions, one row each; NaN where the data do not reach."""
+        values = self.values if values is None else values
+        return gather(
+            values, self.layout.series[which], self.back[which], self.rows if rows is None else rows
+        )
+
+    def matrix(self) -> Floats:
+        """The design matrix: rows used by coefficients."""
+        _limits.check_memory(
+            "The design matrix", float(len(self.rows)) * len(self.layout.names), "Use fewer terms."
+        )
+        return self.layout.expand(self.inputs())
+
+    def _scope(self, frame: Frame, positions: Ints | None = None) -> Scope:
+        positions = np.arange(len(frame)) if positions is None else positions
+        time, known = positions + self._elapsed, positions < len(self.frame)
+        setting = TERMS, self.spec, frame, self.sample, self.state, time, known, self.horizon
+        return Scope(*setting, response=self.response, used=self.used)
+
+    def _terms(self, scope: Scope, terms: list[Term] | None = None) -> list[Columns]:
+        terms = self.spec.formula.terms if terms is None else terms
+        factors: dict[str, Columns] = {}
+        for node in (node for term in terms for node in term):
+            if node.text not in factors:
+                factors[node.text] = scope.factor(node)
+        described = [[factors[node.text] for node in term] for term in terms]
+        return interactions.expand(described, self.spec.formula.constant, self.horizon)
+
+    def _read_response(self, frame: Frame) -> None:
+        nodes = self.spec.formula.responses
+        if len(nodes) != 1:
+            raise ValueError(
+                "This model has one response. Use BoostVAR for several, or I(a + b) for their sum."
+            )
+        self._elapsed = 0 if self.sample is frame else frame.timeline.periods_since(self.sample.timeline)
+        self.full, self.frame, self.response = frame, frame, Series("")
+        response = self._scope(frame).series(nodes[0])
+        if len(response) != 1 or response.lag[0] or response.role or response.about[0].group:
+            raise ValueError(
+                f"The response must be one numeric series without a lag, and {nodes[0].text} is not."
+            )
+        self.response, endog = response.about[0], response.values[response.series[0]]
+        known = np.flatnonzero(~np.isnan(endog))
+        if not len(known):
+            raise ValueError(f"The response {self.response.name!r} has no values.")
+        end = int(known[-1]) + 1
+        self.endog, self.notes = endog[:end], []
+        if end < len(frame):
+            self.frame = frame.cut(0, end)
+            self.notes.append(
+                f"{self.response.name} is missing after {show(frame.index[end - 1])}, so that date is the origin "
+                f"of the forecasts, though the data run to {show(frame.index[-1])}."
+            )
+
+    def _usable(self, columns: Columns, values: Floats) -> tuple[Floats, Floats, Bools]:
+        """The target, the weights, and the rows where the target and all these columns are known."""
+        n, back = len(self.frame), periods_back(columns.lag, self.horizon)
+        y = target_series(self.endog, self.horizon, self.target)
+        complete = ~np.isnan(y)
+        complete[: max(back.max(initial=0), self.spec.hold_back)] = False
+        holes = np.isnan(values)
+        for j in np.flatnonzero(holes.any(axis=1)[columns.series] & (back < n)):
+            complete[back[j] :] &= ~holes[columns.series[j], : n - back[j]]
+        weights = np.ones(n) if self.spec.weights is None else self.frame.numbers(self.spec.weights)
+        if np.isnan(weights[complete]).any():
+            date = self.frame.index[np.argmax(np.isnan(weights) & complete)]
+            raise ValueError(f"weights has no value at {show(date)}. Give it one; zero leaves the date out.")
+        return y, weights, complete
+
+    def _find_rows(self, scope: Scope) -> None:
+        y, weights, complete = self._usable(self._evaluated, self.values)
+        self.rows = np.flatnonzero(complete & (weights > 0))
+        self.y, self.weights = y[self.rows], weights[self.rows]
+        index = self.frame.index
+        lead = max(periods_back(self._evaluated.lag, self.horizon).max(initial=0), self.spec.hold_back)
+        lost = lead + np.flatnonzero(~complete[lead:])
+        if len(lost):
+            scope.note(
+                f"{len(lost)} rows were dropped for missing values in {listing(self._with_holes())}: "
+                f"{_some_dates(index[lost])}."
+            )
+        if len(self.rows) < complete.sum():
+            left_out = index[complete & (weights == 0)]
+            scope.note(f"{len(left_out)} rows have zero weight and were left out: {_some_dates(left_out)}.")
+
+    def _with_holes(self) -> list[str]:
+        holes = np.isnan(self.values).any(axis=1)
+        names = [series.name for series, hole in zip(self._evaluated.about, holes, strict=True) if hole]
+        return list(dict.fromkeys([self.response.name] * bool(np.isnan(self.endog).any()) + names)) or [
+            "the target"
+        ]
+
+    def _too_few_rows(self) -> ValueError:
+        deepest, holes = (
+            self._evaluated.lag.max(initial=0),
+            np.isnan(self.values).any() or np.isnan(self.endog).any(),
+        )
+        cause = f"; {listing(self._with_holes())} have missing values" if holes else ""
+        cause += "; rows with zero weights do not count" if self.spec.weights else ""
+        return ValueError(
+            f"Too few rows: the {len(self.frame)} observations leave {len(self.rows)} to fit with {deepest} lags "
+            f"at horizon {self.horizon}{cause}. Use fewer lags or more data."
+        )
+
+    def _refuse_response(self, columns: Columns) -> None:
+        own = self.response.sources
+        for j in np.flatnonzero(columns.lag == 0):
+            series = columns.about[columns.series[j]]
+            if not own.isdisjoint(series.current):
+                name = min(own & series.current)
+                raise ValueError(
+                    f"{columns.names[j]} uses the response {name!r} at the target date, where it is not yet known. "
+                    f"Lag it: lags({quoted(name)}, 1) or lag({quoted(name)}, 1) is its last known value."
+                )
+
+    def _rank(self, estimators: Estimators, columns: Columns, by: Any, rank_all: bool) -> Floats:
+        y, weights, complete = self._usable(columns, columns.values)
+        rows = np.flatnonzero(complete & (weights > 0))
+        if len(rows) < 3:
+            raise ValueError("Too few rows are complete for targeted(). Use panel() in it, or more data.")
+        x = gather(columns.values, columns.series, periods_back(columns.lag, self.horizon), rows)
+        return estimators.scores(x.T, y[rows], weights[rows], self.horizon, by, rank_all)
+
+
+def _some_dates(dates: pd.Index) -> str:
+    if len(dates) <= 4:
+        return ", ".join(map(show, dates))
+    return f"the first at {show(dates[0])}, the last at {show(dates[-1])}"

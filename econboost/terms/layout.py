@@ -1,0 +1,250 @@
+"""Which columns enter a model, in what role, and which coefficients belong to each."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from econboost import _limits
+from econboost._checks import listing
+from econboost._types import Bools, Floats, Ints
+from econboost.terms.columns import Columns, Role, Series, gather, periods_back
+from econboost.terms.splines import Spline
+
+if TYPE_CHECKING:
+    from econboost.terms.design import Design, Estimators
+    from econboost.terms.scope import Scope
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """Input j is series ``series[j]`` at ``lag[j]``, and enters as ``roles[role[j]]``; role 0 is None, a
+    plain candidate. Its coefficients begin at ``position[j]``: one, or a spline's many.
+    """
+
+    constant: bool
+    inputs: list[str]
+    about: list[Series]
+    series: Ints
+    lag: Ints
+    roles: list[Role | None]
+    role: Ints
+    splines: list[Spline]
+
+    @cached_property
+    def sizes(self) -> Ints:
+        sizes = np.ones(len(self.inputs), np.intp)
+        for spline in self.splines:
+            sizes[spline.column] = spline.size
+        return sizes
+
+    @cached_property
+    def position(self) -> Ints:
+        return np.cumsum(self.sizes) - self.sizes + self.constant
+
+    @cached_property
+    def names(self) -> list[str]:
+        """The coefficients' names."""
+        names = list(self.inputs)
+        for spline in reversed(self.splines):
+            names[spline.column : spline.column + 1] = [
+                f"s({names[spline.column]})[{i}]" for i in range(spline.size)
+            ]
+        return ["const"] * self.constant + names
+
+    def described(self, j: int) -> Series:
+        return self.about[self.series[j]]
+
+    def where(self, kind: str | None, *methods: str) -> Bools:
+        """The inputs in a kind of role, and if given, with one of these methods."""
+        marks = [(r and r.kind) == kind and (not methods or (r and r.method) in methods) for r in self.roles]
+        return np.array(marks)[self.role]
+
+    def used(self, coef: Floats) -> Bools:
+        """The inputs with a coefficient that is not zero."""
+        if not self.inputs:
+            return np.zeros(0, bool)
+        return np.logical_or.reduceat(coef != 0, self.position)
+
+    def expand(self, inputs: Floats) -> Floats:
+        """Rows of inputs as rows of the design matrix."""
+        matrix = np.ones((len(inputs), len(self.names)))
+        matrix[:, self.position] = inputs
+        for spline in self.splines:
+            at = self.position[spline.column]
+            matrix[:, at : at + spline.size] = spline.dense(inputs[:, spline.column])
+        return matrix
+
+    def combine(self, inputs: Floats, which: Ints, coef: Floats) -> Floats:
+        """``expand(...) @ coef`` from rows that hold only the inputs ``which``; the constant included."""
+        plain = self.sizes[which] == 1
+        total = inputs[:, plain] @ coef[self.position[which[plain]]] + (coef[0] if self.constant else 0)
+        for spline, x in self.spline_inputs(inputs, which):
+            at = self.position[spline.column]
+            total += spline.effect(x, coef[at : at + spline.size])
+        return total
+
+    def spline_inputs(self, inputs: Floats, which: Ints) -> list[tuple[Spline, Floats]]:
+        place = {j: i for i, j in enumerate(which.tolist())} if self.splines else {}
+        return [
+            (spline, inputs[:, place[spline.column]]) for spline in self.splines if spline.column in place
+        ]
+
+
+def lay_out(
+    design: Design,
+    scope: Scope,
+    columns: Columns,
+    roles: list[Role | None],
+    removed: Columns,
+    estimators: Estimators,
+) -> Layout:
+    """Choose lag orders and knots, and let each column enter once."""
+    back = periods_back(columns.lag, design.horizon)
+
+    def sample(which: Any) -> Floats:
+        return gather(columns.values, columns.series[which], back[which], design.rows).T
+
+    distinct = [None, *(role for role in dict.fromkeys(roles) if role is not None)]
+    role = np.zeros(len(roles), np.intp)
+    if len(distinct) > 1:
+        role[:] = [distinct.index(r) for r in roles]
+    kind = np.array([r.kind if r else "" for r in distinct])[role]
+    number: dict[str, int] = {}
+    identity = np.array([number.setdefault(s.name, len(number)) for s in columns.about], np.intp)
+    key = columns.lag * (len(number) + 1) + identity[columns.series]
+    kept = np.ones(len(columns), bool)
+    for (series, lag), name in zip(removed.described(), removed.names, strict=True):
+        match = key == lag * (len(number) + 1) + number.get(series.name, len(number))
+        if not match.any():
+            scope.note(f"The formula takes out {name}, which no term has.")
+        kept &= ~match
+
+    if (kind == "fixed").any():
+        _choose_orders(design, scope, columns, [distinct[r] for r in role], kept, sample, estimators)
+
+    curved = np.flatnonzero(kept & (kind == "spline"))
+    bounds = {}
+    if len(curved):
+        _limits.check_memory("The splines", 12.0 * len(curved) * len(design.rows), "Use fewer of them.")
+        state = scope.learnt("(splines)", lambda: _ranges(sample(curved)))
+        few = state["distinct"] <= np.array([distinct[r].df for r in role[curved]])  # type: ignore[union-attr]
+        if few.any():
+            straight = listing(columns.names[j] for j in curved[few])
+            scope.note(f"Too few distinct values for a spline, so linear instead: {straight}.")
+            role[curved[few]], kind[curved[few]] = 0, ""
+        bounds = dict(zip(curved.tolist(), state["range"].tolist(), strict=True))
+
+    # A spline is a column of its own. Otherwise the fixed copy wins, and then the first.
+    order = np.flatnonzero(kept)
+    order = order[np.argsort(kind[order] != "fixed", kind="stable")]
+    _, first = np.unique(2 * key[order] + (kind[order] == "spline"), return_index=True)
+    chosen = np.sort(order[first])
+    constant = design.spec.formula.constant
+    if constant and "const" in number:
+        # statsmodels' add_constant makes this column, and it is the model's own constant.
+        chosen = np.array([j for j in chosen if columns.names[j] != "const" or np.ptp(sample([j]))], np.intp)
+    names = columns.names if len(chosen) == len(columns) else [columns.names[j] for j in chosen.tolist()]
+    splines = [
+        Spline(int(i), *bounds[chosen[i]], distinct[role[chosen[i]]])  # type: ignore[arg-type, call-arg]
+        for i in np.flatnonzero(kind[chosen] == "spline")
+    ]
+    layout = Layout(
+        constant,
+        names,
+        columns.about,
+        columns.series[chosen],
+        columns.lag[chosen],
+        distinct,
+        role[chosen],
+        splines,
+    )
+    _check_names(layout, identity, number)
+    return layout
+
+
+def _check_names(layout: Layout, identity: Ints, number: dict[str, int]) -> None:
+    """A data column must not pass for a factor, a trend or a lag that has its name."""
+    clashes = []
+    if len(set(layout.names)) < len(layout.names):
+        clashes = [name for name, count in Counter(layout.names).items() if count > 1]
+    if len(number) < len(identity):
+        sources: dict[str, frozenset[str]] = {}
+        clashes += [s.name for s in layout.about if sources.setdefault(s.name, s.sources) != s.sources]
+    if clashes:
+        raise ValueError(
+            f"Two different columns of the model are named {clashes[0]!r}. Rename it in the data."
+        )
+
+
+def _ranges(x: Floats) -> dict[str, Any]:
+    x = np.sort(x, axis=1)
+    # Differences of rounded levels repeat a value with errors in its last digits.
+    apart = np.diff(x, axis=1) > 1e-9 * (x[:, -1:] - x[:, :1]) + 1e-14 * np.abs(x[:, 1:])
+    return {"range": x[:, [0, -1]], "distinct": 1 + apart.sum(axis=1)}
+
+
+def _choose_orders(
+    design: Design,
+    scope: Scope,
+    columns: Columns,
+    roles: list[Role | None],
+    kept: Bools,
+    sample: Any,
+    estimators: Estimators,
+) -> None:
+    """Unmark in ``kept`` the lags that a ``fixed(..., ic=...)`` term does not keep."""
+    fixed = np.array([r is not None and r.kind == "fixed" for r in roles]) & kept
+    searched = np.array([r is not None and r.ic is not None for r in roles]) & fixed & (columns.lag > 0)
+    # A term's columns are adjacent and share one role object.
+    for start in [
+        j for j in np.flatnonzero(searched) if not (j and searched[j - 1] and roles[j - 1] is roles[j])
+    ]:
+        role = roles[start]
+        members = np.flatnonzero(searched & [r is role for r in roles])
+        if role is None or role.ic is None or not len(members):
+            continue
+        members = members[np.argsort(columns.lag[members], kind="stable")]
+        lags = [0, *np.unique(columns.lag[members]).tolist()]
+
+        def learn(members: Ints = members, lags: list[int] = lags, role: Role = role) -> dict[str, Any]:
+            sizes = [int((columns.lag[members] <= lag).sum()) for lag in lags]
+            constant = np.ones((int(design.spec.formula.constant), len(design.rows)))
+            if role.method == "iterated":
+                x, y, weights, _ = one_step_sample(design, columns.lag[members])
+                return {
+                    "order": lags[
+                        estimators.order(
+                            np.ones((len(constant), len(y))), x, sizes, y, weights, role.ic or ""
+                        )
+                    ]
+                }
+            always = np.vstack([constant, sample(np.flatnonzero(fixed & kept & ~searched))])
+            return {
+                "order": lags[
+                    estimators.order(always, sample(members), sizes, design.y, design.weights, role.ic or "")
+                ]
+            }
+
+        order = scope.learnt(f"(order from column {start})", learn)["order"]
+        kept[members[columns.lag[members] > order]] = False
+        searched[members] = False
+        variables = listing(dict.fromkeys(columns.about[i].name for i in columns.series[members]), 3)
+        scope.note(
+            f"{role.ic.upper()} chose lag order {order} of {lags[-1]} for the fixed lags of {variables}."
+        )
+
+
+def one_step_sample(design: Design, lags: Ints) -> tuple[Floats, Floats, Floats, Ints]:
+    """One step ahead: these lags of the response (one to a row), the response, the weights and the dates."""
+    rows = np.arange(len(design.endog))
+    x = gather(design.endog[None], np.zeros(len(lags), np.intp), lags, rows).T
+    weights = np.ones(len(rows)) if design.spec.weights is None else design.frame.numbers(design.spec.weights)
+    usable = (
+        ~np.isnan(x).any(axis=0) & ~np.isnan(design.endog) & (weights > 0) & (rows >= design.spec.hold_back)
+    )
+    return x[:, usable], design.endog[usable], weights[usable], rows[usable]

@@ -1,0 +1,279 @@
+"""The terms that take many series at once: ``panel`` and ``factors``."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from econboost._checks import between, listing, option, whole
+from econboost._sharing import shared
+from econboost._types import Bools, Floats
+from econboost.data.timeline import show
+from econboost.terms import components
+from econboost.terms.columns import Columns, Series, join
+from econboost.terms.scope import Scope, column_names
+from econboost.terms.syntax import Node
+
+_FILL_FACTORS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class FactorModel:
+    """The principal components behind a ``factors()`` term.
+
+    Attributes
+    ----------
+    factors : DataFrame
+        Dates by factors, with F'F/T = I over the estimation sample.
+    loadings : DataFrame
+        Series by factors, for the standardised series.
+    explained : Series
+        Each factor's share of the standardised panel's variance.
+    k : int
+        The number of factors.
+    criteria : DataFrame
+        The four criteria for 0 to ``kmax`` factors.
+    """
+
+    factors: pd.DataFrame
+    loadings: pd.DataFrame
+    explained: pd.Series
+    k: int
+    criteria: pd.DataFrame
+
+
+def panel(
+    scope: Scope,
+    node: Node,
+    *names: Node,
+    like: Any = None,
+    exclude: Any = (),
+    max_missing: float = 0.2,
+    outliers: float | None = None,
+    clip: float | None = None,
+) -> Columns:
+    max_missing = between("max_missing", max_missing, 0, 1, "[]")
+    outliers = None if outliers is None else between("outliers", outliers, 0, np.inf)
+    clip = None if clip is None else between("clip", clip, 0, np.inf)
+    own = scope.response.sources
+    given = [name for part in names for name in _names(scope, part)] if names else None
+
+    def learn() -> dict[str, Any]:
+        chosen, text = _members(scope, given, like, exclude)
+        values = scope.columns(chosen).values
+        absent = np.isnan(values).mean(axis=1)
+        kept = [
+            (share <= max_missing and share < 1) or name in own
+            for name, share in zip(chosen, absent.tolist(), strict=True)
+        ]
+        if not any(kept):
+            raise ValueError(f"{node.text} has no series left. Check its names, or raise max_missing.")
+        state = {
+            "names": [name for name, keep in zip(chosen, kept, strict=True) if keep],
+            "sparse": [name for name, keep in zip(chosen, kept, strict=True) if not keep],
+            "text": text,
+        }
+        if outliers or clip:
+            values = values[kept]
+            state["quartiles"] = shared("quartiles", [values], lambda: _quartiles(values))
+        return state
+
+    state = scope.learnt(scope.key(node), learn)
+    if state["sparse"]:
+        scope.note(
+            f"panel() left out {len(state['sparse'])} series with over {max_missing:.0%} of the sample missing: "
+            f"{listing(state['sparse'], 12)}."
+        )
+    if state["text"]:
+        scope.note(f"panel() left out columns that are not numeric: {listing(state['text'])}.")
+    columns = scope.columns(state["names"], filled=True)
+    others = np.array([name not in own for name in state["names"]])
+    values, extreme, clipped = _cleaned(columns.values, state, others, outliers, clip)
+    for marked, limit, what in ((extreme, outliers, "treated as missing {}"), (clipped, clip, "clipped {}")):
+        if marked is not None:
+            count = f"{marked.sum()} {'outlier' if marked is extreme else 'value'}s in {marked.any(axis=1).sum()} series"
+            scope.note(f"panel() {what.format(count)}, over {limit:g} interquartile ranges from the median.")
+
+    def learn_filler() -> dict[str, Any]:
+        # A complete sample needs this only when new data have holes, so it may be learnt late.
+        sample = np.array([scope.sample.numbers(name) for name in state["names"]])
+        return _filler(_cleaned(sample, state, others, outliers, clip)[0], _FILL_FACTORS)
+
+    holes = np.isnan(values)
+    if holes.any():
+        fillable = scope.known & (np.cumsum(~holes.all(axis=0)) > 0)
+        holes &= fillable & others[:, None]
+    if holes.any():
+        filler = scope.learnt(f"filler of {scope.key(node)}", learn_filler)
+        values = np.where(holes, components.fill(values, filler, fillable), values)
+        _note_fills(scope, "panel()", holes, state["names"])
+    return replace(columns, values=values)
+
+
+def _names(scope: Scope, part: Node) -> list[str]:
+    if part.name in scope.spec.tables:
+        return list(scope.spec.tables[part.name].values())
+    name = scope.column_name(part)
+    names = [name] if name is not None else column_names(scope.option(part))
+    if names is None:
+        raise ValueError(
+            f"panel() takes the names of columns, not {part.text}. Make that a column of the data."
+        )
+    return names
+
+
+def _members(scope: Scope, given: list[str] | None, like: Any, exclude: Any) -> tuple[list[str], list[str]]:
+    """The panel's columns, and the text columns that it passes over."""
+    frame, patterns, excluded = scope.frame, column_names(like or ()), column_names(exclude)
+    if patterns is None or excluded is None:
+        raise ValueError("like and exclude of panel() take a string or a list of strings.")
+    for name in excluded:
+        if name not in frame:
+            raise frame.unknown(name)
+    skipped = {*excluded, *(() if scope.lagged else scope.response.sources)}
+    if given is None:
+        skipped |= {*scope.spec.hidden, scope.spec.weights or ""}
+    names = dict.fromkeys([*frame.names, *frame.labels] if given is None else given)
+    chosen = [n for n in names if n not in skipped and (not patterns or any(part in n for part in patterns))]
+    text = [n for n in chosen if given is None and n in frame.labels and not frame.is_spoilt(n)]
+    return [name for name in chosen if name not in text], text
+
+
+def _quartiles(values: Floats) -> Floats:
+    # numpy.nanquantile loops over the rows in Python; holes sort last, so one sort does it all.
+    ordered, rows = np.sort(values, axis=1), np.arange(len(values))
+    rank = np.array([[0.25], [0.5], [0.75]]) * np.maximum((~np.isnan(values)).sum(axis=1) - 1, 0)
+    low, high = ordered[rows, np.floor(rank).astype(int)], ordered[rows, np.ceil(rank).astype(int)]
+    return low + (rank % 1) * (high - low)
+
+
+def _cleaned(
+    values: Floats, state: dict[str, Any], others: Bools, outliers: float | None, clip: float | None
+) -> tuple[Floats, Bools | None, Bools | None]:
+    extreme = clipped = None
+    if outliers or clip:
+        low, median, high = state["quartiles"][:, :, None]
+        # With no spread between the quartiles, as in a dummy, every other value would be an outlier.
+        spread = np.where(others[:, None] & (high > low), high - low, np.inf)
+        if outliers:
+            extreme = np.abs(values - median) > outliers * spread
+            values = np.where(extreme, np.nan, values)
+        if clip:
+            clipped = np.abs(values - median) > clip * spread
+            values = np.clip(values, median - clip * spread, median + clip * spread)
+    return values, extreme, clipped
+
+
+def _filler(values: Floats, k: int) -> dict[str, Any]:
+    return shared(("filler", k), [values], lambda: components.learn_filler(values, k))
+
+
+def _note_fills(scope: Scope, who: str, holes: Bools, names: list[str]) -> None:
+    last = int(np.flatnonzero(scope.known)[-1])
+    edge = [name for name, hole in zip(names, holes[:, last], strict=True) if hole]
+    ragged = (
+        f" The last row, {show(scope.frame.index[last])}, is ragged and lacked {listing(edge)}."
+        if edge
+        else ""
+    )
+    scope.note(
+        f"{who} filled {holes.sum()} missing values in {holes.any(axis=1).sum()} series by EM.{ragged}"
+    )
+
+
+def factors(scope: Scope, node: Node, *x: Node, k: int | str | None = None, kmax: int = 12) -> Columns:
+    if not x:
+        raise ValueError("factors() needs its series, as in factors(panel(), k=8).")
+    if isinstance(k, str):
+        option("k", k, components.CRITERIA)
+    elif k is not None:
+        k = whole("k", k, 1)
+    kmax = whole("kmax", kmax, 1)
+    inputs = join([scope.series(part) for part in x], len(scope.frame))
+    distinct = {(series.name, lag): j for j, (series, lag) in enumerate(inputs.described())}
+    inputs = inputs.select(list(distinct.values())) if len(distinct) < len(inputs) else inputs
+    values, lag = inputs.aligned(scope.horizon)
+    # Rows that the inner lags leave empty have no factors; later holes are filled.
+    lead = int(inputs.lag.max(initial=0)) - lag + (scope.horizon - 1 if inputs.lag.any() and not lag else 0)
+    fillable = (
+        scope.known & (np.cumsum(~np.isnan(values).all(axis=0)) > 0) & (np.arange(len(scope.frame)) >= lead)
+    )
+
+    def learn() -> dict[str, Any]:
+        sample = values[:, fillable]
+        empty = np.isnan(sample).all(axis=1)
+        if sample.shape[1] < 2 or empty.any():
+            lacking = (
+                f"{inputs.names[empty.argmax()]!r} has no values" if sample.shape[1] > 1 else "too few rows"
+            )
+            raise ValueError(
+                f"{node.text} cannot be estimated: {lacking}. Use panel(), fewer lags or more data."
+            )
+        if isinstance(k, int) and k > min(sample.shape) and not any(part.term == "targeted" for part in x):
+            raise ValueError(
+                f"{node.text} asks for {k} factors of {len(sample)} series in {sample.shape[1]} rows. Lower k."
+            )
+        letter = _letter(sum("letter" in earlier for earlier in scope.state.values()))
+        return {
+            "letter": letter,
+            **shared(("factors", k, kmax), [sample], lambda: _estimate(sample, k, kmax)),
+        }
+
+    if not len(inputs):
+        return inputs
+    state = scope.learnt(scope.key(node), learn)
+    count = len(state["variances"])
+    if isinstance(k, str):
+        scope.note(
+            f"{k} chose {count} of up to {len(state['criteria']) - 1} factors of {len(inputs)} series."
+        )
+    elif count < (k or 8):
+        scope.note(f"factors() gave {count} factors, not {k or 8}: its series span no more.")
+    holes = np.isnan(values) & fillable
+    if holes.any():
+        _note_fills(scope, "factors()", holes, inputs.names)
+        values = components.fill(values, state["filler"], fillable)
+    standard = (values - state["mean"][:, None]) / state["scale"][:, None]
+    scores = (state["directions"] / np.sqrt(state["variances"])).T @ standard
+    state.setdefault("names", inputs.names)
+    about = Series.made_from("", inputs.described())._replace(width=len(inputs), filled=True)
+    return Columns.of(scores, [about._replace(name=f"{state['letter']}{i + 1}") for i in range(count)], lag)
+
+
+def _letter(earlier: int) -> str:
+    return chr(ord("F") + earlier % 21) * (1 + earlier // 21)
+
+
+def _estimate(sample: Floats, k: int | str | None, kmax: int) -> dict[str, Any]:
+    wanted = kmax if isinstance(k, str) else k or 8
+    filler = None
+    if np.isnan(sample).any():
+        filler = _filler(sample, min(wanted, _FILL_FACTORS))
+        sample = components.fill(sample, filler, np.ones(sample.shape[1], bool))
+    model = components.decompose(sample, max(wanted, kmax))
+    # With as many factors as series nothing is left, and every criterion would choose them all.
+    criteria = components.criteria(model, sample.shape[1], min(kmax, max(min(sample.shape) - 1, 1)))
+    count = int(criteria[:, components.CRITERIA.index(k)].argmin()) if isinstance(k, str) else wanted
+    return {
+        "mean": model.mean,
+        "scale": model.scale,
+        "directions": np.ascontiguousarray(model.directions[:, :count]),
+        "variances": model.variances[:count],
+        "total": model.total,
+        "criteria": criteria,
+        "filler": filler or components.learn_filler(sample, min(wanted, _FILL_FACTORS), model),
+    }
+
+
+def factor_model(state: dict[str, Any], scores: Floats, index: pd.Index) -> FactorModel:
+    names = [f"{state['letter']}{i + 1}" for i in range(len(state["variances"]))]
+    return FactorModel(
+        pd.DataFrame(scores.T, index, names, copy=True).dropna(),
+        pd.DataFrame(state["directions"] * np.sqrt(state["variances"]), state["names"], names),
+        pd.Series(state["variances"] / state["total"], names, name="explained"),
+        len(names),
+        pd.DataFrame(state["criteria"], columns=components.CRITERIA, copy=True).rename_axis("k"),
+    )

@@ -1,0 +1,268 @@
+"""Formulas as trees. patsy expands the operators; Python's parser reads what stands between them."""
+
+from __future__ import annotations
+
+import ast
+import keyword
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from types import CodeType
+from typing import Any
+
+from econboost import _limits
+
+TERMS = frozenset(
+    {"lags", "lag", "panel", "factors", "square", "targeted", "block", "spline", "fixed", "trend", "seasonal"}
+    | {"_exog"}
+)
+# A called name is looked up apart from a value, so that a column named C does not hide C().
+CALLED = "_called_"
+
+_STRING = r"""(?:"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')"""
+_TOKEN = re.compile(rf"{_STRING}|\d[eE][-+]\d|\*\*|[-+~:*/()\[\]{{}}]")
+_OPERATORS = {"and", "or", "not", "if", "else", "in", "is", "for", "None", "True", "False"}
+
+
+class Node:
+    """One factor of a formula, or an argument of a built-in term."""
+
+    def __init__(self, tree: ast.expr) -> None:
+        self.tree = tree.value if isinstance(tree, ast.Starred) else tree
+        self.term = _term_of(self.tree)
+        self.name = _name_of(self.tree)
+
+    @cached_property
+    def text(self) -> str:
+        return ast.unparse(self.tree)
+
+    @cached_property
+    def args(self) -> list[Node]:
+        return [Node(arg) for arg in self.tree.args] if isinstance(self.tree, ast.Call) else []
+
+    @cached_property
+    def kwargs(self) -> dict[str, Node]:
+        pairs = self.tree.keywords if isinstance(self.tree, ast.Call) else []
+        return {pair.arg or "**": Node(pair.value) for pair in pairs}
+
+    @cached_property
+    def parts(self) -> list[Node] | None:
+        """The members of a list, or of a sum that has a term in it: ``fixed(trend() + x)`` means both."""
+        if isinstance(self.tree, ast.List | ast.Tuple):
+            return [Node(element) for element in self.tree.elts]
+        tree, summands = self.tree, []
+        while isinstance(tree, ast.BinOp) and isinstance(tree.op, ast.Add):
+            summands.append(tree.right)
+            tree = tree.left
+        summands = [tree, *reversed(summands)]
+        numbers = any(isinstance(s, ast.Constant) and not isinstance(s.value, str) for s in summands)
+        if len(summands) > 1 and not numbers and any(_term_of(s) or _called(s) == "C" for s in summands):
+            return [Node(summand) for summand in summands]
+        return None
+
+    @cached_property
+    def program(self) -> Program:
+        return Program.of(self)
+
+
+@dataclass(frozen=True)
+class Program:
+    """An expression ready to run. ``values`` maps each identifier in ``code`` to the name or the built-in
+    term that it stands for, and ``functions`` lists the names that it calls.
+    """
+
+    code: CodeType
+    values: dict[str, Node]
+    functions: list[str]
+
+    @classmethod
+    def of(cls, node: Node) -> Program:
+        values: dict[str, Node] = {}
+        functions: list[str] = []
+
+        class Rewrite(ast.NodeTransformer):
+            def visit_Name(self, tree: ast.Name) -> ast.AST:
+                values[tree.id] = Node(tree)
+                return tree
+
+            def visit_Call(self, tree: ast.Call) -> ast.AST:
+                if _term_of(tree) or _name_of(tree) is not None:
+                    identifier = f"_value_{len(values)}"
+                    values[identifier] = Node(tree)
+                    return ast.Name(identifier, ast.Load())
+                function, tree.func = tree.func, ast.Constant(None)
+                self.generic_visit(tree)
+                if isinstance(function, ast.Name):
+                    functions.append(function.id)
+                    tree.func = ast.Name(CALLED + function.id, ast.Load())
+                else:
+                    tree.func = self.visit(function)
+                return tree
+
+        tree = ast.fix_missing_locations(Rewrite().visit(ast.parse(node.text, mode="eval")))
+        return cls(compile(tree, "<formula>", "eval"), values, functions)
+
+
+Term = tuple[Node, ...]
+
+
+@dataclass(frozen=True)
+class Formula:
+    """``removed`` are subtracted terms that match no whole term; they take single columns out of one."""
+
+    text: str
+    responses: list[Node]
+    terms: list[Term]
+    removed: list[Term]
+    constant: bool
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return parse, (self.text,)
+
+    def nodes(self) -> Iterator[Node]:
+        yield from self.responses
+        for term in (*self.terms, *self.removed):
+            yield from term
+
+    @cached_property
+    def identifiers(self) -> frozenset[str]:
+        """Every name that could be a variable of the caller's."""
+        trees = (tree for node in self.nodes() for tree in ast.walk(node.tree))
+        return frozenset(tree.id for tree in trees if isinstance(tree, ast.Name))
+
+
+def quoted(name: object) -> str:
+    """A column's name as a formula needs it."""
+    name = str(name)
+    return name if name.isascii() and name.isidentifier() and not keyword.iskeyword(name) else f"Q({name!r})"
+
+
+@lru_cache(maxsize=256)
+def parse(text: str) -> Formula:
+    sides = _split(text, ("~",))
+    if len(sides) != 2 or not sides[0][1]:
+        raise ValueError(
+            f"A formula has a response, one ~, and the terms, as in 'y ~ lags(y, 4)'. Got {text!r}."
+        )
+    responses = [_node(piece) for _, piece in _split(sides[0][1], ("+",))]
+    terms: dict[frozenset[str], Term] = {}
+    removed: list[Term] = []
+    constant, adding = True, True
+    pieces = _split(sides[1][1], ("+", "-"))
+    if not pieces[-1][1]:
+        raise ValueError(f"The formula ends too early: {text[-40:]!r}. For a constant alone, write 'y ~ 1'.")
+    for sign, piece in pieces:
+        adding = adding != (sign == "-")
+        if not piece:
+            continue
+        if piece in ("0", "1"):
+            constant = adding == (piece == "1")
+        else:
+            expanded, has_constant = _expand(piece)
+            constant = constant and (has_constant or not adding)
+            for term in expanded:
+                key = frozenset(node.text for node in term)
+                if adding:
+                    terms.setdefault(key, term)
+                elif terms.pop(key, None) is None:
+                    removed.append(term)
+        adding = True
+    _check_count(len(terms))
+    return Formula(text, responses, list(terms.values()), removed, constant)
+
+
+def _split(text: str, separators: tuple[str, ...]) -> list[tuple[str, str]]:
+    """The pieces between the separators outside brackets and quotes, each with the one before it."""
+    pieces, depth, start, before = [], 0, 0, ""
+    for match in _TOKEN.finditer(text):
+        token = match[0]
+        depth += (token in ("(", "[", "{")) - (token in (")", "]", "}"))
+        if depth > _limits.NESTING:
+            raise ValueError(
+                f"The formula's nesting is above the limit of {_limits.NESTING} brackets. Simplify it."
+            )
+        if depth < 0:
+            break
+        if depth == 0 and token in separators:
+            pieces.append((before, text[start : match.start()].strip()))
+            start, before = match.end(), token
+    if depth:
+        raise ValueError(f"The brackets of the formula do not match in {text[start:].strip()[:80]!r}.")
+    return [*pieces, (before, text[start:].strip())]
+
+
+def _expand(piece: str) -> tuple[list[Term], bool]:
+    """The terms of one summand. patsy overflows its stack on a long sum, so it sees one at a time."""
+    if not piece.startswith("(") and len(_split(piece, (":", "*", "/", "**"))) == 1:
+        return [(_node(piece),)], True
+    import patsy
+
+    try:
+        _check_count(_most_terms(piece))
+        terms = patsy.ModelDesc.from_formula(piece.replace("\n", " ")).rhs_termlist
+    except patsy.PatsyError as error:
+        raise ValueError(f"The formula cannot be read: {error}") from None
+    except RecursionError:
+        raise ValueError("The formula has too many terms within one pair of brackets. Use panel().") from None
+    return [tuple(_node(f.code) for f in t.factors) for t in terms if t.factors], patsy.INTERCEPT in terms
+
+
+def _most_terms(text: str) -> int:
+    for separators in (("+", "-"), ("*", "/"), (":",)):
+        pieces = _split(text, separators)
+        if len(pieces) > 1:
+            counts = [_most_terms(piece) for _, piece in pieces]
+            crossed = separators[0] == "*"
+            return sum(counts) if separators[0] == "+" else math.prod(n + crossed for n in counts)
+    (_, base), *power = _split(text, ("**",))
+    count = _most_terms(base[1:-1]) if base.startswith("(") and base.endswith(")") else 1
+    if power and power[0][1].isdigit():
+        return sum(math.comb(count, k) for k in range(1, min(int(power[0][1]), count) + 1))
+    return count
+
+
+def _check_count(terms: int) -> None:
+    if terms > _limits.TERMS:
+        raise ValueError(
+            f"The formula has more terms than the limit of {_limits.TERMS:,}. Use fewer interactions."
+        )
+
+
+def _node(code: str) -> Node:
+    def quote_keyword(match: re.Match[str]) -> str:
+        word = match[0]
+        return f"Q({word!r})" if keyword.iskeyword(word) and word not in _OPERATORS else word
+
+    code = code.replace("\n", " ")
+    # Columns such as `class` and `yield` are words of Python's own.
+    for attempt in (code, re.sub(rf"{_STRING}|\w+", quote_keyword, code)):
+        try:
+            node = Node(ast.parse(attempt, mode="eval").body)
+            node.text  # noqa: B018  (a chain too long for the stack fails here, not later)
+            return node
+        except SyntaxError:
+            continue
+        except (RecursionError, MemoryError):
+            raise ValueError(f"The nesting of {code[:40]!r}... is above the limit. Simplify it.") from None
+    raise ValueError(
+        f"{code!r} in the formula cannot be read. Put a name with spaces or signs in quotes, as in "
+        "Q('S&P 500') or lags('S&P 500', 3)."
+    )
+
+
+def _called(tree: ast.AST) -> str | None:
+    return tree.func.id if isinstance(tree, ast.Call) and isinstance(tree.func, ast.Name) else None
+
+
+def _term_of(tree: ast.AST) -> str | None:
+    return _called(tree) if _called(tree) in TERMS else None
+
+
+def _name_of(tree: ast.AST) -> str | None:
+    if isinstance(tree, ast.Name):
+        return tree.id
+    if isinstance(tree, ast.Call) and _called(tree) == "Q" and len(tree.args) == 1:
+        tree = tree.args[0]
+    return tree.value if isinstance(tree, ast.Constant) and isinstance(tree.value, str) else None

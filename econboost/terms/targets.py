@@ -1,0 +1,30 @@
+"""What a forecast at a horizon aims at: the value, or a sum of the values up to it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from econboost._types import Floats
+
+TARGETS = ("point", "sum", "mean", "double_sum")
+
+
+def target_series(y: Floats, horizon: int, target: str) -> Floats:
+    """The target that ends at each date; NaN where one of its periods is missing."""
+    if target == "point" or horizon == 1:
+        return y
+    result = np.full(len(y), np.nan)
+    if horizon <= len(y):
+        kernel = np.arange(1.0, horizon + 1) if target == "double_sum" else np.ones(horizon)
+        result[horizon - 1 :] = np.convolve(y, kernel, "valid") / (horizon if target == "mean" else 1)
+    return result
+
+
+def accumulate(paths: Floats, target: str) -> Floats:
+    """The target at each step of paths of single periods, which run along the last axis."""
+    if target == "point":
+        return paths
+    sums = paths.cumsum(axis=-1)
+    if target == "mean":
+        return sums / np.arange(1, paths.shape[-1] + 1)
+    return sums.cumsum(axis=-1) if target == "double_sum" else sums
