@@ -23,15 +23,11 @@ def in_pieces(
     progress: bool | None = None,
 ) -> Iterator[Any]:
     """``work(job, piece)`` for each piece, in order. ``job`` is what all pieces have in common."""
+    import joblib
     from tqdm.auto import tqdm
 
-    if check_jobs(n_jobs) == 1:
-        results = (_on_one_thread(work, job, piece) for piece in pieces)
-    else:
-        import joblib
-
-        parallel = joblib.Parallel(n_jobs=n_jobs, return_as="generator")
-        results = parallel(joblib.delayed(_on_one_thread)(work, job, piece) for piece in pieces)
+    parallel = joblib.Parallel(n_jobs=check_jobs(n_jobs), return_as="generator")
+    results = parallel(joblib.delayed(_on_one_thread)(work, job, piece) for piece in pieces)
     with tqdm(
         total=sum(sizes), desc=label, disable=progress is False, delay=0 if progress else 3, leave=False
     ) as bar:

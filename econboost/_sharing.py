@@ -20,9 +20,14 @@ _store: ContextVar[dict[Hashable, list[Any]] | None] = ContextVar("econboost_sha
 
 
 @contextmanager
-def sharing() -> Iterator[None]:
-    """Within this block, `shared` remembers its latest results."""
-    token = _store.set({}) if _store.get() is None else None
+def sharing(store: dict[Hashable, list[Any]] | None = None) -> Iterator[None]:
+    """Within this block `shared` remembers its latest results, in ``store`` if they are to outlast it.
+
+    A store must not be used by two threads at once.
+    """
+    if store is None and _store.get() is None:
+        store = {}
+    token = None if store is None else _store.set(store)
     try:
         yield
     finally:

@@ -114,6 +114,8 @@ class Frame:
     def holds(self, name: str, column: pd.Series) -> bool:
         """Whether a column already has these values on the dates that they share."""
         given = column if column.index.equals(self.index) else column.reindex(self.index)
+        if name in self.row and given.dtype == float:
+            return np.array_equal(self.numbers(name), given.to_numpy(), equal_nan=True)
         return bool(np.all(_objects(self.series(name)) == _objects(given)))
 
     def with_column(self, name: str, column: pd.Series | None) -> Frame:

@@ -20,15 +20,18 @@ class _Stage:
     position: Ints  # of each step's columns, among all the columns ever chosen
 
 
-def hat_trace(problem: Problem, path: Path, steps: int, preset_columns: Floats) -> Floats:
+def hat_trace(problem: Problem, weights: Floats, path: Path, steps: int, preset_columns: Floats) -> Floats:
     """The trace at steps 0 to ``steps``. Preset columns count as if least squares had fitted them."""
-    weights, fixed = problem.weights, problem.fixed
-    root = np.sqrt(weights)
-    shared, _ = fixed.basis(weights, fixed.shared)
+    fixed = problem.fixed
+    root, unweighted = np.sqrt(weights), (weights == 1).all()
+    shared = problem.prepared(weights)[0]
 
     def without_shared(columns: Floats) -> Floats:
-        columns = columns * root
-        return columns - (columns @ (shared * root).T) @ (shared * root)
+        if not unweighted:
+            columns *= root
+        for row in shared * root:
+            columns -= np.outer(columns @ row, row)
+        return columns
 
     # The shared terms add their rank. All else happens in the space orthogonal to them.
     start = np.zeros((0, len(weights)))
@@ -39,7 +42,9 @@ def hat_trace(problem: Problem, path: Path, steps: int, preset_columns: Floats) 
 
     runs = [(problem, path, steps)]
     if problem.first is not None:
-        runs.insert(0, (problem.first, problem.first.run(problem.first_steps).path, problem.first_steps))
+        runs.insert(
+            0, (problem.first, problem.first.run(problem.first_steps, weights).path, problem.first_steps)
+        )
     parts, stages = [start], []
     for stage, stage_path, count in runs:
         learner, size = stage_path.learner[:count], stage_path.size[:count]
@@ -48,11 +53,10 @@ def hat_trace(problem: Problem, path: Path, steps: int, preset_columns: Floats) 
         )
         order = np.argsort(entered)
         position = np.argsort(order)[inverse] + sum(map(len, parts))
-        learners = stage.candidates.learners(weights, shared, problem.only_centre)
-        stages.append(_Stage(learners, learner, size, position))
+        stages.append(_Stage(stage.prepared(weights)[2], learner, size, position))
         parts.append(without_shared(stage.candidates.matrix.dense(distinct[order])))
 
-    columns = np.vstack(parts)
+    columns = np.vstack(parts) if len(start) or len(parts) > 2 else parts[1]
     advance = _by_columns if len(columns) <= len(weights) else _by_rows
     moves = advance(columns, len(start), stages, problem.nu)
     trace = len(shared) + len(start) + np.concatenate([[0], *moves]).cumsum()

@@ -103,23 +103,27 @@ class Problem:
     first: Problem | None = None
     first_steps: int = 0
     _anchor: _core.Gram | None = field(default=None, repr=False)
+    _latest: tuple[Floats, tuple[Floats, Floats, _core.Learners]] | None = field(default=None, repr=False)
 
     @cached_property
     def objective(self) -> Objective:
         """The whole sample's loss, so that every fold is scored on one scale."""
         return self.loss.objective(self.y, self.weights)
 
-    @cached_property
-    def only_centre(self) -> bool:
-        return self.fixed.constant and self.fixed.shared.sum() == 1
+    def prepared(self, weights: Floats) -> tuple[Floats, Floats, _core.Learners]:
+        """The shared terms' basis and recipe, and the learners, under these weights."""
+        if self._latest is None or self._latest[0] is not weights:
+            basis, recipe = self.fixed.basis(weights, self.fixed.shared)
+            only_centre = self.fixed.constant and self.fixed.shared.sum() == 1
+            self._latest = weights, (basis, recipe, self.candidates.learners(weights, basis, only_centre))
+        return self._latest[1]
 
     def run(self, steps: int, weights: Floats | None = None, y: Floats | None = None) -> Run:
         """Boost, optionally under other row weights or with another response."""
         weights = self.weights if weights is None else weights
         y = self.y if y is None else y
-        basis, recipe = self.fixed.basis(weights, self.fixed.shared)
+        basis, recipe, learners = self.prepared(weights)
         start, fit = self._start(y, weights, basis, recipe)
-        learners = self.candidates.learners(weights, basis, self.only_centre)
         if self.loss.is_squared:
             if self._anchor is None:
                 self._anchor = self.candidates.anchor()

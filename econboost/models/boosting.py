@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from pathlib import Path as FilePath
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from econboost import _limits
-from econboost._checks import NotDefined, between, option, whole
+from econboost._checks import NotDefined, between, option, warn, whole
 from econboost._types import Floats
 from econboost.engine.degrees import hat_trace
 from econboost.engine.losses import Loss
@@ -157,7 +155,7 @@ class Booster:
             return Search(
                 path, step, cv_path=curve, capped=rules.still_improving(curve, step, most, curve[step])
             )
-        df = self.degrees(replace(problem, weights=weights), path, len(path))
+        df = self.degrees(problem, weights, path, len(path))
         curve = criterion_of(
             self.design, self.loss, stop, log_likelihood(self.design, self.loss, path.loss), df, path
         )
@@ -189,13 +187,13 @@ class Booster:
         step, curve = folds.choose(cv, losses, sizes)
         return step, np.pad(curve, (0, steps + 1 - len(curve)), mode="edge")
 
-    def degrees(self, problem: Problem, path: Path, steps: int) -> Floats:
+    def degrees(self, problem: Problem, weights: Floats, path: Path, steps: int) -> Floats:
         """The degrees of freedom at steps 0 to ``steps``."""
         if self.options["df"] == "active":
             return path.count(np.ones(len(path.start)))[: steps + 1]
         iterated = np.flatnonzero(self.design.layout.where("fixed", "iterated"))
         return hat_trace(
-            problem, path, steps, stages.spread(self.design, self.design.inputs(which=iterated).T)
+            problem, weights, path, steps, stages.spread(self.design, self.design.inputs(which=iterated).T)
         )
 
 
@@ -205,7 +203,7 @@ class Boosted(Fit):
         # The search's cross-products are large, so they go with this booster; `self.booster` starts afresh.
         self.search = search or Booster(self.design, model._loss, options).search()
         if search is None and self.search.capped:
-            warn_capped(options["max_steps"])
+            warn(rules.capped_note(options["max_steps"]), rules.StoppingWarning)
 
     @cached_property
     def booster(self) -> Booster:
@@ -259,7 +257,8 @@ class Boosted(Fit):
             return search.df[: steps + 1]
         known = vars(self).setdefault("_degrees", {})
         if steps not in known:
-            known[steps] = self.booster.degrees(self.booster.problem(search.first_steps), search.path, steps)
+            problem = self.booster.problem(search.first_steps)
+            known[steps] = self.booster.degrees(problem, problem.weights, search.path, steps)
         return known[steps]
 
     def record(self) -> dict[str, Any]:
@@ -274,15 +273,6 @@ class Boosted(Fit):
     def restore(cls, model: Model, record: dict[str, Any]) -> Boosted:
         search = Search(**{**record["search"], "path": Path(**record["search"]["path"])})
         return cls(model, read_options(model._loss, **record["options"]), search)
-
-
-def warn_capped(max_steps: int) -> None:
-    import inspect
-
-    package, frame, level = str(FilePath(__file__).parents[1]), inspect.currentframe(), 1
-    while frame is not None and frame.f_code.co_filename.startswith(package):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(rules.capped_note(max_steps), rules.StoppingWarning, stacklevel=level)
 
 
 def boosted_scores(x: Floats, y: Floats, weights: Floats, horizon: int, tuned: bool) -> Floats:

@@ -23,9 +23,9 @@ class Forecaster(Protocol):
     def _responses(self) -> dict[str, Floats]:
         """Each series that it forecasts, uncleaned, on the dates of `_frame`."""
 
-    def _first_lags(self) -> dict[str, tuple[int, bool]]:
-        """For each data column that it reads: the nearest lag (0 is the target date), and whether it fills
-        the column's holes.
+    def _first_lags(self) -> dict[str, float]:
+        """For each data column that it reads, the nearest lag that must be known: 0 for the target date,
+        and infinity if it fills the column's holes.
         """
 
     def _refit(self, frame: Frame, horizon: int, target: str, options: Mapping[str, Any] | None) -> Fitted:

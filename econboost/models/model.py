@@ -122,16 +122,14 @@ class Model:
         values[: len(self._design.endog)] = self._design.endog
         return {self.endog_names: values}
 
-    def _first_lags(self) -> dict[str, tuple[int, bool]]:
-        design, first = self._design, {}
-        layout = design.layout
-        for j in np.argsort(-layout.lag, kind="stable").tolist():
-            series, lag = layout.described(j), int(layout.lag[j])
+    def _first_lags(self) -> dict[str, float]:
+        layout, first = self._design.layout, dict[str, float]()
+        nearest = np.full(len(layout.about), np.inf)
+        np.minimum.at(nearest, layout.series, layout.lag)
+        for series, lag in zip(layout.about, nearest.tolist(), strict=True):
             for name in series.sources:
-                own = lag if lag or name in series.current else 1
-                earlier = first.get(name)
-                if earlier is None or own == 0 or (earlier[0] and (earlier[1] or not series.filled)):
-                    first[name] = own, series.filled
+                own = 0 if lag == 0 and name in series.current else np.inf if series.filled else max(lag, 1)
+                first[name] = min(first.get(name, np.inf), own)
         return first
 
     def _refit(self, frame: Frame, horizon: int, target: str, options: Mapping[str, Any] | None) -> Results:

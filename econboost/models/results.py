@@ -373,7 +373,7 @@ def dated_forecast(
     frame: Frame, name: str, target: str, values: Floats, horizons: Sequence[int]
 ) -> pd.Series:
     """Forecasts from the end of ``frame``, labelled so that ``Dataset.to_levels`` can undo their code."""
-    dates = frame.timeline.ahead(max(horizons))[horizons[0] - 1 :]
+    dates = frame.timeline.ahead(horizons[-1])[horizons[0] - 1 :]
     forecast = pd.Series(values, dates, name=name)
     forecast.attrs = {"target": target, "origin": show(frame.index[-1])}
     if name in frame.tcodes:

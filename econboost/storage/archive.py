@@ -20,6 +20,10 @@ from econboost import _limits
 _DOCUMENT = "econboost.json"
 
 
+class Damaged(ValueError):
+    """A file that cannot be read to its end."""
+
+
 def _encode(value: Any, arrays: list[np.ndarray]) -> Any:
     if isinstance(value, np.ndarray):
         arrays.append(value)
@@ -108,7 +112,7 @@ def read(path: str | os.PathLike[str], kind: str, newest: int) -> dict[str, Any]
             TypeError,
             ValueError,
         ) as error:
-            raise ValueError(
+            raise Damaged(
                 f"{name} is truncated, damaged or not an econboost file ({error}). Restore it from a copy, or save again."
             ) from error
     if found != kind:

@@ -16,6 +16,10 @@ VERSION = 1
 _KINDS = {
     "BoostResults": "econboost.models.boost_results",
     "BoostARResults": "econboost.models.boost_results",
+    "BoostVARResults": "econboost.models.var.results",
+    "RivalResults": "econboost.rivals.results",
+    "CombinationResults": "econboost.rivals.combination",
+    "AutoBoostResults": "econboost.auto",
 }
 
 

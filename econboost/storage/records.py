@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import inspect
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,6 +14,7 @@ from pandas.tseries.frequencies import to_offset
 from econboost.data.frames import Frame
 from econboost.data.timeline import Timeline
 from econboost.storage import safety
+from econboost.storage.archive import digest
 from econboost.terms.expressions import patsy_names, plain_level
 from econboost.terms.specification import Specification, Variables
 from econboost.terms.syntax import parse
@@ -106,7 +109,24 @@ def value_record(value: Any) -> dict[str, Any]:
         ]
         if all(item["kind"] != "env" for item in items):
             return {"kind": "dict" if isinstance(value, dict) else "list", "items": items}
-    return {"kind": "env"}
+    return {"kind": "env", "identity": _identity(value)}
+
+
+def _identity(value: Any) -> str:
+    """A mark that changes when a caller's function or object does, so that a checkpoint can tell."""
+    if inspect.isfunction(value):
+        try:
+            text = inspect.getsource(value).strip()
+        except OSError:
+            text = repr((value.__code__.co_code, value.__code__.co_consts, value.__code__.co_names))
+        outer = inspect.getclosurevars(value)
+        seen = {**outer.globals, **outer.nonlocals, "": value.__defaults__}
+        text += repr(
+            {name: item for name, item in seen.items() if isinstance(item, int | float | str | tuple)}
+        )
+    else:
+        text = value.__name__ if inspect.ismodule(value) else repr(value)
+    return digest(re.sub(r" at 0x\w+", "", text))
 
 
 def restore_value(record: dict[str, Any]) -> Any:

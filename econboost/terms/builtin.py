@@ -6,6 +6,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -40,10 +41,15 @@ def lags(scope: Scope, node: Node, x: Node, p: Any) -> Columns:
     if 0 in orders and not scope.lagged and inner.lag.any():
         raise ValueError(f"{node.text} takes lag 0 of a term that has lags. Write that term on its own.")
     check_count(len(inner) * len(orders))
-    suffixes = [f".L{k}" for k in orders]
-    names = [name + suffix for name in inner.names for suffix in suffixes]
+    names = _lag_names(tuple(inner.names), tuple(orders))
     lag = (inner.lag[:, None] + np.array(orders, dtype=np.intp)).ravel()
     return replace(inner, series=np.repeat(inner.series, len(orders)), lag=lag, names=names)
+
+
+@lru_cache(maxsize=16)
+def _lag_names(names: tuple[str, ...], orders: tuple[int, ...]) -> list[str]:
+    suffixes = [f".L{k}" for k in orders]
+    return [name + suffix for name in names for suffix in suffixes]
 
 
 def lag(scope: Scope, node: Node, x: Node, k: int = 1) -> Columns:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,10 +23,11 @@ class Series(NamedTuple):
     filled: bool = False  # whether holes in its sources are filled
     group: str | None = None  # columns that enter a block together, such as the dummies of one C()
 
-    @classmethod
-    def column(cls, name: str, filled: bool = False) -> Series:
+    @staticmethod
+    @lru_cache(maxsize=4096)
+    def column(name: str, filled: bool = False) -> Series:
         sources = frozenset((name,))
-        return cls(name, sources, sources, 0, filled)
+        return Series(name, sources, sources, 0, filled)
 
     @classmethod
     def made_from(cls, name: str, parts: Iterable[tuple[Series, int]]) -> Series:

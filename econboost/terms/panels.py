@@ -63,8 +63,8 @@ def panel(
 
     def learn() -> dict[str, Any]:
         chosen, text = _members(scope, given, like, exclude)
-        values = scope.columns(chosen).values
-        absent = np.isnan(values).mean(axis=1)
+        values = scope.columns(chosen, filled=True).values
+        absent = np.count_nonzero(np.isnan(values), axis=1) / values.shape[1]
         kept = [
             (share <= max_missing and share < 1) or name in own
             for name, share in zip(chosen, absent.tolist(), strict=True)

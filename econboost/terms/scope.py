@@ -94,10 +94,12 @@ class Scope:
     def columns(self, names: list[str], filled: bool = False) -> Columns:
         """Numeric columns of the data."""
         frame = self.frame
-        if not all(name in frame.row for name in names):
-            for name in names:
-                frame.numbers(name)
-        values = frame.values if names == frame.names else frame.values[[frame.row[name] for name in names]]
+        whole = names == frame.names
+        values = (
+            frame.values
+            if whole
+            else np.array([frame.numbers(name) for name in names]).reshape(-1, len(frame))
+        )
         return self.checked(Columns.of(values, [Series.column(name, filled) for name in names]))
 
     def checked(self, columns: Columns) -> Columns:

@@ -90,13 +90,7 @@ def bind(
         elif np.ndim(value) == 1:
             frame = frame.with_column(name, frame.align(value, name))
         else:
-            tables[name] = {}
-            for label, column in frame.align(value, name).items():
-                place = str(label) if isinstance(label, str) else f"{name}[{label}]"
-                if place in frame and not frame.holds(place, column):
-                    place = f"{name}[{label}]"
-                frame = frame if place in frame else frame.with_column(place, column)
-                tables[name][str(label)] = place
+            frame, tables[name] = _with_table(frame, name, frame.align(value, name))
     if weights is not None and not isinstance(weights, str):
         if np.ndim(weights) != 1:
             raise ValueError("weights must be one number for each row of the data, or a column's name.")
@@ -105,6 +99,19 @@ def bind(
     if weights is not None:
         _check_weights(frame, weights)
     return Specification(formula, taken, tables, tuple(hidden), weights), frame
+
+
+def _with_table(frame: Frame, name: str, table: pd.DataFrame) -> tuple[Frame, dict[str, str]]:
+    """The frame with a table's columns, and the name that each has there. Those it holds are not repeated."""
+    places, new = {}, {}
+    for label, column in table.items():
+        place = label if isinstance(label, str) else f"{name}[{label}]"
+        if place in frame and not frame.holds(place, column):
+            place = f"{name}[{label}]"
+        if place not in frame:
+            new[place] = column
+        places[str(label)] = place
+    return frame.with_columns(pd.DataFrame(new)) if new else frame, places
 
 
 def _check_weights(frame: Frame, name: str) -> None:

@@ -129,8 +129,9 @@ class Formula:
     @cached_property
     def identifiers(self) -> frozenset[str]:
         """Every name that could be a variable of the caller's."""
-        trees = (tree for node in self.nodes() for tree in ast.walk(node.tree))
-        return frozenset(tree.id for tree in trees if isinstance(tree, ast.Name))
+        trees = [tree for node in self.nodes() for tree in ast.walk(node.tree)]
+        terms = {id(tree.func) for tree in trees if isinstance(tree, ast.Call) and _term_of(tree)}
+        return frozenset(tree.id for tree in trees if isinstance(tree, ast.Name) and id(tree) not in terms)
 
 
 def quoted(name: object) -> str:

@@ -1,0 +1,126 @@
+"""The models of a backtest, put on one timeline and checked to forecast one series."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from econboost._checks import listing
+from econboost._types import Floats
+from econboost.data.frames import Frame
+from econboost.data.timeline import Timeline, is_dated, show
+from econboost.evaluation.peers import adapt
+from econboost.models.forecaster import Forecaster
+
+
+@dataclass(eq=False)
+class Entrant:
+    """Row 0 of ``frame`` is row ``offset`` of the race. ``withheld`` columns lose their latest periods."""
+
+    name: str
+    model: Forecaster
+    options: Mapping[str, Any] | None
+    frame: Frame
+    response: str = ""
+    offset: int = 0
+    ahead: tuple[str, ...] = ()
+    withheld: tuple[tuple[str, int], ...] = ()
+    note: str = ""
+
+    @property
+    def quantile(self) -> float | None:
+        loss = getattr(self.model, "_loss", None)
+        return loss.parameter if loss is not None and loss.name == "quantile" else None
+
+    def prepared(self, ahead: list[str], delays: dict[str, int]) -> Entrant:
+        frame, first_lags, withheld, moved = self.frame, self.model._first_lags(), [], []
+        for name, periods in sorted(delays.items()):
+            if name not in frame or not periods:
+                continue
+            if name == self.response or first_lags.get(name, np.inf) > periods:
+                withheld.append((name, periods))
+            else:
+                # The model cannot do without the nearest lags, so lag 1 becomes the latest published value.
+                frame = frame.with_column(name, frame.series(name).shift(periods))
+                moved.append(name)
+        note = f"For {self.name!r}, lag 1 of {listing(moved)} is its latest published value." if moved else ""
+        known = tuple(name for name in ahead if name in frame)
+        return replace(self, frame=frame, ahead=known, withheld=tuple(withheld), note=note)
+
+    def known_at(self, origin: int, start: int, reach: int) -> Frame:
+        """A copy of all that could be known at the origin, from row ``start`` of the race on.
+
+        Nothing else is ever handed to a model, which is why none can look ahead.
+        """
+        start, stop = max(start - self.offset, 0), origin + 1 - self.offset
+        if not start < stop <= len(self.frame):
+            raise ValueError(
+                f"The origin is outside this model's data, which run from {self.frame.timeline.span()}."
+            )
+        frame = self.frame.cut(start, stop + (reach if self.ahead else 0))
+        later = (
+            [name for name in (*frame.names, *frame.labels) if name not in self.ahead] if self.ahead else []
+        )
+        frame = frame.blanked(later, stop - start)
+        for name, periods in self.withheld:
+            frame = frame.blanked([name], max(stop - start - periods, 0))
+        return frame
+
+
+def enter(name: str, given: Any) -> Entrant:
+    if hasattr(given, "_forecast_from"):
+        model, options = given.model, given._options
+    elif hasattr(given, "_refit"):
+        model, options = given, None
+    else:
+        model, options = adapt(name, given), None
+    if model._frame.timeline.step is None:
+        raise ValueError(
+            f"The data of {name!r} are not on regular dates, so it cannot be backtested. Index them by date."
+        )
+    return Entrant(name, model, options, model._frame)
+
+
+def response_of(entrants: list[Entrant], response: str | None) -> tuple[str, Timeline, Floats]:
+    """The series that is scored, with its dates. Sets each entrant's own name for it, and its offset."""
+    if len({entrant.name for entrant in entrants}) < len(entrants):
+        raise ValueError("Two models have the same name. Rename one.")
+    series = [entrant.model._responses() for entrant in entrants]
+    # Models of our own come first: statsmodels' may have been given a bare array.
+    order = sorted(
+        range(len(entrants)),
+        key=lambda i: (entrants[i].model.target is None, not is_dated(entrants[i].frame.index)),
+    )
+    if response is None:
+        single = [next(iter(series[i])) for i in order if len(series[i]) == 1]
+        if not single:
+            raise ValueError(
+                f"Every model forecasts several series. Pass response=, one of {listing(series[0])}."
+            )
+        response = single[0]
+    having = [i for i in order if response in series[i]]
+    if not having:
+        raise ValueError(
+            f"No model forecasts response={response!r}; {entrants[0].name!r} has {listing(series[0])}."
+        )
+    leader = max(having, key=lambda i: (is_dated(entrants[i].frame.index), len(entrants[i].frame)))
+    timeline, values = entrants[leader].frame.timeline, series[leader][response]
+    for entrant, own in zip(entrants, series, strict=True):
+        if response not in own and len(own) > 1:
+            raise ValueError(f"{entrant.name!r} does not forecast {response!r}, only {listing(own)}.")
+        entrant.response = response if response in own else next(iter(own))
+        entrant.offset = entrant.frame.timeline.periods_since(timeline)
+        rows = entrant.offset + np.arange(len(entrant.frame))
+        inside = (rows >= 0) & (rows < len(timeline))
+        theirs, ours = own[entrant.response][inside], values[rows[inside]]
+        differs = ~np.isclose(theirs, ours, rtol=1e-9, atol=0) & ~np.isnan(theirs + ours)
+        if not inside.any() or differs.any():
+            where = f"at {show(timeline.index[rows[inside][differs][0]])}" if inside.any() else "in its dates"
+            raise ValueError(
+                f"{entrant.name!r} forecasts {entrant.response!r}, which differs {where} from the response "
+                f"{response!r} of {entrants[leader].name!r}. All models must forecast one series on the same dates."
+            )
+    return response, timeline, values
