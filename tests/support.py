@@ -3,6 +3,7 @@
 import json
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -25,3 +26,22 @@ def fred_file(name):
     if not (FRED / name).exists():
         pytest.skip(f"{name} is not at hand")
     return FRED / name
+
+
+def fit(formula, data=None, stop=50, fit_options=None, **options):
+    """A formula fit on `macro`, for tests in which the settings are not the point."""
+    import econboost as eb
+
+    model = eb.BoostReg.from_formula(formula, macro() if data is None else data, **options)
+    return model.fit(stop=stop, **(fit_options or {}))
+
+
+def simulated(rows=120, series=5, seed=0):
+    """Persistent monthly series y, x1, x2, ..., where y follows its own past and that of x1."""
+    rng = np.random.default_rng(seed)
+    values = rng.standard_normal((rows, series))
+    for t in range(1, rows):
+        values[t] += 0.5 * values[t - 1]
+        values[t, 0] += 0.6 * values[t - 1, 1]
+    names = ["y", *(f"x{i}" for i in range(1, series))]
+    return pd.DataFrame(values, pd.period_range("2000-01", periods=rows, freq="M"), names)

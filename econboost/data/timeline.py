@@ -166,9 +166,9 @@ class Timeline:
         if self.step is None or not is_dated(self.index):
             return None
         if isinstance(self.index, pd.PeriodIndex):
-            name, multiple = self.index.freq.name, self.step
+            name, multiple = self.index.freq.rule_code, self.step
         else:
-            name, multiple = self.step.name, self.step.n
+            name, multiple = self.step.rule_code, self.step.n
         cycle = _SEASONS.get(name.partition("-")[0].removesuffix("E"), 0)
         return cycle // multiple if cycle and cycle % multiple == 0 else None
 
@@ -225,8 +225,8 @@ def _offset(index: pd.DatetimeIndex) -> Any:
     """The step of sorted timestamps. If none fits them all, the one that fits longest shows the fault."""
     if index.freq is not None:
         return index.freq
-    if len(index) >= 3 and (inferred := pd.infer_freq(index)):
-        return to_offset(inferred)
+    if len(index) >= 3 and (inferred := pd.DatetimeIndex(index, freq="infer").freq) is not None:
+        return inferred
     if len(index) == 1:
         return None
     local = index.tz_localize(None)
@@ -235,7 +235,7 @@ def _offset(index: pd.DatetimeIndex) -> Any:
     if gap.days >= 26 and months:
         kinds = offsets.MonthBegin, offsets.MonthEnd, offsets.BMonthBegin, offsets.BMonthEnd
         steps = [kind(months) for kind in kinds] + [pd.DateOffset(months=months)]
-    elif gap.days == 1 and (index.dayofweek < 5).all():
+    elif gap.days == 1 and (index.day_of_week < 5).all():
         steps = [offsets.BDay()]
     else:
         steps = [offsets.Day(gap.days) if gap == pd.Timedelta(days=gap.days) else to_offset(gap)]

@@ -42,10 +42,11 @@ class Fit:
 
     def at_horizon(self, horizon: int) -> Fit:
         """The direct fit for another horizon, on the same sample and with the same settings."""
-        if horizon == self.design.horizon:
+        design = self.design
+        if horizon == design.horizon or (design.target == "point" and not design.spec.formula.has_lags):
             return self
         if horizon not in self._siblings:
-            results = self.model._refit(self.design.full, horizon, self.model.target, self.options)
+            results = self.model._refit(design.full, horizon, self.model.target, self.options)
             self._siblings[horizon] = results._fit
         return self._siblings[horizon]
 

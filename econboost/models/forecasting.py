@@ -42,8 +42,9 @@ def future_frame(design: Design, steps: int, exog: Any, iterated: bool, skip: in
 class Outlook:
     """What one design knows of the dates after its origin."""
 
-    def __init__(self, design: Design, frame: Frame) -> None:
+    def __init__(self, design: Design, frame: Frame, horizon: int | None = None) -> None:
         self.design, self.frame, self.origin = design, frame, len(design.frame) - 1
+        self.horizon = horizon or design.horizon
 
     @cached_property
     def values(self) -> Floats:
@@ -54,8 +55,8 @@ class Outlook:
         return np.hstack([design.values, design.values_on(self.frame)[:, self.origin + 1 :]])
 
     def direct(self, used: Ints) -> Floats:
-        """The one row of all inputs for the design's own horizon. Those in ``used`` must be known."""
-        dates = np.array([self.origin + self.design.horizon])
+        """The one row of all inputs at the horizon. Those in ``used`` must be known."""
+        dates = np.array([self.origin + self.horizon])
         x = self.design.inputs(dates, values=self.values)
         self._require(x, dates, np.arange(x.shape[1]), used)
         return x

@@ -40,7 +40,7 @@ class Additive:
 
     layout: Layout
     coef: Floats
-    loss: Loss = Loss()  # noqa: RUF009
+    loss: Loss = Loss()
     fallback: Line | None = None
 
     @cached_property

@@ -211,7 +211,7 @@ class Results(Saveable):
     def _outlook(self, horizon: int, frame: Frame) -> tuple[Fit, Outlook]:
         fit = self._fit.at_horizon(horizon)
         if fit is self._fit:
-            return fit, Outlook(self._design, frame)
+            return fit, Outlook(self._design, frame, horizon)
         same = self._model is self._fit.model
         return fit, Outlook(fit.design if same else fit.design.applied(self._design.full), frame)
 

@@ -91,16 +91,17 @@ def panel(
         scope.note(f"panel() left out columns that are not numeric: {listing(state['text'])}.")
     columns = scope.columns(state["names"], filled=True)
     others = np.array([name not in own for name in state["names"]])
-    values, extreme, clipped = _cleaned(columns.values, state, others, outliers, clip)
-    for marked, limit, what in ((extreme, outliers, "treated as missing {}"), (clipped, clip, "clipped {}")):
+    values, extreme, clipped = _cleaned(columns.values, state, outliers, clip)
+    for marked, limit, verb in ((extreme, outliers, "removed as outliers"), (clipped, clip, "clipped")):
         if marked is not None:
-            count = f"{marked.sum()} {'outlier' if marked is extreme else 'value'}s in {marked.any(axis=1).sum()} series"
-            scope.note(f"panel() {what.format(count)}, over {limit:g} interquartile ranges from the median.")
+            scope.note(
+                f"panel() {verb} {_counted(marked[others])} beyond {limit:g} interquartile ranges from the median."
+            )
 
     def learn_filler() -> dict[str, Any]:
         # A complete sample needs this only when new data have holes, so it may be learnt late.
         sample = np.array([scope.sample.numbers(name) for name in state["names"]])
-        return _filler(_cleaned(sample, state, others, outliers, clip)[0], _FILL_FACTORS)
+        return _filler(_cleaned(sample, state, outliers, clip)[0], _FILL_FACTORS)
 
     holes = np.isnan(values)
     if holes.any():
@@ -110,7 +111,14 @@ def panel(
         filler = scope.learnt(f"filler of {scope.key(node)}", learn_filler)
         values = np.where(holes, components.fill(values, filler, fillable), values)
         _note_fills(scope, "panel()", holes, state["names"])
+    if outliers or clip:
+        # The response was cleaned only so that its outliers could not spread into the fills of the others.
+        values[~others] = columns.values[~others]
     return replace(columns, values=values)
+
+
+def _counted(marked: Bools) -> str:
+    return f"{marked.sum()} value{'s' * int(marked.sum() != 1)} in {marked.any(axis=1).sum()} series"
 
 
 def _names(scope: Scope, part: Node) -> list[str]:
@@ -151,13 +159,13 @@ def _quartiles(values: Floats) -> Floats:
 
 
 def _cleaned(
-    values: Floats, state: dict[str, Any], others: Bools, outliers: float | None, clip: float | None
+    values: Floats, state: dict[str, Any], outliers: float | None, clip: float | None
 ) -> tuple[Floats, Bools | None, Bools | None]:
     extreme = clipped = None
     if outliers or clip:
         low, median, high = state["quartiles"][:, :, None]
         # With no spread between the quartiles, as in a dummy, every other value would be an outlier.
-        spread = np.where(others[:, None] & (high > low), high - low, np.inf)
+        spread = np.where(high > low, high - low, np.inf)
         if outliers:
             extreme = np.abs(values - median) > outliers * spread
             values = np.where(extreme, np.nan, values)
@@ -179,9 +187,7 @@ def _note_fills(scope: Scope, who: str, holes: Bools, names: list[str]) -> None:
         if edge
         else ""
     )
-    scope.note(
-        f"{who} filled {holes.sum()} missing values in {holes.any(axis=1).sum()} series by EM.{ragged}"
-    )
+    scope.note(f"{who} filled {_counted(holes)} that were missing, by EM.{ragged}")
 
 
 def factors(scope: Scope, node: Node, *x: Node, k: int | str | None = None, kmax: int = 12) -> Columns:

@@ -127,6 +127,10 @@ class Formula:
             yield from term
 
     @cached_property
+    def has_lags(self) -> bool:
+        return any(_term_of(tree) in ("lag", "lags") for node in self.nodes() for tree in ast.walk(node.tree))
+
+    @cached_property
     def identifiers(self) -> frozenset[str]:
         """Every name that could be a variable of the caller's."""
         trees = [tree for node in self.nodes() for tree in ast.walk(node.tree)]

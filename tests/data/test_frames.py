@@ -1,0 +1,100 @@
+"""Frames as users have them."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from support import fit, simulated
+
+import econboost as eb
+
+DATA = (10 * simulated(60)).round().assign(x4=lambda d: 1.0 * (d.x4 > 0))
+FORMULA = "y ~ lags(panel(), 2) + lag(np.abs(x1), 1)"
+EXPECTED = fit(FORMULA, DATA)
+
+
+def stamps(start, freq, **options):
+    return pd.DatetimeIndex(pd.date_range(start, periods=62, freq=freq, **options), freq=None)
+
+
+INDEXES = {
+    "month starts": stamps("2000-01-01", "MS"),
+    "month ends": stamps("2000-01-31", "ME"),
+    "mid-month": stamps("2000-01-15", pd.DateOffset(months=1)),
+    "business month ends": stamps("2000-01-31", "BME"),
+    "quarters": stamps("2000-03-01", "3MS"),
+    "years": stamps("1950-12-31", "YE"),
+    "weeks": stamps("2000-01-07", "W-FRI"),
+    "business days": stamps("2000-01-03", "B"),
+    "days across a clock change": stamps("2021-02-20", "D", tz="America/New_York"),
+    "months with a zone": stamps("2000-01-01", "MS", tz="Europe/Paris"),
+    "weekly periods": pd.period_range("2000-01-07", periods=62, freq="W"),
+    "integer years": pd.Index(np.arange(1950, 2012)),
+    "every fifth year": pd.Index(np.arange(1700, 2010, 5)),
+    "a range": pd.RangeIndex(62),
+}
+
+
+@pytest.mark.parametrize("name", INDEXES)
+def test_any_regular_dates(name, tmp_path):
+    index = INDEXES[name]
+    data = DATA.set_axis(index[:60])
+    for frame in (data, data[::-1]):
+        res = fit(FORMULA, frame)
+        assert list(res.forecast(2).index) == list(index[60:])
+        assert_allclose(res.forecast(2), EXPECTED.forecast(2))
+    assert list(res.predict(index[58], index[61]).index) == list(index[58:])
+    trending = fit("y ~ fixed(trend()) + x1", data.iloc[:50])
+    later = trending.append(data.iloc[50:55]).forecast(2, data)
+    assert later.equals(trending.apply(data.iloc[7:55]).forecast(2, data[::-1]))
+    res.save(tmp_path / "fit")
+    pd.testing.assert_series_equal(eb.load(tmp_path / "fit").forecast(2), res.forecast(2))
+    with pytest.raises(ValueError, match=f"skip {str(index[30])[:7]}"):
+        fit(FORMULA, data.drop(index[30]))
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        DATA.astype(int).astype({"x4": bool}),
+        DATA.convert_dtypes(),
+        DATA.astype("Float32").astype({"x4": "boolean"}),
+        DATA.convert_dtypes(dtype_backend="pyarrow"),
+        DATA.astype(object),
+        DATA.rename_axis("when").reset_index(),
+        DATA.to_timestamp().rename_axis("when").reset_index()[::-1],
+        DATA.to_timestamp().rename_axis("when").reset_index().convert_dtypes(dtype_backend="pyarrow"),
+        DATA.set_axis(DATA.index.astype(str)),
+        DATA.set_axis(DATA.to_timestamp().index.date),
+        DATA.reset_index(drop=True).assign(Year=np.arange(1950, 2010)),
+        {name: column.to_numpy() for name, column in DATA.items()},
+    ],
+)
+def test_any_container(data):
+    pd.testing.assert_series_equal(fit(FORMULA, data).params, EXPECTED.params)
+
+
+def test_nullable_holes_are_holes():
+    data = DATA.convert_dtypes()
+    data.iloc[20, 0] = pd.NA
+    assert fit("y ~ lags(y, 1)", data).nobs == 57
+
+
+def test_arrays_follow_the_rows_of_newest_first_data():
+    weights = np.arange(1.0, 61)
+    res = eb.BoostAR(DATA.y[::-1], 2, exog=DATA.x1.to_numpy()[::-1], weights=weights[::-1]).fit()
+    assert res.params.equals(eb.BoostAR(DATA.y, 2, exog=DATA[["x1"]], weights=weights).fit().params)
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        (DATA.set_axis([f"row {i}" for i in range(60)]), "'row 0', which is not a date"),
+        (DATA.reset_index(drop=True).assign(date="01/02/2000"), "to_datetime"),
+        (DATA.set_axis(["y", "x1", "x1", "x3", "x4"], axis=1), "two columns named 'x1'"),
+        (DATA.iloc[:0], "no rows"),
+    ],
+)
+def test_frames_that_cannot_be_read(data, message):
+    with pytest.raises(ValueError, match=message):
+        fit(FORMULA, data)
