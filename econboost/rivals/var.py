@@ -1,0 +1,148 @@
+"""A vector autoregression without its insignificant coefficients."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from econboost._checks import between, option
+from econboost._types import Floats, Ints
+from econboost.data.frames import Frame
+from econboost.rivals.base import Options, Rival
+from econboost.rivals.estimates import Estimate
+from econboost.rivals.results import RivalResults
+from econboost.rivals.sample import JITTER, Reduced, Sample
+from econboost.stopping.criteria import price
+from econboost.terms.columns import gather
+from econboost.terms.scope import State
+from econboost.terms.specification import Specification
+from econboost.terms.targets import accumulate
+
+
+class RestrictedVAR(Rival):
+    """A VAR whose order is chosen by a criterion, and whose equations are then pruned by t tests.
+
+    ``"ip ~ lags(ip, 12) + lags(survey, 12)"`` is a system in ip and survey with at most 12 lags, which
+    forecasts ip. The whole system is always iterated, whatever ``multistep``, so it needs no future values.
+    The results' ``equations`` are the one-step coefficients, and their ``params`` those implied for the target
+    at the horizon. The arguments are those of `Rival`.
+    """
+
+    def fit(self, *, ic: str | None = "aic", threshold: float = 2.0) -> RivalResults:
+        """Choose the order. Then in each equation drop the lag with the least t statistic, until all pass.
+
+        Parameters
+        ----------
+        ic : {"aic", "bic", "hqic", None}
+            The criterion for the order, from 1 up. With None the formula's lags are all candidates.
+        threshold : float
+            The absolute t statistic that a lag needs. Zero gives the unrestricted VAR. The constant and
+            ``fixed`` lags always stay.
+        """
+        threshold = between("threshold", threshold, 0, np.inf, "[)")
+        return self._fit({"ic": option("ic", ic, ("aic", "bic", "hqic", None)), "threshold": threshold})
+
+    def _setup(
+        self,
+        spec: Specification,
+        frame: Frame,
+        horizon: int,
+        target: str,
+        multistep: str,
+        state: State | None = None,
+    ) -> None:
+        # The iterated system is linear in the lags at the origin, so it takes the form of a direct forecast.
+        option("multistep", multistep, ("direct", "iterated"))
+        super()._setup(spec, frame, horizon, target, "direct", state)
+        layout = self._design.layout
+        if not self._design.own.any():
+            raise ValueError(f"A VAR needs the response's own lags. Add lags({self.endog_names}, 4).")
+        for name, inputs in self._system().items():
+            if layout.lag[inputs].tolist() != list(range(1, len(inputs) + 1)):
+                raise ValueError(
+                    f"RestrictedVAR forecasts every series in its formula, so it takes only lags 1 to p of each, "
+                    f"but {name} has lags {layout.lag[inputs].tolist()}. Write lags({name}, p), or leave it out."
+                )
+
+    def _system(self) -> dict[str, Ints]:
+        """Each series' inputs, by rising lag."""
+        layout = self._design.layout
+        names = np.array([layout.about[i].name for i in layout.series])
+        order = np.argsort(layout.lag, kind="stable")
+        return {name: order[names[order] == name] for name in dict.fromkeys(names.tolist())}
+
+    def _one_step(self, sample: Sample, order: int) -> tuple[list[Sample], Ints]:
+        """Each equation's sample with lags up to this order, and the inputs that those are."""
+        design, layout = self._design, self._design.layout
+        inputs, dates = np.flatnonzero((layout.lag <= order) | sample.fixed), np.arange(len(design.frame))
+        x = gather(design.values, layout.series[inputs], layout.lag[inputs], dates)
+        y = design.values[[layout.series[own[0]] for own in self._system().values()]]
+        # A fold takes a one-step row as often as the design's row with the same origin.
+        partner = np.minimum(np.searchsorted(design.rows, dates + design.horizon - 1), len(design.rows) - 1)
+        weights = (sample.weights / design.weights)[partner]
+        if design.spec.weights is not None:
+            weights = weights * design.frame.numbers(design.spec.weights)
+        kept = ~np.isnan(x).any(axis=1) & ~np.isnan(y).any(axis=0) & (weights > 0)
+        fixed = sample.fixed[inputs]
+        common = Sample(x[kept], y[0, kept], weights[kept], 1, sample.constant, fixed, fixed)
+        return [replace(common, y=series[kept]) for series in y], inputs
+
+    def _admit(self, sample: Sample) -> None:
+        equations, inputs = self._one_step(sample, int(self._design.layout.lag.max()))
+        # The errors' covariance needs a spare row for each equation.
+        needed = len(inputs) + len(equations) - 1
+        equations[0].require_rows(needed, "RestrictedVAR", "Use fewer series or lags, or BoostVAR.")
+
+    def _order(self, sample: Sample, ic: str | None) -> int:
+        lag = self._design.layout.lag
+        if ic is None:
+            return int(lag.max())
+        equations = [Reduced(equation) for equation in self._one_step(sample, int(lag.max()))[0]]
+        first, u, values = equations[0], np.column_stack([equation.u for equation in equations]), []
+        for order in range(1, lag.max() + 1):
+            z = first.z[:, lag[first.candidates] <= order]
+            left = u - z @ np.linalg.solve(z.T @ z + JITTER * np.eye(z.shape[1]), z.T @ u)
+            volume = np.linalg.slogdet(left.T @ left + JITTER * np.eye(len(equations)))[1]
+            values.append(first.size * volume + price(ic, first.size) * len(equations) * z.shape[1])
+        return int(np.argmin(values)) + 1
+
+    def _estimate(self, sample: Sample, options: Options) -> Estimate:
+        system, width, order = self._system(), sample.x.shape[1], self._order(sample, options["ic"])
+        equations, inputs = self._one_step(sample, order)
+        # One step takes (1, the lags at this origin) to the same at the next.
+        step = np.zeros((width + 1, width + 1))
+        step[0, 0] = 1
+        for own, equation in zip(system.values(), equations, strict=True):
+            reduced = Reduced(equation)
+            step[own[0] + 1, 0], step[own[0] + 1, inputs + 1] = reduced.line(
+                _pruned(reduced, options["threshold"])
+            )
+            step[own[1:] + 1, own[:-1] + 1] = 1
+        path = [step[system[self.endog_names][0] + 1]]
+        for _ in range(sample.horizon - 1):
+            path.append(path[-1] @ step)
+        coef = accumulate(np.array(path).T, self.target)[:, -1]
+        table = step[[own[0] + 1 for own in system.values()], int(not sample.constant) :].T
+        return Estimate(
+            coef[0], coef[1:], found={"chosen": {"order": order}, "equations": [list(system), table]}
+        )
+
+    def _notes(self, estimate: Estimate, options: Options) -> list[str]:
+        note = "The coefficients are those that the iterated system implies for the target; see equations."
+        return [note] * (self.horizon > 1)
+
+
+def _pruned(reduced: Reduced, threshold: float) -> Floats:
+    kept = np.arange(reduced.width)
+    while len(kept) and threshold:
+        inverse = np.linalg.inv(reduced.gram[np.ix_(kept, kept)] + JITTER * np.eye(len(kept)))
+        beta = inverse @ reduced.cross[kept]
+        variance = max(1 - beta @ reduced.cross[kept], JITTER) / max(
+            reduced.size - reduced.spent - len(kept), 1
+        )
+        t = np.abs(beta) / np.sqrt(variance * inverse.diagonal())
+        if t.min() >= threshold:
+            break
+        kept = np.delete(kept, t.argmin())
+    return reduced.least_squares(kept)
