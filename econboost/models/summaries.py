@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from econboost._checks import between, listing, whole
-from econboost._types import Floats
+from econboost._checks import between, whole
+from econboost._types import Floats, Ints
 from econboost.data.timeline import show
 from econboost.inference.draws import Draws, percentiles
+from econboost.report.cells import alike, count
 from econboost.report.tables import make_summary, number
 from econboost.stopping import rules
 
@@ -19,8 +20,13 @@ if TYPE_CHECKING:
 
     from econboost.models.boost_results import BoostResults
     from econboost.models.results import Results
+    from econboost.terms.design import Design
+    from econboost.terms.layout import Layout
 
-_LAG_ROWS = 6
+# In lines of text. In LaTeX, as many fill a page of the article class.
+_PAGE = 55
+_FEWEST_LAG_ROWS = 6
+_FEWEST_TERMS = 10
 
 
 def sample_facts(results: Results) -> list[tuple[str, str]]:
@@ -54,15 +60,14 @@ def sample_notes(results: Results) -> list[str]:
 
 def coefficient_table(names: list[str], coef: Floats, draws: Draws | None, alpha: float) -> pd.DataFrame:
     """Rows of ready strings. ``draws`` has one column for each of ``coef``."""
-    table = {"coef": [number(value) for value in coef]}
-    if draws is not None:
-        lower, upper = percentiles(draws.values, alpha)
-        table["std err"] = [number(value, 3) for value in draws.errors]
-        table["p-value"] = [f"{value:.3f}" for value in draws.pvalues]
-        table[f"[{alpha / 2:g}"] = [number(value, 3) for value in lower]
-        table[f"{1 - alpha / 2:g}]"] = [number(value, 3) for value in upper]
-        table["sel. freq"] = [f"{value:.2f}" for value in draws.frequency]
-    return pd.DataFrame(table, names, dtype=object)
+    if draws is None:
+        return pd.DataFrame({"coef": [alike(value)[0] for value in coef]}, names, dtype=object)
+    numbers = zip(coef, draws.errors, *percentiles(draws.values, alpha), strict=True)
+    columns = ["coef", "std err", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
+    table = pd.DataFrame([alike(*row) for row in numbers], names, columns, dtype=object)
+    table.insert(2, "p-value", [f"{value:.3f}" for value in draws.pvalues])
+    table["sel. freq"] = [f"{value:.2f}" for value in draws.frequency]
+    return table.astype(object)
 
 
 def lag_runs(lags: list[int]) -> str:
@@ -71,25 +76,78 @@ def lag_runs(lags: list[int]) -> str:
     return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 2 else ", ".join(map(str, run)) for run in runs)
 
 
+def term_names(layout: Layout, inputs: Ints) -> list[str]:
+    """These inputs' names, a spline's as ``s(x.L1)``."""
+    return [f"s({layout.inputs[j]})" if layout.sizes[j] > 1 else layout.inputs[j] for j in inputs]
+
+
+def effect_sizes(design: Design, inputs: Ints, coef: Floats) -> Floats:
+    """The standard deviation of what each input adds to the fit, for one row of coefficients or for many."""
+    layout, x = design.layout, design.inputs(which=inputs)
+    sizes = np.abs(coef[..., layout.position[inputs]]) * x.std(axis=0)
+    for spline, values in layout.spline_inputs(x, inputs):
+        at = layout.position[spline.column]
+        effect = spline.effect(values, coef[..., at : at + spline.size])
+        sizes[..., list(inputs).index(spline.column)] = effect.std(axis=-1)
+    return sizes
+
+
 def boost_summary(results: BoostResults, alpha: float, inference: bool, max_rows: int | None) -> Summary:
     alpha = between("alpha", alpha, 0, 1)
-    fit, notes = results._fit, sample_notes(results)
-    draws = results._draws if inference else None
     most = None if max_rows is None else whole("max_rows", max_rows, 1)
-    tables = [("", _terms(results, draws, alpha, most, notes))]
-    if results.selected_lags:
-        tables.append(("Selected lags", _lags(results, most)))
+    draws = results._draws if inference else None
+    terms, sizes = _terms(results, draws, alpha)
+    facts, lags, notes = _facts(results), _lags(results), _notes(results, draws)
+    lead = len(terms) - len(sizes)
+
+    def laid_out(term_rows: int, lag_rows: int) -> Summary:
+        kept = lead + np.sort(np.argsort(-sizes, kind="stable")[:term_rows])
+        tables = [("", terms.iloc[[*range(lead), *kept]])]
+        if len(lags):
+            tables.append(("Selected lags", _lag_table(lags, lag_rows)))
+        cut = (
+            f"The table shows the {term_rows} of {len(sizes)} terms that move the fit most. "
+            "summary(max_rows=None) shows all."
+        )
+        title = f"{type(results.model).__name__} Results"
+        return make_summary(title, facts, tables, [cut] * (term_rows < len(sizes)) + notes)
+
+    if most is None:
+        return laid_out(len(sizes), len(lags))
+    # The lags mostly repeat the terms, so they give way first.
+    term_rows, lag_rows = min(len(sizes), most), min(len(lags), most)
+    while True:
+        summary = laid_out(term_rows, lag_rows)
+        excess = len(summary.as_text().splitlines()) - max(_PAGE, most + 25)
+        if excess > 0 and lag_rows > _FEWEST_LAG_ROWS:
+            lag_rows = max(lag_rows - excess, _FEWEST_LAG_ROWS)
+        elif excess > 0 and term_rows > _FEWEST_TERMS:
+            term_rows = max(term_rows - excess, _FEWEST_TERMS)
+        else:
+            return summary
+
+
+def _notes(results: BoostResults, draws: Draws | None) -> list[str]:
+    fit, model, notes = results._fit, results.model, sample_notes(results)
+    layout = fit.design.layout
     if results.mstop == 0:
         notes.append("Boosting stopped at step 0, so no candidate was selected.")
-    if results.model.multistep == "iterated" and results.model.horizon > 1:
+    if model.multistep == "iterated" and model.horizon > 1:
         notes.append("The estimates are those of the one-step model that is iterated.")
-    if fit.design.layout.where("fixed", "boost").any():
+    if model._loss.has_link:
+        scale = "log-odds" if model._loss.name == "binomial" else "log of the mean"
+        notes.append(f"Coefficients are effects on the {scale}.")
+    if layout.where("fixed", "ols", "partial", "iterated").any():
+        notes.append("Fixed terms are fitted in a first stage and not shrunk.")
+    if layout.where("fixed", "boost").any():
         notes.append(f"The first stage was boosted for {fit.search.first_steps} steps.")
+    if (layout.used(fit.coef) & (layout.sizes > 1)).any():
+        notes.append("For a spline, coef is the standard deviation of its effect in the sample.")
     if fit.search.capped:
         notes.append(rules.capped_note(fit.options["max_steps"]))
     if draws is not None:
         notes.append(draws.note())
-    return make_summary(f"{type(results.model).__name__} Results", _facts(results), tables, notes)
+    return notes
 
 
 def _facts(results: BoostResults) -> list[tuple[str, str]]:
@@ -98,19 +156,19 @@ def _facts(results: BoostResults) -> list[tuple[str, str]]:
     facts = [
         *sample_facts(results),
         ("Loss", f"{loss}{', Newton' if options['update'] == 'newton' else ''}"),
-        ("Stopping", rules.describe(options["stop"])),
+        ("Stopping", "steps given" if isinstance(options["stop"], int) else rules.describe(options["stop"])),
         ("Steps", f"{results.mstop} (nu = {options['nu']:g})"),
         ("Selected", f"{len(results.selected)} of {len(fit.learners)}"),
     ]
     if loss.is_squared or options["df"] == "active":
-        facts.append((f"Df Model ({options['df']})", f"{results.df_model:.2f}"))
+        facts.append((f"Df Model ({options['df']})", count(results.df_model)))
     if loss.is_squared:
         facts += [
             ("R-squared", number(results.rsquared, 3)),
-            ("S.D. of innovations", number(results.sigma2**0.5, 3)),
+            ("S.D. of innovations", alike(results.sigma2**0.5)[0]),
         ]
     else:
-        facts.append(("Mean loss", number(fit.search.path.loss[results.mstop] / fit.design.weights.sum())))
+        facts.append(("Mean loss", alike(fit.search.path.loss[results.mstop] / fit.design.weights.sum())[0]))
     if loss.is_squared or loss.has_link:
         facts.append(("Log Likelihood", number(results.llf, 3)))
         if loss.is_squared or options["df"] == "active":
@@ -119,68 +177,49 @@ def _facts(results: BoostResults) -> list[tuple[str, str]]:
             )
             facts += [(rules.describe(name), number(getattr(results, name), 3)) for name in list(shown)[:3]]
     if fit.search.cv_path is not None:
-        facts.append(("CV loss", number(fit.search.cv_path[results.mstop])))
+        facts.append(("CV loss", alike(fit.search.cv_path[results.mstop])[0]))
     return facts
 
 
-def _terms(
-    results: BoostResults, draws: Draws | None, alpha: float, most: int | None, notes: list[str]
-) -> pd.DataFrame:
-    fit, layout = results._fit, results._design.layout
+def _terms(results: BoostResults, draws: Draws | None, alpha: float) -> tuple[pd.DataFrame, Floats]:
+    """A row for the constant and for each term in use, and how much each of those terms moves the fit."""
+    fit, design = results._fit, results._fit.design
+    layout, lead = design.layout, int(design.layout.constant)
     inputs = np.flatnonzero(layout.used(fit.coef))
-    curves = {spline.column: spline for spline in layout.splines}
-    x = fit.design.inputs(which=inputs).T
+    curved = np.flatnonzero(layout.sizes[inputs] > 1)
 
-    def effect(j: int, values: Floats, coef: Floats) -> Floats:
-        at = layout.position[j]
-        return (
-            curves[j].effect(values, coef[..., at : at + curves[j].size])
-            if j in curves
-            else coef[..., [at]] * values
-        )
+    def by_row(coef: Floats) -> Floats:
+        values = coef[..., np.array([0] * lead + layout.position[inputs].tolist(), int)]
+        values[..., lead + curved] = effect_sizes(design, inputs[curved], coef)
+        return values
 
-    sizes = np.array([effect(j, values, fit.coef).std() for j, values in zip(inputs, x, strict=True)])
-    if most is not None and len(inputs) > most:
-        # Leave room on the page for the rest of the summary.
-        kept = np.sort(np.argsort(-sizes, kind="stable")[: max(2 * most // 3, 1)])
-        notes.append(
-            f"The table shows the {len(kept)} of {len(inputs)} terms that move the fit most. For all, see params or "
-            "summary(max_rows=None)."
-        )
-        inputs, x, sizes = inputs[kept], x[kept], sizes[kept]
-    lead = [0] * layout.constant
-    positions = np.array([*lead, *layout.position[inputs]], int)
-    names = ["const"] * len(lead) + [
-        f"s({layout.inputs[j]})" if j in curves else layout.inputs[j] for j in inputs
-    ]
-    coef, values = fit.coef[positions], None if draws is None else draws.values[:, positions]
-    curved = [i for i, j in enumerate(inputs) if j in curves]
-    for i in curved:
-        coef[len(lead) + i] = sizes[i]
-        if draws is not None and values is not None:
-            values[:, len(lead) + i] = effect(inputs[i], x[i], draws.values).std(axis=1)
-    table = coefficient_table(names, coef, draws and Draws(draws.plan, values), alpha)  # type: ignore[arg-type]
-    if curved:
-        notes.append(
-            "For a spline, coef is the standard deviation of its effect in the sample; see partial_effect."
-        )
-        if draws is not None:
-            table.iloc[len(lead) + np.array(curved), 2] = ""
-    fixed = [
-        layout.described(j).name for j in np.flatnonzero(layout.where("fixed", "ols", "partial", "iterated"))
-    ]
-    if fixed:
-        notes.append(f"Fitted in a first stage and not shrunk: {listing(dict.fromkeys(fixed))}.")
-    return table
+    names = ["const"] * lead + term_names(layout, inputs)
+    table = coefficient_table(
+        names, by_row(fit.coef), draws and Draws(draws.plan, by_row(draws.values)), alpha
+    )
+    stage = np.select([layout.where("fixed", "boost"), layout.where("fixed")], ["stage 1", "fixed"], "")
+    marks = [""] * lead + stage[inputs].tolist()
+    if draws is not None:
+        # A standard deviation cannot fall below zero, so it has no p-value.
+        table.iloc[lead + curved, table.columns.get_loc("p-value")] = ""
+        table["sel. freq"] = [mark or share for mark, share in zip(marks, table["sel. freq"], strict=True)]
+    elif any(marks):
+        table["term"] = marks[:lead] + [mark or "selected" for mark in marks[lead:]]
+    return table, effect_sizes(design, inputs, fit.coef)
 
 
-def _lags(results: BoostResults, most: int | None) -> pd.DataFrame:
+def _lags(results: BoostResults) -> pd.DataFrame:
     learners, lags = results._fit.learners, results.selected_lags
     variable = dict(zip(learners.names, learners.variables, strict=True))
     shares = results.importance.groupby(variable).sum().reindex(list(lags), fill_value=0.0)
-    shares = shares.sort_values(ascending=False, kind="stable")
-    shown = shares.iloc[:_LAG_ROWS] if most is not None and len(shares) > 2 * _LAG_ROWS else shares
-    rows = {name: [lag_runs(lags[name]), f"{share:.3f}"] for name, share in shown.items()}
-    if len(shown) < len(shares):
-        rows[f"({len(shares) - len(shown)} other variables)"] = ["", f"{shares.iloc[len(shown) :].sum():.3f}"]
-    return pd.DataFrame(list(rows.values()), list(rows), ["lags", "importance"])
+    table = pd.DataFrame({"lags": [lag_runs(chosen) for chosen in lags.values()], "importance": shares})
+    return table.sort_values("importance", ascending=False, kind="stable")
+
+
+def _lag_table(lags: pd.DataFrame, rows: int) -> pd.DataFrame:
+    """At most ``rows`` rows, the last of which sums up those left out."""
+    if len(lags) > rows:
+        rest = lags["importance"].iloc[rows - 1 :]
+        others = pd.DataFrame({"lags": "", "importance": rest.sum()}, [f"({len(rest)} other variables)"])
+        lags = pd.concat([lags.iloc[: rows - 1], others])
+    return lags.assign(importance=lags["importance"].map("{:.3f}".format)).rename_axis("variable")

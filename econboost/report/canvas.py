@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+INK = "#1f4e79"
+
 
 def axes(ax: Axes | None = None, figsize: tuple[float, float] = (8.0, 4.5)) -> tuple[Figure, Axes]:
     """The caller's axes with their figure, or new ones of ``figsize`` inches."""
@@ -23,6 +25,44 @@ def axes(ax: Axes | None = None, figsize: tuple[float, float] = (8.0, 4.5)) -> t
         raise TypeError(f"ax must be one matplotlib Axes, not {type(ax).__name__}. Try ax=fig.axes[0].")
     # Axes in a subfigure name that as their figure; its own `figure` is the one that can be saved.
     return cast("Figure", ax.figure.figure), ax
+
+
+def panels(
+    fig: Figure | None, count: int, columns: int, figsize: tuple[float, float]
+) -> tuple[Figure, list[Axes]]:
+    """``count`` axes in rows of ``columns``, on the caller's figure or on a new one of ``figsize`` inches."""
+    pyplot = require("matplotlib.pyplot", "plot")
+    if fig is None:
+        fig = pyplot.figure(figsize=figsize, layout="constrained")
+    elif not isinstance(fig, require("matplotlib.figure", "plot").FigureBase):
+        raise TypeError(f"fig must be a matplotlib Figure, not {type(fig).__name__}. Try fig=plt.figure().")
+    rows = -(-count // columns)
+    return cast("Figure", fig.figure), [fig.add_subplot(rows, columns, i + 1) for i in range(count)]
+
+
+def axes_or_panels(
+    ax: Axes | None, fig: Figure | None, count: int, columns: int, figsize: tuple[float, float]
+) -> tuple[Figure, list[Axes]]:
+    """`panels`, or the caller's ``ax`` when there is only one."""
+    if ax is None:
+        return panels(fig, count, columns, figsize)
+    if fig is not None:
+        raise ValueError("Pass ax or fig, not both.")
+    if count > 1:
+        raise ValueError(f"This figure has {count} panels and ax holds one. Pass fig, or ask for one panel.")
+    figure, ax = axes(ax)
+    return figure, [ax]
+
+
+def message(ax: Axes, text: str) -> None:
+    """Say why the axes are empty."""
+    ax.text(0.5, 0.5, text, ha="center", va="center", transform=ax.transAxes, backgroundcolor="white")
+
+
+def short_label(text: object, most: int = 36) -> str:
+    """`label` without the middle of a name that would crowd out the plot. Its end, with the lag, stays."""
+    name = str(text)
+    return label(name if len(name) <= most else f"{name[: most - 13]}…{name[-12:]}")
 
 
 def label(text: object) -> str:

@@ -10,6 +10,9 @@ STARS_NOTE = "Stars mark p-values: * below 0.10, ** below 0.05, *** below 0.01."
 
 _NUMBER = r"[-+]?(?:(?:\d[\d,]*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|inf)%?"
 _FIGURE = re.compile(rf"({_NUMBER}|[(\[]{_NUMBER}(?:, {_NUMBER})?[)\]]|[<>] ?{_NUMBER})(\**)")
+# Words that stand in for a number, and lists of lags.
+_MARKS = ("fixed", "stage 1", "selected", "spline")
+_RUNS = re.compile(r"\d+(-\d+)?(, \d+(-\d+)?)*")
 
 
 def number(x: float, digits: int = 4) -> str:
@@ -32,6 +35,35 @@ def number(x: float, digits: int = 4) -> str:
     return f"{x:.{max(digits - 1, 1)}e}"
 
 
+def alike(*values: float) -> list[str]:
+    """An estimate, then perhaps its error and its interval, all to the same decimal place.
+
+    There are four decimals, fewer from 100 on, and more if the error needs them to keep two digits.
+    Scientific notation takes over beyond six decimals, and from ten million on unless it hides the error.
+    """
+    sizes = [abs(x) if math.isfinite(x) else 0.0 for x in values]
+    largest = max(sizes)
+    # The error says which digits matter. An estimate alone keeps three.
+    telling = (sizes[1] if len(sizes) > 1 else 0) or sizes[0] / 10
+    needed = 1 - math.floor(math.log10(telling)) if telling else 0
+    places = max(min(4, 5 - math.floor(math.log10(largest or 1))), needed, 0)
+    huge = largest >= 1e12 or (largest >= 1e7 and telling > largest / 1000)
+    if huge or (places > 6 and largest < 1e-3):
+        texts = [f"{x:.{2 if i else 3}e}" if x else "0" for i, x in enumerate(values)]
+    else:
+        places = min(places, 6)
+        # What is not zero must not print as zero, which here means "not selected".
+        texts = [f"{x:z.{places}f}" if x == 0 or round(x, places) else f"{x:.1e}" for x in values]
+        if needed > places and len(values) > 1 and values[1]:
+            texts[1] = f"{values[1]:.1e}"
+    return ["" if math.isnan(x) else text for x, text in zip(values, texts, strict=True)]
+
+
+def count(x: float) -> str:
+    """Degrees of freedom or the like: whole if they are, else to two decimals."""
+    return f"{x:.0f}" if abs(math.remainder(x, 1)) < 1e-8 else f"{x:.2f}"
+
+
 def stars(pvalue: float) -> str:
     """One, two or three stars for a p-value below 0.10, 0.05 or 0.01; none for NaN."""
     return "*" * sum(bool(pvalue < level) for level in (0.10, 0.05, 0.01))
@@ -51,7 +83,7 @@ def split_stars(cell: str) -> tuple[str, str]:
 def holds_figures(column: Sequence[str]) -> bool:
     """Whether a column is mostly numbers; an odd "undefined" among them does not make it prose."""
     filled = [cell for cell in column if cell]
-    figures = sum(map(is_figure, filled))
+    figures = sum(is_figure(cell) or cell in _MARKS or bool(_RUNS.fullmatch(cell)) for cell in filled)
     return 2 * figures >= len(filled) and all(is_figure(cell) or len(cell) <= 20 for cell in filled)
 
 

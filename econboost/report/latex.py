@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 from .cells import holds_figures, is_figure, most_stars, split_stars
 
 # The text width of the standard classes at 10, 11 and 12 points is at least this many ems.
-_ROOM = {r"\small": 35.0, r"\footnotesize": 38.5}
+_ROOM = {r"\small": 35.0, r"\footnotesize": 38.5, r"\scriptsize": 42.0}
 _GAP = 0.8
 _NARROWEST_PROSE = 11.0
 _LONGEST_WORD = 18.0
@@ -191,8 +191,8 @@ def _panels(least: Sequence[float], room: float) -> Iterator[list[int]]:
     yield panel
 
 
-def grid(title: str, rows: Sequence[Sequence[str]]) -> str:
-    """A header row and a body whose first column holds the row labels."""
+def grid(title: str, rows: Sequence[Sequence[str]], foot: int = 0) -> str:
+    """A header row and a body whose first column holds the row labels. A rule tops the last ``foot`` rows."""
     columns = list(zip(*rows, strict=True))
     right = [j > 0 and holds_figures(column[1:]) for j, column in enumerate(columns)]
     marks = [most_stars(column[1:]) * figures for column, figures in zip(columns, right, strict=True)]
@@ -205,6 +205,8 @@ def grid(title: str, rows: Sequence[Sequence[str]]) -> str:
         floor = 4.0 if figures else _NARROWEST_PROSE
         least.append(min(widths[-1], max([floor, *rigid])))
     size = _size(widths)
+    if _ROOM[size] < _span(least) <= _ROOM[r"\scriptsize"]:
+        size = r"\scriptsize"  # better than cutting the table in two
 
     parts: list[str] = []
     for panel in _panels(least, _ROOM[size]):
@@ -218,11 +220,12 @@ def grid(title: str, rows: Sequence[Sequence[str]]) -> str:
                     text = _box(text, f"{width:.1f}em", r"\raggedleft" if right[j] else r"\raggedright")
                     height = max(height, math.ceil(1.15 * _ems(row[j]) / width))
                 texts.append(text)
-            lines.append(_row(texts))
+            lines.append(("\\midrule\n" if 1 < i == len(rows) - foot else "") + _row(texts))
             heights.append(height)
         pages: dict[int, list[str]] = {0: []}
         for line, depth in zip(lines[1:], itertools.accumulate(heights[1:]), strict=True):
-            pages.setdefault((depth - 1) // _LINES_A_PAGE, []).append(line)
+            in_foot = sum(map(len, pages.values())) >= len(rows) - 1 - foot
+            pages.setdefault(max(pages) if in_foot else (depth - 1) // _LINES_A_PAGE, []).append(line)
         aligns = "".join("r" if right[j] else "l" for j in panel)
         for page in pages.values():
             caption = _title(f"{title} (continued)" if parts and title else title, len(panel))

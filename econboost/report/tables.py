@@ -16,12 +16,14 @@ from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
 from . import latex
-from .cells import STARS_NOTE, holds_figures, is_figure, most_stars, number, split_stars, stars
+from .cells import STARS_NOTE, holds_figures, is_figure, number, split_stars, stars
 
 __all__ = ["STARS_NOTE", "make_summary", "number", "stars"]
 
 _WIDTH = 78
 _HALF = 37
+# Further apart than this, the eye loses the row between two columns.
+_WIDEST_GAP = 10
 # Notebooks would otherwise typeset whatever lies between two dollar signs.
 _NO_MATH = "tex2jax_ignore mathjax_ignore"
 
@@ -42,7 +44,8 @@ def make_summary(
         The first half go on the left and the rest on the right. One too long for its half gets a
         line of its own below them.
     tables : sequence of (title, DataFrame)
-        Frames of ready strings, whose index labels the rows.
+        Frames of ready strings, whose index labels the rows. A rule sets off the last
+        ``frame.attrs["foot"]`` rows, if that is given.
     notes : sequence of str
         Sentences, to be numbered and wrapped.
 
@@ -168,6 +171,7 @@ class _Grid(_Table):
         body = [[_line(label), *map(_line, row)] for label, row in zip(frame.index, cells, strict=True)]
         super().__init__([[corner, *map(_line, frame.columns)], *body], title=title)
         self[0].datatype = "header"
+        self._foot = frame.attrs.get("foot", 0)
 
     def _right_aligned(self) -> list[bool]:
         columns = zip(*self._cells(), strict=True)
@@ -177,8 +181,10 @@ class _Grid(_Table):
         right = self._right_aligned()
         columns = [list(column) for column in zip(*self._cells(), strict=True)]
         for column in itertools.compress(columns, right):
-            room = most_stars(column[1:])
-            column[:] = [digits + marks.ljust(room) for digits, marks in map(split_stars, column)]
+            # Stars and closing brackets hang to the right, so that the digits line up.
+            parts = [(c[:-1], ")") if c.endswith(")") and is_figure(c) else split_stars(c) for c in column]
+            room = max(len(marks) for _, marks in parts)
+            column[:] = [digits + marks.ljust(room) for digits, marks in parts]
         widths = [max(map(_length, column)) for column in columns]
         gaps = [0] + [2] * (len(columns) - 1)
 
@@ -187,11 +193,14 @@ class _Grid(_Table):
         least = {j: max([20, *(len(word) for cell in columns[j] for word in cell.split())]) for j in prose}
         while sum(widths) + sum(gaps) > _WIDTH and (wide := [j for j in prose if widths[j] > least[j]]):
             widths[max(wide, key=widths.__getitem__)] -= 1
-        spare = max(_WIDTH - sum(widths) - sum(gaps), 0)
-        for j in range(1, len(columns)):
-            gaps[j] += spare // (len(columns) - 1) if all(right[1:]) else min(spare // len(columns), 4)
-        if all(right[1:]):
-            widths[0] += max(_WIDTH - sum(widths) - sum(gaps), 0)
+        spare, between = _WIDTH - sum(widths) - sum(gaps), max(len(columns) - 1, 1)
+        if -between <= spare < 0:
+            gaps[1 : 1 - spare] = [1] * -spare
+        elif spare > 0:
+            share = min(spare // between, 4 if prose else _WIDEST_GAP - 2)
+            gaps[1:] = [2 + share] * (len(columns) - 1)
+            if not prose and share == spare // between:
+                widths[0] += spare % between
         total = max(sum(widths) + sum(gaps), _WIDTH)
 
         lines = [*_centred(self.title, total), "=" * total]
@@ -200,7 +209,7 @@ class _Grid(_Table):
             for pieces in itertools.zip_longest(*wrapped, fillvalue=""):
                 cells = (" " * gaps[j] + _pad(piece, widths[j], right[j]) for j, piece in enumerate(pieces))
                 lines.append("".join(cells).rstrip())
-            if i == 0 and len(self) > 1:
+            if i in (0, len(self) - 1 - self._foot) and i < len(self) - 1:
                 lines.append("-" * total)
         return "\n".join([*lines, "=" * total])
 
@@ -215,7 +224,7 @@ class _Grid(_Table):
         return self._titled_csv(self._cells())
 
     def as_latex_tabular(self, center: bool = True) -> str:
-        return _placed(latex.grid(self.title, self._cells()), center)
+        return _placed(latex.grid(self.title, self._cells(), self._foot), center)
 
 
 class _Summary(Summary):

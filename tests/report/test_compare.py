@@ -1,0 +1,113 @@
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+from statsmodels.tsa.ar_model import AutoReg
+from support import macro
+
+import econboost as eb
+
+DATA = macro()[["realgdp", "realcons", "unemp"]]
+
+
+def boost(terms, stop=30, **model):
+    return eb.BoostReg.from_formula(f"realgdp ~ {terms}", DATA, **model).fit(stop=stop).bootstrap(50)
+
+
+def table(summary):
+    header, *rows = summary.tables[0].data
+    return pd.DataFrame(rows, columns=header).set_index("")
+
+
+def said(summary):
+    return " ".join(str(summary).split())
+
+
+def test_our_fit_beside_autoreg():
+    res, ar = boost("lags(panel(), 3)"), AutoReg(DATA.realgdp, 2).fit()
+    summary = eb.compare({"boost": res, "AR": ar})
+    shown = table(summary)
+    labels = list(shown.index)
+    assert set(labels[: labels.index("Observations")]) == {"", *res.selected, *ar.params.index}
+    for name, fit, term in [("boost", res, "realcons.L1"), ("AR", ar, "realgdp.L2")]:
+        marks = "*" * sum(fit.pvalues[term] < level for level in (0.1, 0.05, 0.01))
+        at = labels.index(term)
+        assert list(shown[name].iloc[at : at + 2]) == [
+            f"{fit.params[term]:.4f}{marks}",
+            f"({fit.bse[term]:.4f})",
+        ]
+        assert shown.at["BIC", name] == f"{fit.bic:.2f}"
+    assert list(shown.loc["Df Model"]) == [f"{res.df_model:.2f}", "3"]
+    assert list(shown.loc["Steps"]) == ["30", ""]
+    assert "realgdp, horizon 1" in said(summary) and "samples or targets differ" in said(summary)
+    assert "*" not in str(eb.compare({"AR": ar}, stars=False))
+
+
+def test_least_squares_by_formula_and_by_array_share_the_constants_row():
+    formula = sm.OLS.from_formula("realgdp ~ realcons", DATA).fit()
+    array = sm.OLS(DATA.realgdp.to_numpy(), sm.add_constant(DATA.realcons.to_numpy())).fit()
+    ar = AutoReg(DATA.realgdp.to_numpy(), 1).fit()
+    shown = table(eb.compare({"formula": formula, "array": array, "ar": ar}, inference=False))
+    assert list(shown.index[:4]) == ["const", "realcons", "x1", "y.L1"]
+    assert shown.at["const", "formula"] == shown.at["const", "array"] != ""
+    assert list(shown.loc["Df Model"]) == ["2", "2", "2"]
+
+
+def test_the_note_on_least_squares_criteria_is_true():
+    ar = AutoReg(DATA.realgdp, 1).fit()
+    ols = sm.OLS(DATA.realgdp[1:], sm.add_constant(DATA.realgdp.shift()[1:])).fit()
+    assert "add 2 to AIC" in said(eb.compare({"ar": ar, "ols": ols}))
+    assert (ols.aic + 2, ols.bic + np.log(ols.nobs)) == pytest.approx((ar.aic, ar.bic))
+
+
+def test_a_spline_is_one_row_and_undefined_facts_are_blank():
+    fits = {"s": boost("spline(lag(realcons, 1))"), "q": boost("lag(realcons, 1)", loss=eb.Quantile(0.1))}
+    summary = eb.compare(fits)
+    shown = table(summary)
+    assert [name for name in shown.index if name.startswith("s(")] == ["s(realcons.L1)"]
+    assert list(shown.loc[["Df Model", "R-squared", "AIC"], "q"]) == ["", "", ""]
+    assert "quantile (0.1) for q" in said(summary)
+
+
+def test_anything_with_params_will_do_and_without_inference_errors_are_not_read():
+    class Costly:
+        params = pd.Series({"const": 1.0, "a": 0.0, "b": 2.0})
+        bse = property(lambda self: pytest.fail("bse was read"))
+
+    assert list(table(eb.compare({"m": Costly()}, inference=False)).index) == ["const", "b", "Terms used"]
+    fits = {"bare": SimpleNamespace(params=[0.5]), "errors": SimpleNamespace(params=[0.5], bse=[0.1])}
+    assert table(eb.compare(fits)).iloc[:2].to_numpy().tolist() == [["0.5000", "0.5000"], ["", "(0.1000)"]]
+
+
+def test_wide_fits_keep_the_leading_terms_of_each():
+    data = pd.DataFrame(np.random.default_rng(0).normal(size=(150, 40))).add_prefix("x")
+    fits = {y: eb.BoostReg.from_formula(f"{y} ~ lags(panel(), 6)", data).fit(stop=100) for y in ("x0", "x1")}
+    summary = eb.compare(fits, inference=False, max_rows=8)
+    assert list(table(summary).index).index("Dep. Variable") == 9
+    assert all(set(res.importance.index[:4]) <= set(table(summary).index) for res in fits.values())
+    everything = table(eb.compare(fits, inference=False, max_rows=None))
+    assert all(set(res.selected) <= set(everything.index) for res in fits.values())
+
+
+def test_names_stay_text():
+    summary = eb.compare({"=<b>": SimpleNamespace(params=pd.Series({"R&D_5%": 1.0}))})
+    assert (
+        "<b>" not in summary.as_html() and "'=<b>" in summary.as_csv() and r"R\&D\_5\%" in summary.as_latex()
+    )
+
+
+@pytest.mark.parametrize(
+    ("results", "error", "message"),
+    [
+        ([1], TypeError, "dict of names"),
+        ({}, ValueError, "nothing to compare"),
+        ({"ar": AutoReg(DATA.realgdp, 1)}, TypeError, r"'ar' is a AutoReg.*fit\(\)"),
+        ({"var": SimpleNamespace(params=np.ones((2, 2)))}, ValueError, "several equations"),
+        ({"m": SimpleNamespace(params=pd.Series([1, 2], ["a", "a"]))}, ValueError, "named a"),
+    ],
+)
+def test_wrong_input(results, error, message):
+    with pytest.raises(error, match=message):
+        eb.compare(results)
