@@ -85,10 +85,10 @@ def effect_sizes(design: Design, inputs: Ints, coef: Floats) -> Floats:
     """The standard deviation of what each input adds to the fit, for one row of coefficients or for many."""
     layout, x = design.layout, design.inputs(which=inputs)
     sizes = np.abs(coef[..., layout.position[inputs]]) * x.std(axis=0)
-    for spline, values in layout.spline_inputs(x, inputs):
-        at = layout.position[spline.column]
-        effect = spline.effect(values, coef[..., at : at + spline.size])
-        sizes[..., list(inputs).index(spline.column)] = effect.std(axis=-1)
+    splines = {spline.column: spline for spline in layout.splines}
+    for i in np.flatnonzero(layout.sizes[inputs] > 1):
+        spline, at = splines[inputs[i]], layout.position[inputs[i]]
+        sizes[..., i] = spline.effect(x[:, i], coef[..., at : at + spline.size]).std(axis=-1)
     return sizes
 
 
