@@ -15,7 +15,6 @@ import numpy as np
 
 T = TypeVar("T")
 
-_KEPT = 6  # results of each kind; this bounds the memory of a long backtest
 _store: ContextVar[dict[Hashable, list[Any]] | None] = ContextVar("econboost_shared", default=None)
 
 
@@ -35,8 +34,11 @@ def sharing(store: dict[Hashable, list[Any]] | None = None) -> Iterator[None]:
             _store.reset(token)
 
 
-def shared(kind: Hashable, inputs: Sequence[np.ndarray], compute: Callable[[], T]) -> T:
-    """``compute()``, or its earlier result for the same kind of work on equal 8-byte inputs."""
+def shared(kind: Hashable, inputs: Sequence[np.ndarray], compute: Callable[[], T], kept: int = 6) -> T:
+    """``compute()``, or its earlier result for the same kind of work on equal 8-byte inputs.
+
+    Only the latest ``kept`` results of a kind are remembered, which bounds the memory of a long backtest.
+    """
     store = _store.get()
     if store is None:
         return compute()
@@ -47,5 +49,5 @@ def shared(kind: Hashable, inputs: Sequence[np.ndarray], compute: Callable[[], T
             entries.insert(0, entries.pop(i))
             return result
     result = compute()
-    entries[:] = [(bits, result), *entries[: _KEPT - 1]]
+    entries[:] = [(bits, result), *entries[: kept - 1]]
     return result

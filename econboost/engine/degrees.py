@@ -45,7 +45,8 @@ def hat_trace(problem: Problem, weights: Floats, path: Path, steps: int, preset_
         runs.insert(
             0, (problem.first, problem.first.run(problem.first_steps, weights).path, problem.first_steps)
         )
-    parts, stages = [start], []
+    parts: list[Floats] = [start]
+    stages = []
     for stage, stage_path, count in runs:
         learner, size = stage_path.learner[:count], stage_path.size[:count]
         distinct, entered, inverse = np.unique(
@@ -79,7 +80,7 @@ def _by_columns(columns: Floats, started: int, stages: list[_Stage], nu: float) 
 def _by_rows(columns: Floats, started: int, stages: list[_Stage], nu: float) -> list[Floats]:
     """With more chosen columns than rows, I - H itself is the smaller matrix."""
     remainder = np.eye(columns.shape[1]) - columns[:started].T @ columns[:started]
-    moves = []
+    moves: list[Floats] = []
     for s in stages:
         moves.append(np.zeros(len(s.learner)))
         for m, end in enumerate(np.cumsum(s.size)):

@@ -72,14 +72,24 @@ KERNEL(axpy, (ptrdiff_t n, double a, const double *x, double *y), (n, a, x, y))
 /* y += a[:rows] @ x[:rows, :n], where the rows of x are `stride` apart. */
 BODY void combine_body(ptrdiff_t rows, ptrdiff_t n, const double *__restrict a, const double *__restrict x,
                        ptrdiff_t stride, double *__restrict y) {
-    ptrdiff_t r = 0;
-    for (; r + 4 <= rows; r += 4, x += 4 * stride) {
-        const double a0 = a[r], a1 = a[r + 1], a2 = a[r + 2], a3 = a[r + 3];
-        for (ptrdiff_t i = 0; i < n; i++)
-            y[i] += (a0 * x[i] + a1 * x[stride + i]) + (a2 * x[2 * stride + i] + a3 * x[3 * stride + i]);
+    /* A run of y stays in registers while all the rows are added to it. */
+    ptrdiff_t i = 0;
+    for (; i + 24 <= n; i += 24) {
+        quad sum[6];
+        EACH(k, 6) sum[k] = QUAD(y + i + 4 * k);
+        for (ptrdiff_t r = 0; r < rows; r++) EACH(k, 6) ADD_SCALED(sum[k], QUAD(x + r * stride + i + 4 * k), a[r]);
+        EACH(k, 6) QUAD(y + i + 4 * k) = sum[k];
     }
-    for (; r < rows; r++, x += stride)
-        for (ptrdiff_t i = 0; i < n; i++) y[i] += a[r] * x[i];
+    for (; i + 4 <= n; i += 4) {
+        quad sum = QUAD(y + i);
+        for (ptrdiff_t r = 0; r < rows; r++) ADD_SCALED(sum, QUAD(x + r * stride + i), a[r]);
+        QUAD(y + i) = sum;
+    }
+    for (; i < n; i++) {
+        double sum = y[i];
+        for (ptrdiff_t r = 0; r < rows; r++) sum += x[r * stride + i] * a[r];
+        y[i] = sum;
+    }
 }
 KERNEL(combine, (ptrdiff_t rows, ptrdiff_t n, const double *a, const double *x, ptrdiff_t stride, double *y),
        (rows, n, a, x, stride, y))
@@ -126,6 +136,14 @@ BODY void top_score_body(ptrdiff_t n, const double *c, const double *scale, doub
     *out = best;
 }
 KERNEL(top_score, (ptrdiff_t n, const double *c, const double *scale, double *out), (n, c, scale, out))
+
+/* out[:4, :4] += a * outer(x, x), where the rows of out are `stride` apart. */
+BODY void add_outer_four_body(double a, const double *x, double *out, ptrdiff_t stride) {
+    const quad row = QUAD(x);
+    const double scaled[4] = {a * x[0], a * x[1], a * x[2], a * x[3]};
+    EACH(i, 4) ADD_SCALED(QUAD(out + i * stride), row, scaled[i]);
+}
+KERNEL(add_outer_four, (double a, const double *x, double *out, ptrdiff_t stride), (a, x, out, stride))
 
 /* For each of n sparse rows, out[first[i]:][:width] += a * values[i]. The width is a multiple of 4. */
 BODY void scatter_body(ptrdiff_t n, int width, double a, const int *first, const double *values, double *out) {

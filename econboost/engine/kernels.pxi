@@ -10,6 +10,7 @@ cdef extern from "kernels.h" nogil:
     void axpy(Py_ssize_t n, double a, const double* x, double* y)
     void combine(Py_ssize_t rows, Py_ssize_t n, const double* a, const double* x, Py_ssize_t stride, double* y)
     double dot(Py_ssize_t n, const double* x, const double* y)
+    void add_outer_four(double a, const double* x, double* out, Py_ssize_t stride)
     void top_score(Py_ssize_t n, const double* c, const double* scale, double* out)
     void scatter(Py_ssize_t n, int width, double a, const int* first, const double* values, double* out)
 

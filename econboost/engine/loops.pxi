@@ -96,6 +96,8 @@ cdef int fetch_rows(Learners learners, Gram gram, Py_ssize_t j, Py_ssize_t n) ex
     # Cache rows of X~'X~ = X'X - Q'Q.
     cdef Py_ssize_t a, i
     gram.fill(j, n)
+    if j >= learners.matrix.linear and learners.only_centre:
+        return 0  # A spline's fit to residuals has mean zero already.
     for a in range(n):
         for i in range(learners.nshared):
             axpy(gram.stride, -learners.q[i, j + a], &learners.q[i, 0], gram.cache[j] + a * gram.stride)

@@ -83,7 +83,7 @@ class Loss:
     def mean(self, f: Floats) -> Floats:
         """The linear predictor on the response's scale."""
         if self.name == "binomial":
-            return np.exp(-np.logaddexp(0, -f))
+            return 1 / (1 + np.exp(np.minimum(-f, 700)))
         return np.exp(np.minimum(f, 300)) if self.name == "poisson" else f
 
     def start(self, y: Floats, weights: Floats) -> float:

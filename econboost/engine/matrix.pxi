@@ -207,6 +207,9 @@ cdef class Matrix:
                 if rows.weights[t] != 0:
                     at, x = self.first[t, k] - j, &self.values[t, k, 0]
                     used = min(self.width, n - at)
+                    if used == 4:
+                        add_outer_four(rows.weights[t], x, out + at * (n + 1), n)
+                        continue
                     for a in range(used):
                         weighted = rows.weights[t] * x[a]
                         for b in range(a + 1):

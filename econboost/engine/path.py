@@ -53,7 +53,7 @@ class Path:
 
     def count(self, values: Floats) -> Floats:
         """At each step, the sum of ``values`` over the coefficients that have left zero."""
-        return np.cumsum(np.bincount(self.entry(), values, len(self) + 2))[:-1]
+        return np.cumsum(np.bincount(self.entry(), values, len(self) + 2), dtype=float)[:-1]
 
     def _step_of_increment(self) -> Ints:
         return np.repeat(np.arange(1, len(self) + 1), self.size)

@@ -42,16 +42,21 @@ def orthonormal(columns: Floats, weights: Floats, constant: bool) -> tuple[Float
     Columns that add nothing, such as a dummy that is zero in a fold, add no row.
     """
     total = weights.sum()
+    means = columns @ weights / total if constant else np.zeros(len(columns))
+    means[: int(constant)] = 0
+    centred = columns - means[:, None]
     recipe = np.eye(len(columns))
-    centred = columns
-    if constant:
-        means = columns[1:] @ weights / total
-        centred = np.vstack([columns[:1], columns[1:] - means[:, None]])
-        recipe[1:, 0] = -means
-    norms = np.sqrt(centred**2 @ weights)
-    scale = np.divide(1, norms, out=np.zeros_like(norms), where=norms > 1e-14 * np.sqrt(columns**2 @ weights))
-    triangle = np.linalg.qr((centred * np.sqrt(weights)).T * scale, mode="r")
-    _, sizes, directions = np.linalg.svd(triangle, full_matrices=False)
+    recipe[:, :1] -= means[:, None]
+    products = (centred * weights) @ centred.T
+    norms = np.sqrt(products.diagonal())
+    scale = np.divide(1, norms, out=np.zeros_like(norms), where=norms > 1e-14 * np.abs(means) * total**0.5)
+    squares, vectors = np.linalg.eigh(products * scale * scale[:, None])
+    if squares.min(initial=1) > 1e-3:
+        sizes, directions = np.sqrt(squares), vectors.T
+    else:
+        # Cross-products square the condition number, so nearly collinear columns take the slower way.
+        triangle = np.linalg.qr((centred * np.sqrt(weights)).T * scale, mode="r")
+        _, sizes, directions = np.linalg.svd(triangle, full_matrices=False)
     kept = sizes > 1e-10
     rotation = directions[kept] / sizes[kept, None] * scale
     return rotation @ centred, rotation @ recipe

@@ -20,33 +20,38 @@ cdef void cholesky(double* a, Py_ssize_t n, Py_ssize_t band, const double* floor
                 a[i * n + i] = 1 / sqrt(s) if s > floors[i] else 0
 
 
+cdef inline void eliminate(double* row, const double* factors, Py_ssize_t step, Py_ssize_t count, const double* others,
+                           Py_ssize_t m, double pivot) noexcept nogil:
+    # row = (row - factors @ others) * pivot, where `others` is count x m and the factors are `step` apart
+    cdef Py_ssize_t k, q
+    cdef double a, b, c
+    if count == 3:  # a cubic spline's band, in one pass
+        a, b, c = factors[0], factors[step], factors[2 * step]
+        for q in range(m):
+            row[q] = (row[q] - a * others[q] - b * others[m + q] - c * others[2 * m + q]) * pivot
+        return
+    for k in range(count):
+        a = factors[k * step]
+        for q in range(m):
+            row[q] -= a * others[k * m + q]
+    for q in range(m):
+        row[q] *= pivot
+
+
 cdef void solve_lower(const double* l, Py_ssize_t n, Py_ssize_t band, double* b, Py_ssize_t m) noexcept nogil:
     # b = inv(L) @ b, where b is n x m
-    cdef Py_ssize_t i, k, q
-    cdef double factor
+    cdef Py_ssize_t i, k
     for i in range(n):
-        for k in range(max(0, i - band), i):
-            factor = l[i * n + k]
-            for q in range(m):
-                b[i * m + q] -= factor * b[k * m + q]
-        factor = l[i * n + i]
-        for q in range(m):
-            b[i * m + q] *= factor
+        k = max(0, i - band)
+        eliminate(b + i * m, l + i * n + k, 1, i - k, b + k * m, m, l[i * n + i])
 
 
 cdef void solve_upper(const double* l, Py_ssize_t n, Py_ssize_t used, Py_ssize_t band, double* b,
                       Py_ssize_t m) noexcept nogil:
     # b = inv(L[:used, :used].T) @ b
-    cdef Py_ssize_t i, k, q
-    cdef double factor
+    cdef Py_ssize_t i
     for i in range(used - 1, -1, -1):
-        for k in range(i + 1, min(used, i + band + 1)):
-            factor = l[k * n + i]
-            for q in range(m):
-                b[i * m + q] -= factor * b[k * m + q]
-        factor = l[i * n + i]
-        for q in range(m):
-            b[i * m + q] *= factor
+        eliminate(b + i * m, l + (i + 1) * n + i, n, min(used - i - 1, band), b + (i + 1) * m, m, l[i * n + i])
 
 
 cdef void identity(double* a, Py_ssize_t n) noexcept nogil:

@@ -76,7 +76,9 @@ def backtest(
     listed = (
         list(horizons) if isinstance(horizons, Iterable) and not isinstance(horizons, str) else [horizons]
     )
-    steps = sorted({whole("horizons", horizon, 1, _limits.HORIZON) for horizon in listed or [None]})
+    steps = sorted({whole("horizons", horizon, 1, _limits.HORIZON) for horizon in listed})
+    if not steps:
+        raise ValueError("horizons is empty. List the periods ahead, such as [1, 12].")
     window = None if window is None else whole("window", window, 2)
     refit_every, n_jobs = whole("refit_every", refit_every, 1), check_jobs(n_jobs)
     ahead = sorted({known_ahead} if isinstance(known_ahead, str) else set(known_ahead))
@@ -152,11 +154,10 @@ def _check_columns(
 
 def _origin(timeline: Timeline, date: Any, what: str) -> int:
     """A whole number is a position, unless it can be read as a year or a label of the data."""
-    position = None
-    if isinstance(date, int | np.integer) and -len(timeline) <= date < len(timeline):
-        if is_dated(timeline.index) or date < timeline.index[0]:
-            position = int(date) % len(timeline)
-    position = timeline.locate(date, what, last=what == "end") if position is None else position
+    small = isinstance(date, int | np.integer) and -len(timeline) <= date < len(timeline)
+    if small and (is_dated(timeline.index) or date < timeline.index[0]):
+        return int(date) % len(timeline)
+    position = timeline.locate(date, what, last=what == "end")
     if not 0 <= position < len(timeline):
         raise ValueError(f"{what}={date!r} is outside the data, which run from {timeline.span()}.")
     return position

@@ -22,7 +22,7 @@ def adapt(name: str, given: Any) -> _Peer:
     from statsmodels.tsa.ar_model import AutoReg
     from statsmodels.tsa.vector_ar.var_model import VAR
 
-    model = given if isinstance(given, AutoReg | VAR) else getattr(given, "model", None)
+    model: Any = given if isinstance(given, AutoReg | VAR) else getattr(given, "model", None)
     if type(model) is AutoReg:
         settings = {"lags": model.ar_lags, "trend": model.trend, "seasonal": model.seasonal}
         settings |= {

@@ -39,7 +39,8 @@ class Race:
 
     def identity(self, first: int) -> dict[str, str]:
         """Fingerprints of all that the forecasts depend on."""
-        data, models = [], []
+        data: list[Any] = []
+        models = []
         for entrant in self.entrants:
             record = _without_learnt(entrant.model._record(), data)
             models.append([entrant.name, record, _plain(entrant.options), entrant.response])

@@ -83,8 +83,7 @@ class BoostResults(Results, ResidualTests, BoostPlots):
         require_likelihood(loss, "The log-likelihood")
         if loss.is_squared:
             return float(log_likelihood(design, loss, self.ssr))
-        used = self._fit.predictor.used
-        predictor = design.layout.combine(design.inputs(which=used), used, self._fit.coef)
+        predictor = self._fit.predictor.linear_predictor(design.inputs(which=self._fit.predictor.used))
         value = _core.loss_value(
             loss.objective(design.y, design.weights), design.y, predictor, design.weights
         )
@@ -364,7 +363,8 @@ class BoostResults(Results, ResidualTests, BoostPlots):
         inference : bool
             Show bootstrap errors, which runs the default bootstrap if none has been run.
         max_rows : int or None
-            Beyond this many terms, show only the most important, so that the table fits a page.
+            The most terms to show. A wide model shows only as many of the most important as fit a page.
+            None shows all.
         """
         from econboost.models.summaries import boost_summary
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from econboost import _limits
 from econboost._checks import NotDefined, between, option, warn, whole
+from econboost._sharing import shared
 from econboost._types import Floats
 from econboost.engine.degrees import hat_trace
 from econboost.engine.losses import Loss
@@ -141,6 +142,17 @@ class Booster:
         )
 
     def _stopped(self, problem: Problem, weights: Floats) -> Search:
+        c, fixed = problem.candidates, problem.fixed
+        if not c.values.size or problem.first or problem.preset or str(self.options["stop"]).endswith("_adj"):
+            return self._run_and_stop(problem, weights)
+        # Models that differ only in how their splines extrapolate have one fit, at each of their horizons.
+        kind = "search", self.loss, fixed.constant, *self.options.values()
+        marks = np.array([self.design.horizon, self.design.size, *fixed.shared], float)
+        arrays = problem.y, weights, marks, fixed.columns, fixed.position, c.position, c.size, c.setting
+        inputs = [*arrays, c.base, c.series, c.offset, c.values, c.first.astype(np.int64)]
+        return shared(kind, inputs, lambda: self._run_and_stop(problem, weights), kept=48)
+
+    def _run_and_stop(self, problem: Problem, weights: Floats) -> Search:
         stop, most = self.options["stop"], self.options["max_steps"]
         steps = stop if isinstance(stop, int) else most
         widest = int(problem.candidates.size.max(initial=1))
@@ -283,4 +295,6 @@ def boosted_scores(x: Floats, y: Floats, weights: Floats, horizon: int, tuned: b
     options = read_options(Loss(), CV(gap=horizon - 1) if tuned else 1000, 0.1, 1000, "trace", "gradient")
     search = Booster(model._design, Loss(), options).search()
     path = search.path
-    return np.bincount(path.learner[: search.step], -np.diff(path.loss[: search.step + 1]), len(x))
+    return np.bincount(path.learner[: search.step], -np.diff(path.loss[: search.step + 1]), len(x)).astype(
+        float
+    )

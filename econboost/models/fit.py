@@ -23,6 +23,7 @@ class Fit:
     def __init__(self, model: Model, options: Mapping[str, Any]) -> None:
         self.model, self.options = model, options
         self._siblings: dict[int, Fit] = {}
+        self._alike: dict[int, bool] = {}
 
     @property
     def design(self) -> Design:
@@ -49,6 +50,14 @@ class Fit:
             results = self.model._refit(design.full, horizon, self.model.target, self.options)
             self._siblings[horizon] = results._fit
         return self._siblings[horizon]
+
+    def has_series_of(self, sibling: Fit) -> bool:
+        """Whether the terms give the same series at the sibling's horizon, so that one evaluation serves."""
+        ours, theirs = self.design, sibling.design
+        if theirs.horizon not in self._alike:
+            same = ours.layout.about == theirs.layout.about
+            self._alike[theirs.horizon] = same and np.array_equal(ours.values, theirs.values, equal_nan=True)
+        return self._alike[theirs.horizon]
 
     @cached_property
     def residuals(self) -> Floats:

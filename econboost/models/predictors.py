@@ -10,6 +10,8 @@ import numpy as np
 
 from econboost._types import Floats, Ints
 from econboost.engine.losses import Loss
+from econboost.terms import splines
+from econboost.terms.columns import Role
 from econboost.terms.layout import Layout
 
 
@@ -56,15 +58,37 @@ class Additive:
         return not (self.loss.has_link or curved.any())
 
     def __call__(self, x: Floats) -> Floats:
-        if self.fallback is None:
-            return self.loss.mean(self.layout.combine(x, self._active, self.coef))
-        active = x[:, np.searchsorted(self.used, self._active)]
+        return self.loss.mean(self.linear_predictor(x))
+
+    def linear_predictor(self, x: Floats) -> Floats:
+        plain, slopes = self._plain
+        total = x[:, plain] @ slopes + (self.coef[0] if self.layout.constant else 0)
         outside = np.zeros(len(x), bool)
-        for spline, values in self.layout.spline_inputs(active, self._active):
-            if spline.role.extrapolate == "fallback":
-                outside |= (values < spline.low) | (values > spline.high)
-        line = (
-            x[:, np.searchsorted(self.used, self.fallback.inputs)] @ self.fallback.slopes
-            + self.fallback.constant
-        )
-        return self.loss.mean(np.where(outside, line, self.layout.combine(active, self._active, self.coef)))
+        for role, places, low, high, coef in self._curves:
+            values = x[:, places]
+            first, basis = splines.basis(values, low, high, role)
+            at = (first + coef.shape[1] * np.arange(len(places)))[..., None] + np.arange(role.degree + 1)
+            total += (coef.take(at) * basis).sum(axis=(1, 2))
+            if role.extrapolate == "fallback":
+                outside |= ((values < low) | (values > high)).any(axis=1)
+        if self.fallback is not None and outside.any():
+            inputs, slopes, constant = self.fallback
+            total[outside] = x[outside][:, np.searchsorted(self.used, inputs)] @ slopes + constant
+        return total
+
+    @cached_property
+    def _plain(self) -> tuple[Ints, Floats]:
+        inputs = self._active[self.layout.sizes[self._active] == 1]
+        return np.searchsorted(self.used, inputs), self.coef[self.layout.position[inputs]]
+
+    @cached_property
+    def _curves(self) -> list[tuple[Role, Ints, Floats, Floats, Floats]]:
+        """The splines in use, with those of one shape together so that they are evaluated at once."""
+        active = set(self._active.tolist())
+        curves, groups = [s for s in self.layout.splines if s.column in active], []
+        for role in dict.fromkeys(s.role for s in curves):
+            members = [s for s in curves if s.role == role]
+            column, low, high = (np.array([s[i] for s in members]) for i in range(3))
+            coef = self.coef[self.layout.position[column][:, None] + np.arange(members[0].size)]
+            groups.append((role, np.searchsorted(self.used, column), low, high, coef))
+        return groups

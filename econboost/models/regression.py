@@ -247,20 +247,16 @@ def _frame_of(
     endog: Any, exog: Any, regular: bool, name: str | None = None, names: list[str] | None = None
 ) -> tuple[Frame, str]:
     """The response and the regressors in one frame, and the response's name."""
-    if isinstance(exog, pd.Series | pd.DataFrame) and not isinstance(endog, pd.Series | pd.DataFrame):
-        if len(endog) == len(exog):
-            endog = as_table(endog, ["y"]).set_axis(exog.index)
-    frame = (
-        Frame.of(endog, regular)
-        if isinstance(endog, pd.Series)
-        else Frame.of(as_table(endog, ["y"]), regular)
-    )
+    pandas = pd.Series | pd.DataFrame
+    if isinstance(exog, pandas) and not isinstance(endog, pandas) and len(endog) == len(exog):
+        endog = as_table(endog, ["y"]).set_axis(exog.index)
+    frame = Frame.of(as_table(endog, ["y"]), regular)
     columns = [*frame.names, *frame.labels]
     if len(columns) != 1:
         raise ValueError(f"endog must be one series, not {len(columns)}. Use BoostVAR for several.")
     frame.numbers(columns[0])
-    name = name or ("y" if isinstance(endog, pd.Series) and endog.name is None else columns[0])
-    frame = replace(frame, names=[name], kinds={name: kind for kind in frame.kinds.values()})
+    name = name or columns[0]
+    frame = replace(frame, names=[name], kinds={name: frame.kinds[columns[0]]} if frame.kinds else {})
     if exog is None:
         return frame, name
     table = as_table(exog, names or (["x1"] if np.ndim(exog) == 1 else None))
@@ -268,6 +264,6 @@ def _frame_of(
         raise ValueError(
             f"exog has a column named {name!r}, which is the response. Use lags of it, or rename it."
         )
-    same_rows = isinstance(endog, pd.Series | pd.DataFrame) and table.index.equals(endog.index)
-    undated = same_rows or not isinstance(exog, pd.Series | pd.DataFrame)
+    same_rows = isinstance(endog, pandas) and table.index.equals(endog.index)
+    undated = same_rows or not isinstance(exog, pandas)
     return frame.with_columns(frame.align(table, "exog", by_position=undated)), name

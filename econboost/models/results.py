@@ -15,11 +15,12 @@ from econboost._checks import NotDefined, whole
 from econboost._sharing import sharing
 from econboost._types import Floats
 from econboost.data.frames import Frame, as_table
-from econboost.data.timeline import is_dated, show
+from econboost.data.timeline import show
 from econboost.models import uncertainty
 from econboost.models.fit import Fit
 from econboost.models.forecasting import PATHS, Outlook, future_frame, iterated_mean
 from econboost.models.model import Model
+from econboost.models.predictions import predictions
 from econboost.models.predictors import Predictor
 from econboost.storage import records
 from econboost.storage.files import Saveable
@@ -136,7 +137,7 @@ class Results(Saveable):
         exog_oos : DataFrame or array, optional
             Future values, as for `forecast`.
         """
-        return self._predictions(start, end, dynamic, exog, exog_oos, False)[0]
+        return predictions(self, start, end, dynamic, exog, exog_oos, False)[0]
 
     def get_prediction(
         self, start: Any = None, end: Any = None, dynamic: Any = False, exog: Any = None, exog_oos: Any = None
@@ -144,7 +145,7 @@ class Results(Saveable):
         """`predict` with intervals, as in `get_forecast`."""
         from econboost.inference.prediction import Prediction
 
-        return Prediction(*self._predictions(start, end, dynamic, exog, exog_oos, True))
+        return Prediction(*predictions(self, start, end, dynamic, exog, exog_oos, True))
 
     def append(
         self, endog: Any, exog: Any = None, refit: bool = False, fit_kwargs: Mapping[str, Any] | None = None
@@ -198,7 +199,7 @@ class Results(Saveable):
         return list(range(1, whole("steps", steps, 1, _limits.HORIZON) + 1))
 
     def _future(self, horizons: Sequence[int], exog: Any) -> Frame:
-        iterated = self._model.multistep == "iterated"
+        iterated = self._is_iterated
         # One undated row of exog, for one direct forecast, can only be meant for its target date.
         lone = exog is not None and not iterated and len(horizons) == 1 and _is_one_row(exog)
         return future_frame(self._design, max(horizons), exog, iterated, horizons[0] - 1 if lone else 0)
@@ -212,11 +213,14 @@ class Results(Saveable):
         fit = self._fit.at_horizon(horizon)
         if fit is self._fit:
             return fit, Outlook(self._design, frame, horizon)
-        same = self._model is self._fit.model
-        return fit, Outlook(fit.design if same else fit.design.applied(self._design.full), frame)
+        if self._model is self._fit.model:
+            return fit, Outlook(fit.design, frame)
+        if self._fit.has_series_of(fit):
+            return fit, Outlook(fit.design.looking_from(self._design), frame)
+        return fit, Outlook(fit.design.applied(self._design.full), frame)
 
     def _point(self, horizons: Sequence[int], frame: Frame) -> Floats:
-        if self._model.multistep == "iterated":
+        if self._is_iterated:
             return self._iterated(self._fit.predictor, horizons, frame)
         with sharing():
             pairs = [self._outlook(horizon, frame) for horizon in horizons]
@@ -239,7 +243,7 @@ class Results(Saveable):
         return not self._model._loss.has_link and self._model._loss.name != "quantile"
 
     def _outcomes(self, horizons: Sequence[int], frame: Frame) -> Floats:
-        if self._model.multistep == "direct":
+        if not self._is_iterated:
             pairs = [self._outlook(horizon, frame) for horizon in horizons]
             return np.hstack(
                 [self._around(fit, outlook.direct(fit.predictor.used)) for fit, outlook in pairs]
@@ -258,89 +262,9 @@ class Results(Saveable):
         draws = uncertainty.of_the_estimate(fit, lambda predictor: predictor(x[:, predictor.used]))
         return np.where(np.isnan(draws), fit.predictor(x[:, fit.predictor.used]), draws)
 
-    def _predictions(
-        self, start: Any, end: Any, dynamic: Any, exog: Any, exog_oos: Any, draw: bool
-    ) -> tuple[pd.Series, Floats]:
-        if isinstance(start, pd.DataFrame) or np.ndim(start) == 2:
-            start, exog = None, start
-        design, predictor = self._design, self._fit.predictor
-        if exog is not None:
-            if start is None and end is None and not dynamic:
-                return self._predict_table(exog, draw)
-            return self._on(self._replaced(exog))._predictions(start, end, dynamic, None, exog_oos, draw)
-        n = len(design.frame)
-        first, last = self._position(start, "start", 0), self._position(end, "end", None)
-        last = max(n - 1, first) if last is None else last
-        if not 0 <= first <= last:
-            raise ValueError(
-                f"start must lie between {show(design.frame.index[0])} and end; got {start!r} and {end!r}."
-            )
-        cut = n
-        if dynamic is not False and dynamic is not None:
-            counted = isinstance(dynamic, bool | np.bool_ | int | np.integer)
-            cut = (
-                first + (0 if dynamic is True else int(dynamic))
-                if counted
-                else self._position(dynamic, "dynamic", 0)
-            )
-            cut = min(max(cut, int(design.rows[0]) - design.horizon + 1, 1), n)
-        x = design.inputs(np.arange(first, min(last + 1, cut)))
-        early = np.arange(first, first + len(x)) < max(design.back.max(initial=0), design.spec.hold_back)
-        x[early] = np.nan
-        values = [np.where(early, np.nan, predictor(x[:, predictor.used]))]
-        draws = [np.where(early, np.nan, self._around(self._fit, x))] if draw else []
-        if last >= cut:
-            horizons = list(
-                range(max(first - cut, 0) + 1, whole("end", last + 1 - cut, 1, _limits.HORIZON) + 1)
-            )
-            known = (
-                design.full.with_future(n, last + 1, exog_oos, design.future_columns(self._is_iterated))
-                if last >= n
-                else design.full
-            )
-            source = self._on(known.blanked(design.response.sources, cut))
-            horizons = [h + cut - len(source._design.frame) for h in horizons]
-            frame = source._future(horizons, None)
-            values.append(source._point(horizons, frame))
-            draws += [source._outcomes(horizons, frame)] if draw else []
-        index = design.frame.timeline.extended(last + 1 - n).index[first : last + 1]
-        return pd.Series(np.concatenate(values), index, name=self._model.endog_names), np.hstack(
-            draws or [[]]
-        )
-
     @property
     def _is_iterated(self) -> bool:
         return self._model.multistep == "iterated"
-
-    def _replaced(self, exog: Any) -> Frame:
-        full = self._design.full
-        return full.with_columns(full.align(as_table(exog, self._design.future_columns(True), full), "exog"))
-
-    def _predict_table(self, data: Any, draw: bool) -> tuple[pd.Series, Floats]:
-        """Predictions for every row of new data, which need the response only if the model has its lags."""
-        design, predictor = self._design, self._fit.predictor
-        table = as_table(data, design.future_columns(True), design.full)
-        fed = (design.own | design.derived).any()
-        if fed and not design.response.sources <= set(map(str, table.columns)):
-            frame = self._replaced(table)
-        else:
-            frame = design.spec.completed(Frame.of(table, bool(design.layout.lag.any())), design.full)
-        x = design.inputs(np.arange(len(frame)), values=design.values_for(frame))
-        values = pd.Series(predictor(x[:, predictor.used]), frame.index, name=self._model.endog_names)
-        return values, self._around(self._fit, x) if draw else np.empty(0)
-
-    def _position(self, date: Any, what: str, default: Any) -> Any:
-        """As in AutoReg a whole number is a position, unless the dates themselves are such numbers."""
-        frame = self._design.frame
-        if date is None:
-            return default
-        if isinstance(date, int | np.integer):
-            numbered = (
-                not is_dated(frame.index) and frame.timeline.step is not None and date >= frame.index[0]
-            )
-            if not numbered:
-                return int(date) + (len(frame) if date < 0 else 0)
-        return frame.timeline.locate(date, what, last=what == "end")
 
     # The forecaster protocol and storage.
 

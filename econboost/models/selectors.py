@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from econboost._types import Floats
+from econboost._types import Floats, Ints
 from econboost.stopping.criteria import criterion, gaussian_llf
 
 
@@ -17,19 +17,12 @@ class Selectors:
         if len(always) and (always[0] == 1).all():
             columns[1:] -= (columns[1:] @ weights / weights.sum())[:, None]
         columns *= np.sqrt(weights)
-        # Gram-Schmidt on the triangle of one QR gives every nested model, and can skip a repeated column.
-        left = np.linalg.qr(columns.T, mode="r")
-        norms = np.linalg.norm(left, axis=0)
-        ssr, rank = [norms[-1] ** 2], [0]
-        for j in range(len(columns) - 1):
-            norm = np.linalg.norm(left[:, j])
-            if norm > 1e-10 * norms[j]:
-                left -= np.outer(left[:, j], left[:, j] @ left / norm**2)
-            ssr.append(max(left[:, -1] @ left[:, -1], 1e-26 * ssr[0]))
-            rank.append(rank[-1] + (norm > 1e-10 * norms[j]))
+        ssr, rank = _nested(np.asarray(np.linalg.qr(columns.T, mode="r")))
         at = len(always) + np.array(sizes)
-        count = np.array(rank)[at]
-        values = criterion(ic, gaussian_llf(np.array(ssr)[at] / weights.sum(), rows), count + 1, rows)
+        count = rank[at]
+        values = criterion(
+            ic, gaussian_llf(np.maximum(ssr[at], 1e-26 * ssr[0]) / weights.sum(), rows), count + 1, rows
+        )
         return int(np.where(count < len(y) - 1, values, np.inf).argmin())
 
     def scores(self, x: Floats, y: Floats, weights: Floats, horizon: int, by: Any, rank_all: bool) -> Floats:
@@ -47,3 +40,19 @@ class Selectors:
         centred = x - (x @ weights / weights.sum())[:, None]
         strength = np.abs(centred @ (weights * y)) / np.maximum(np.sqrt(centred**2 @ weights), 1e-300)
         return np.argsort(np.lexsort((-np.arange(len(x)), strength, scores))) + 1.0
+
+
+def _nested(triangle: Floats) -> tuple[Floats, Ints]:
+    """The SSR and the rank when the last column is regressed on the first 0, 1, 2, ... of the others."""
+    norms, count = np.linalg.norm(triangle, axis=0), triangle.shape[1]
+    if len(triangle) == count and (np.abs(np.diag(triangle)) > 1e-10 * norms)[:-1].all():
+        return np.cumsum(triangle[::-1, -1] ** 2)[::-1], np.arange(count)
+    # Some column repeats earlier ones, and must be skipped.
+    ssr, rank = [norms[-1] ** 2], [0]
+    for j in range(count - 1):
+        norm = np.linalg.norm(triangle[:, j])
+        if norm > 1e-10 * norms[j]:
+            triangle = triangle - np.outer(triangle[:, j], triangle[:, j] @ triangle / norm**2)
+        ssr.append(triangle[:, -1] @ triangle[:, -1])
+        rank.append(rank[-1] + int(norm > 1e-10 * norms[j]))
+    return np.array(ssr), np.array(rank)

@@ -177,7 +177,8 @@ class _IteratedAR:
         inputs = inputs[np.argsort(layout.lag[inputs])]
         if not design.own[inputs].all() or (layout.lag[inputs] != np.arange(1, len(inputs) + 1)).any():
             raise ValueError(
-                f"fixed(..., method='iterated') takes lags 1 to p of the response, as in lags({design.response.name}, 4)."
+                "fixed(..., method='iterated') takes lags 1 to p of the response, as in "
+                f"lags({design.response.name}, 4)."
             )
         if not loss.is_squared or layout.where("fixed", "boost").any():
             raise ValueError(

@@ -113,7 +113,8 @@ def read(path: str | os.PathLike[str], kind: str, newest: int) -> dict[str, Any]
             ValueError,
         ) as error:
             raise Damaged(
-                f"{name} is truncated, damaged or not an econboost file ({error}). Restore it from a copy, or save again."
+                f"{name} is truncated, damaged or not an econboost file ({error}). "
+                "Restore it from a copy, or save again."
             ) from error
     if found != kind:
         raise ValueError(f"{name} holds {found}, not {kind}.")

@@ -38,8 +38,8 @@ def check(formula: Formula, columns: set[str], stored: Mapping[str, Any], env: M
     def visit(tree: ast.AST, local: frozenset[str]) -> None:
         if isinstance(tree, ast.Lambda | ast.ListComp | ast.SetComp | ast.DictComp | ast.GeneratorExp):
             local = local | _bound_names(tree)
-            for name in local & (trusted | numpy):
-                raise refusal(name, "It is rebound within the formula, which cannot be allowed.")
+            for rebound in local & (trusted | numpy):
+                raise refusal(rebound, "It is rebound within the formula, which cannot be allowed.")
         if isinstance(tree, ast.NamedExpr | ast.Await | ast.Yield | ast.YieldFrom):
             raise refusal(ast.unparse(tree), "It cannot be allowed.")
         if isinstance(tree, ast.Attribute):

@@ -108,7 +108,7 @@ def block(scope: Scope, node: Node, x: Node, ic: str | None = "bic") -> Columns:
     inner = _in_role(scope, node, x, Role("block", option("ic", ic, ("aic", "bic", "hqic", None))))
     first: dict[str, int] = {}
     groups = [first.setdefault(s.group or s.name, len(first)) for s, _ in inner.described()]
-    return inner.select(np.lexsort((inner.lag, groups)))
+    return inner.select(np.lexsort((inner.lag, np.array(groups, np.intp))))
 
 
 def spline(

@@ -100,6 +100,13 @@ class Design:
         new.notes += scope.notes
         return new
 
+    def looking_from(self, other: Design) -> Design:
+        """For forecasts only: with the data and the series of a design for another horizon."""
+        new = Design.__new__(Design)
+        shared = ("full", "frame", "endog", "values", "_elapsed")
+        vars(new).update(vars(self), **{name: vars(other)[name] for name in shared})
+        return new
+
     def rebuilt(self, endog: Floats) -> Design:
         """With another history of the response, as a bootstrap makes."""
         own = np.array([series.name == self.response.name for series in self.layout.about], bool)
@@ -235,7 +242,7 @@ class Design:
         complete = ~np.isnan(y)
         complete[: max(back.max(initial=0), self.spec.hold_back)] = False
         holes = np.isnan(values)
-        for j in np.flatnonzero(holes.any(axis=1)[columns.series] & (back < n)):
+        for j in np.flatnonzero(np.asarray(holes.any(axis=1))[columns.series] & (back < n)):
             complete[back[j] :] &= ~holes[columns.series[j], : n - back[j]]
         weights = np.ones(n) if self.spec.weights is None else self.frame.numbers(self.spec.weights)
         if np.isnan(weights[complete]).any():
@@ -260,7 +267,7 @@ class Design:
             scope.note(f"{len(left_out)} rows have zero weight and were left out: {_some_dates(left_out)}.")
 
     def _with_holes(self) -> list[str]:
-        holes = np.isnan(self.values).any(axis=1)
+        holes = np.asarray(np.isnan(self.values).any(axis=1))
         names = [series.name for series, hole in zip(self._evaluated.about, holes, strict=True) if hole]
         return list(dict.fromkeys([self.response.name] * bool(np.isnan(self.endog).any()) + names)) or [
             "the target"

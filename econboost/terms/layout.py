@@ -56,7 +56,7 @@ class Layout:
             ]
         return ["const"] * self.constant + names
 
-    def described(self, j: int) -> Series:
+    def described(self, j: int | np.integer) -> Series:
         return self.about[self.series[j]]
 
     def where(self, kind: str | None, *methods: str) -> Bools:
@@ -79,16 +79,8 @@ class Layout:
             matrix[:, at : at + spline.size] = spline.dense(inputs[:, spline.column])
         return matrix
 
-    def combine(self, inputs: Floats, which: Ints, coef: Floats) -> Floats:
-        """``expand(...) @ coef`` from rows that hold only the inputs ``which``; the constant included."""
-        plain = self.sizes[which] == 1
-        total = inputs[:, plain] @ coef[self.position[which[plain]]] + (coef[0] if self.constant else 0)
-        for spline, x in self.spline_inputs(inputs, which):
-            at = self.position[spline.column]
-            total += spline.effect(x, coef[at : at + spline.size])
-        return total
-
     def spline_inputs(self, inputs: Floats, which: Ints) -> list[tuple[Spline, Floats]]:
+        """Each spline among the inputs ``which``, with its column of ``inputs``."""
         place = {j: i for i, j in enumerate(which.tolist())} if self.splines else {}
         return [
             (spline, inputs[:, place[spline.column]]) for spline in self.splines if spline.column in place

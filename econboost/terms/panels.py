@@ -71,7 +71,7 @@ def panel(
         ]
         if not any(kept):
             raise ValueError(f"{node.text} has no series left. Check its names, or raise max_missing.")
-        state = {
+        state: dict[str, Any] = {
             "names": [name for name, keep in zip(chosen, kept, strict=True) if keep],
             "sparse": [name for name, keep in zip(chosen, kept, strict=True) if not keep],
             "text": text,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -38,21 +39,28 @@ def basis(x: Floats, low: float | Floats, high: float | Floats, role: Role) -> t
     """For each x, the first function that is not zero, and the values from it on along a last axis."""
     spans = role.knots + 1
     place = (x - low) / (high - low) * spans
-    inside = np.clip(place, 0, spans)
-    first = np.minimum(np.nan_to_num(inside).astype(np.int32), spans - 1)
-    u = inside - first
-    # De Boor's recursion, which on equal spacing needs only the place within the span.
-    values = lower = [np.ones_like(u)]
-    for degree in range(1, role.degree + 1):
-        lower, values = values, []
-        for i in range(degree + 1):
-            rising = (u + (degree - i)) * lower[i - 1] if i else 0
-            falling = ((i + 1) - u) * lower[i] if i < degree else 0
-            values.append((rising + falling) / degree)
-    beyond = place - inside
-    if role.extrapolate != "constant" and beyond.any():
-        slopes = zip([0, *lower], [*lower, 0], strict=True)
-        values = [
-            value + beyond * (left - right) for value, (left, right) in zip(values, slopes, strict=True)
-        ]
-    return first, np.stack(values, axis=-1)
+    inside = np.minimum(np.maximum(place, 0), spans)
+    first = np.fmin(inside, spans - 1).astype(np.int32)
+    powers = np.ones((role.degree + 1, first.size))
+    u = (inside - first).ravel()
+    for k in range(role.degree):
+        np.multiply(powers[k], u, out=powers[k + 1])
+    if role.extrapolate != "constant" and (place != inside).any():
+        # Along the tangent, u**k goes on as u**k + k * u**(k - 1) * distance.
+        powers[1:] += np.arange(1, role.degree + 1)[:, None] * powers[:-1] * (place - inside).ravel()
+    return first, (powers.T @ _polynomials(role.degree)).reshape(*first.shape, role.degree + 1)
+
+
+@cache
+def _polynomials(degree: int) -> Floats:
+    """Column i: the i-th function that is not zero in a span, in rising powers of the place within it.
+
+    With equal spacing every span has the same ones, by de Boor's recursion.
+    """
+    if degree == 0:
+        return np.ones((1, 1))
+    lower, result = _polynomials(degree - 1), np.zeros((degree + 1, degree + 1))
+    for i in range(degree):
+        result[:, i] += np.convolve(lower[:, i], [i + 1, -1])
+        result[:, i + 1] += np.convolve(lower[:, i], [degree - i - 1, 1])
+    return result / degree

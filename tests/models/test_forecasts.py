@@ -96,7 +96,8 @@ def test_extrapolation_rules():
 
 
 def test_new_data_reuse_what_the_terms_learnt():
-    formula = "y ~ lags(factors(panel(clip=1), k=2), 2) + spline(lag(x1, 1)) + lag(center(x2), 1) + fixed(trend() + seasonal())"
+    formula = "y ~ lags(factors(panel(clip=1), k=2), 2) + spline(lag(x1, 1)) + lag(center(x2), 1)"
+    formula += " + fixed(trend() + seasonal())"
     res = fit(formula, DATA.iloc[:100])
     longer = res.append(DATA.iloc[100:])
     assert longer.params.equals(res.params) and longer.nobs == res.nobs + 20

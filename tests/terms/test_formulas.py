@@ -107,7 +107,8 @@ def test_the_callers_variables():
     lags = panel = C = factors = [1]  # noqa: F841  (these must hide nothing)
     p, names, extra = 2, ["x1", "x2"], DATA.x3.to_numpy() + 1  # noqa: F841
     table = DATA[["x3"]].assign(new=extra, x4=2 * DATA.x4)  # noqa: F841
-    formula = "y ~ lags(half(x1), p) + lag(panel(*names), 1) + lag(extra, 1) + lag(table, 1) + C(flag) + lag(DATA[['y']], 1)"
+    formula = "y ~ lags(half(x1), p) + lag(panel(*names), 1) + lag(extra, 1)"
+    formula += " + lag(table, 1) + C(flag) + lag(DATA[['y']], 1)"
     model = eb.BoostReg.from_formula(formula, DATA.assign(lags=0.0, p=0.0))
     columns = pd.DataFrame(model.exog, columns=model.exog_names)
     assert list(columns)[1:] == [

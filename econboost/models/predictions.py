@@ -1,0 +1,94 @@
+"""``predict``: fitted values, dynamic predictions and forecasts over a range of dates, or on new data."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from econboost import _limits
+from econboost._checks import whole
+from econboost._types import Floats
+from econboost.data.frames import Frame, as_table
+from econboost.data.timeline import is_dated, show
+from econboost.terms.design import Design
+
+if TYPE_CHECKING:
+    from econboost.models.results import Results
+
+
+def predictions(
+    results: Results, start: Any, end: Any, dynamic: Any, exog: Any, exog_oos: Any, draw: bool
+) -> tuple[pd.Series, Floats]:
+    """The predictions, and if ``draw``, simulated outcomes with a column for each."""
+    if isinstance(start, pd.DataFrame) or np.ndim(start) == 2:
+        start, exog = None, start
+    if exog is not None:
+        if start is None and end is None and not dynamic:
+            return _on_new_data(results, exog, draw)
+        results = results._on(_with_regressors(results._design, exog))
+    design, predictor = results._design, results._fit.predictor
+    frame, n = design.frame, len(design.frame)
+    first = 0 if start is None else _position(frame, start, "start")
+    last = max(n - 1, first) if end is None else _position(frame, end, "end")
+    if not 0 <= first <= last:
+        raise ValueError(f"start must lie between {show(frame.index[0])} and end; got {start!r} and {end!r}.")
+
+    # Dates before `cut` are predicted from the data, and later ones forecast from the date before it.
+    cut = _dynamic_start(design, dynamic, first)
+    dates = np.arange(first, min(last + 1, cut))
+    x = design.inputs(dates)
+    early = dates < max(design.back.max(initial=0), design.spec.hold_back)
+    values = [np.where(early, np.nan, predictor(x[:, predictor.used]))]
+    draws = [np.where(early, np.nan, results._around(results._fit, x))] if draw else [np.empty(0)]
+    if last >= cut:
+        whole("The number of periods to forecast", last + 1 - cut, 1, _limits.HORIZON)
+        known = design.full
+        if last >= n:
+            known = known.with_future(n, last + 1, exog_oos, design.future_columns(results._is_iterated))
+        source = results._on(known.blanked(design.response.sources, cut))
+        horizons = [t + 1 - len(source._design.frame) for t in range(max(first, cut), last + 1)]
+        future = source._future(horizons, None)
+        values.append(source._point(horizons, future))
+        draws += [source._outcomes(horizons, future)] if draw else []
+    index = frame.timeline.extended(last + 1 - n).index[first : last + 1]
+    return pd.Series(np.concatenate(values), index, name=design.response.name), np.hstack(draws)
+
+
+def _dynamic_start(design: Design, dynamic: Any, first: int) -> int:
+    n = len(design.frame)
+    if dynamic is None or (isinstance(dynamic, bool | np.bool_) and not dynamic):
+        return n
+    if isinstance(dynamic, bool | np.bool_):
+        cut = first
+    else:
+        cut = first + int(dynamic) if isinstance(dynamic, int | np.integer) else _position(design.frame, dynamic, "dynamic")
+    return min(max(cut, int(design.layout.lag.max(initial=0)), design.spec.hold_back, 1), n)
+
+
+def _position(frame: Frame, date: Any, what: str) -> int:
+    """As in AutoReg a whole number is a position, unless the dates themselves are such numbers."""
+    if isinstance(date, int | np.integer):
+        numbered = not is_dated(frame.index) and frame.timeline.step is not None and date >= frame.index[0]
+        if not numbered:
+            return int(date) + (len(frame) if date < 0 else 0)
+    return frame.timeline.locate(date, what, last=what == "end")
+
+
+def _with_regressors(design: Design, exog: Any) -> Frame:
+    full = design.full
+    return full.with_columns(full.align(as_table(exog, design.future_columns(True), full), "exog"))
+
+
+def _on_new_data(results: Results, data: Any, draw: bool) -> tuple[pd.Series, Floats]:
+    """Every row of new data. If the model needs lags of the response and they lack it, the sample's serve."""
+    design, predictor = results._design, results._fit.predictor
+    table = as_table(data, design.future_columns(True), design.full)
+    if (design.own | design.derived).any() and not design.response.sources <= set(map(str, table.columns)):
+        frame = _with_regressors(design, table)
+    else:
+        frame = design.spec.completed(Frame.of(table, design.spec.formula.has_lags), design.full)
+    x = design.inputs(np.arange(len(frame)), values=design.values_for(frame))
+    values = pd.Series(predictor(x[:, predictor.used]), frame.index, name=design.response.name)
+    return values, results._around(results._fit, x) if draw else np.empty(0)
