@@ -68,6 +68,10 @@ class Frame:
         return {name: i for i, name in enumerate(self.names)}
 
     def unknown(self, name: str) -> ValueError:
+        if name == self.index.name:
+            return ValueError(
+                f"{name!r} holds the dates. Use trend() or seasonal(), or make a column from it."
+            )
         known = [*self.names, *self.labels]
         hint = suggestion(name, known) or f" The columns are {listing(known)}."
         return ValueError(f"{name!r} is not a column of the data.{hint}")
@@ -243,7 +247,7 @@ def as_table(data: Any, names: list[str] | None = None, known: Frame | None = No
         named = data.name is not None and (known is None or str(data.name) in known)
         data = data.to_frame(data.name if named or not names else names[0])
     elif isinstance(data, Mapping):
-        data = pd.DataFrame(dict(data))
+        data = pd.DataFrame({name: [v] if np.isscalar(v) else v for name, v in data.items()})
     elif not isinstance(data, pd.DataFrame):
         array = np.asarray(data)
         if array.ndim not in (1, 2):

@@ -124,12 +124,12 @@ BODY void top_score_body(ptrdiff_t n, const double *c, const double *scale, doub
 #pragma GCC unroll 3 /* unrolled further, GCC no longer sees the vectors */
 #endif
         EACH(i, STRIP) {
-            const double score = c[j + i] * c[j + i] * scale[j + i];
+            const double score = c[j + i] * scale[j + i] * c[j + i];
             top[i] = score > top[i] ? score : top[i];
         }
     }
     for (; j < n; j++) {
-        const double score = c[j] * c[j] * scale[j];
+        const double score = c[j] * scale[j] * c[j];
         best = score > best ? score : best;
     }
     EACH(i, STRIP) best = top[i] > best ? top[i] : best;

@@ -38,7 +38,7 @@ class Feedback:
         known = self.design.inputs(dates, self.which, self.values)
         for step, t in enumerate(dates.tolist()):
             x = np.tile(known[step], (len(histories), 1))
-            x[:, self.own] = histories[:, t - self.back[self.own]]
+            x[:, self.own] = histories[:, np.maximum(t - self.back[self.own], 0)]
             if self.window:
                 x[:, self.derived] = self._evaluate(histories, t, self.window)
             histories[:, t] = advance(step, x)

@@ -76,6 +76,7 @@ class Outlook:
         design, dates = self.design, self.origin + 1 + np.arange(steps)
         others = np.flatnonzero(~(design.own | design.derived))
         self._require(design.inputs(dates, others, self.values), dates, others, needed)
+        self._require(design.inputs(dates[:1], used, self.values), dates[:1], used, needed)
         histories = np.full((paths, self.origin + 1 + steps), np.nan)
         histories[:, : self.origin + 1] = design.endog
 
@@ -100,10 +101,14 @@ class Outlook:
         if not missing.any():
             return
         at = int(read[missing].min())
+        if at < 0:
+            raise ValueError(
+                f"Too few rows: the forecast needs {len(design.frame) - at} for its lags. Give more data."
+            )
         about = [design.layout.described(j) for j in which[(missing & (read == at)).any(axis=0)]]
         frame = frame.extended(at + 1 - len(frame))
         sources = sorted({name for s in about for name in s.sources})
-        lacking = [name for name in sources if at >= 0 and frame.series(name).isna().iloc[at]]
+        lacking = [name for name in sources if frame.series(name).isna().iloc[at]]
         if at > self.origin:
             names = [name for name in lacking if name not in design.response.sources] or [
                 s.name for s in about
@@ -114,7 +119,7 @@ class Outlook:
                 f"exog, by date and name.{lagged if design.back[which][missing.any(axis=0)].any() else ''}"
             )
         raise ValueError(
-            f"The forecast needs {listing(lacking or [s.name for s in about])} at {show(frame.index[max(at, 0)])}, "
+            f"The forecast needs {listing(lacking or [s.name for s in about])} at {show(frame.index[at])}, "
             "which is missing. Give the value, reach the series through panel(), which fills holes, or use later lags."
         )
 

@@ -74,9 +74,9 @@ class _BoostModel(Model):
         name, y, top = self.endog_names, self._design.y, 1 if self._loss.name == "binomial" else np.inf
         wrong = (y < 0) | (y > top)
         if wrong.any():
-            wanted = f"between 0 and 1, such as I({name} < 0)" if top == 1 else "that is not negative"
+            wanted = "between 0 and 1, such as I(x < 0)," if top == 1 else "that is not negative,"
             raise ValueError(
-                f"The {self._loss.name} loss needs a target {wanted}, but {name} is {y[wrong][0]:g} at "
+                f"The {self._loss.name} loss needs a target {wanted} but {name} is {y[wrong][0]:g} at "
                 f"{show(self._design.dates[wrong][0])}."
             )
         if y.min() == y.max() and y[0] in (0, top):
@@ -259,11 +259,14 @@ def _frame_of(
     frame = replace(frame, names=[name], kinds={name: frame.kinds[columns[0]]} if frame.kinds else {})
     if exog is None:
         return frame, name
-    table = as_table(exog, names or (["x1"] if np.ndim(exog) == 1 else None))
+    same_rows = isinstance(endog, pandas) and isinstance(exog, pandas) and exog.index.equals(endog.index)
+    if same_rows and isinstance(exog, pd.DataFrame):
+        table = exog  # A column of years here is a regressor, not the dates.
+    else:
+        table = as_table(exog, names or (["x1"] if np.ndim(exog) == 1 else None))
     if name in map(str, table.columns):
         raise ValueError(
             f"exog has a column named {name!r}, which is the response. Use lags of it, or rename it."
         )
-    same_rows = isinstance(endog, pandas) and table.index.equals(endog.index)
     undated = same_rows or not isinstance(exog, pandas)
     return frame.with_columns(frame.align(table, "exog", by_position=undated)), name

@@ -81,6 +81,11 @@ def problem_of(design: Design, learners: Learners, loss: Loss, nu: float, newton
     layout = design.layout
     plain = np.flatnonzero(layout.where("fixed", "ols", "partial"))
     lead = int(layout.constant)
+    if lead + len(plain) > len(design.rows):
+        raise ValueError(
+            f"Too few rows: least squares cannot fit {lead + len(plain)} fixed coefficients to {len(design.rows)}. "
+            "Fix fewer terms, or use more data."
+        )
     columns = np.ones((lead + len(plain), len(design.rows)))
     if len(plain):
         columns[lead:] = design.inputs(which=plain).T

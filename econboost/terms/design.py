@@ -245,7 +245,9 @@ class Design:
         for j in np.flatnonzero(np.asarray(holes.any(axis=1))[columns.series] & (back < n)):
             complete[back[j] :] &= ~holes[columns.series[j], : n - back[j]]
         weights = np.ones(n) if self.spec.weights is None else self.frame.numbers(self.spec.weights)
-        if np.isnan(weights[complete]).any():
+        if self.frame is not self.sample:
+            weights = np.nan_to_num(weights, nan=1.0)  # Rows that are not fitted need none.
+        elif np.isnan(weights[complete]).any():
             date = self.frame.index[np.argmax(np.isnan(weights) & complete)]
             raise ValueError(f"weights has no value at {show(date)}. Give it one; zero leaves the date out.")
         return y, weights, complete

@@ -117,6 +117,8 @@ def lay_out(
         kept &= ~match
 
     if (kind == "fixed").any():
+        numbers = 4.0 * (kind == "fixed").sum() * len(design.rows)
+        _limits.check_memory("The fixed terms", numbers, "Use fewer of them.")
         _choose_orders(design, scope, columns, [distinct[r] for r in role], kept, sample, estimators)
 
     curved = np.flatnonzero(kept & (kind == "spline"))

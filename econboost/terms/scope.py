@@ -103,12 +103,14 @@ class Scope:
         return self.checked(Columns.of(values, [Series.column(name, filled) for name in names]))
 
     def checked(self, columns: Columns) -> Columns:
-        infinite = np.isinf(columns.values)
-        if infinite.any():
-            row, at = np.argwhere(infinite)[0]
+        # Sums of squares of anything larger would overflow.
+        wrong = np.abs(columns.values) > 1e120
+        if wrong.any():
+            row, at = np.argwhere(wrong)[0]
+            value = columns.values[row, at]
             raise ValueError(
-                f"{columns.about[row].name!r} is infinite at {show(self.frame.index[at])}. Correct the value, "
-                "or replace it by NaN to treat it as missing."
+                f"{columns.about[row].name!r} is {'infinite' if np.isinf(value) else f'too large ({value:g})'} at "
+                f"{show(self.frame.index[at])}. Correct the value, or replace it by NaN to treat it as missing."
             )
         return columns
 

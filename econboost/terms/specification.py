@@ -57,7 +57,7 @@ class Specification:
                 frame = frame.with_column(
                     name, frame.align(old.series(name), name) if _dated(frame) else None
                 )
-        if self.weights == WEIGHTS:
+        if self.weights == WEIGHTS and np.isnan(frame.numbers(WEIGHTS)).any():
             frame = frame.with_column(WEIGHTS, frame.series(WEIGHTS).fillna(1.0))
         return frame
 
@@ -82,6 +82,9 @@ def bind(
     formula, own = parse(text), frame
     taken, tables = Variables(), {}
     for name in sorted(formula.identifiers):
+        if name == frame.index.name and name not in frame and frame.index.dtype.kind == "i":
+            frame = frame.with_column(name, frame.index.to_series())  # years that became the index
+            continue
         if name not in variables:
             continue
         value = variables[name]

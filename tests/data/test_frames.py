@@ -98,3 +98,10 @@ def test_arrays_follow_the_rows_of_newest_first_data():
 def test_frames_that_cannot_be_read(data, message):
     with pytest.raises(ValueError, match=message):
         fit(FORMULA, data)
+
+
+def test_a_column_of_years_can_also_be_a_regressor():
+    data = DATA.reset_index(drop=True).assign(year=np.arange(1950, 2010))
+    res = eb.BoostReg(data.y, data[["year", "x1"]]).fit(stop=50)
+    assert_allclose(fit("y ~ year + x1", data).params, res.params)
+    assert list(fit("y ~ lag(y, 1)", data).forecast().index) == [2010]

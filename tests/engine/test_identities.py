@@ -164,3 +164,9 @@ def test_an_iterated_first_stage_is_autoregs_forecast(target, horizon):
     gap = pd.concat([res.fittedvalues, res.forecast()])[list(expected)] - pd.Series(expected)
     assert_allclose(gap, gap.iloc[0], atol=1e-9)
     assert abs(res.resid.mean()) < 1e-9
+
+
+@pytest.mark.parametrize("unit", [1e-100, 1e100])
+def test_extreme_units(unit):
+    res, scaled = (fit("y ~ lags(panel(), 2)", d, "cv") for d in (simulated(), unit * simulated()))
+    assert_allclose(scaled.fittedvalues / unit, res.fittedvalues, atol=1e-9)

@@ -99,6 +99,8 @@ def spoilt(value):
             for t in ("I(x1 > 0)", "lags(panel(), 1)")
         ),
         ("y ~ I(1 / x1)", spoilt(0), {}, "infinite at 2000-06"),
+        ("y ~ x1", spoilt(1e200), {}, "too large.*2000-06"),
+        ("y ~ fixed(lags(panel(), 30))", DATA, {}, "151 fixed coefficients to 90"),
         ("y ~ lags(y, 120)", DATA, {}, "Too few rows.*120 lags"),
         *(
             (f"y ~ {t}", DATA, {}, r"lags\(y, 1\)")
