@@ -1,0 +1,19 @@
+from econboost._types import Floats, Ints
+
+def boost_pairs(
+    gram: Floats, scale: Floats, weighted: Floats, precision: Floats, nu: float, noise: float, most: int
+) -> tuple[Ints, Ints, Floats]: ...
+def boost_rows(
+    gram: Floats, scale: Floats, cross: Floats, white: Floats, spread: Floats, nu: float, most: int
+) -> tuple[Ints, Floats, bool]: ...
+def replay(gram: Floats, cross: Floats, column: Ints, equation: Ints, delta: Floats) -> Floats: ...
+def advance_trace(
+    gram: Floats,
+    taken: Floats | None,
+    precision: Floats,
+    column: Ints,
+    equation: Ints,
+    pair: Ints,
+    probes: Floats,
+    nu: float,
+) -> Floats: ...

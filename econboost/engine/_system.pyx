@@ -1,0 +1,165 @@
+"""The compiled search for several equations at once. Python validates; this only computes.
+
+Every loop works on cross-products alone: ``gram`` is X'X, and ``cross`` is R'X, one equation to a row.
+"""
+
+from libc.math cimport sqrt
+
+import numpy as np
+
+include "kernels.pxi"
+
+# Gains that differ by rounding alone are a tie, and a tie goes to the first column.
+cdef double TIE = 1 - 1e-11
+
+
+def boost_pairs(const double[:, ::1] gram, const double[::1] scale, double[:, ::1] weighted,
+                const double[:, ::1] precision, double nu, double noise, Py_ssize_t most):
+    """One coefficient a step. ``weighted`` is W R'X, and ``scale`` is 1 / x'x. Gives column, equation, delta."""
+    cdef Py_ssize_t q = weighted.shape[0], p = weighted.shape[1], m = 0, i, j, k, at
+    columns, equations, deltas = np.empty(most, np.intp), np.empty(most, np.intp), np.empty((most, 1))
+    cdef Py_ssize_t[::1] column = columns, equation = equations
+    cdef double[:, ::1] delta = deltas
+    cdef double[::1] top = np.empty(q)
+    cdef double best, enough, step, pending = 0
+    cdef const double* row
+    with nogil:
+        for i in range(q):
+            top_score(p, &weighted[i, 0], &scale[0], &top[i])
+        while m < most:
+            best = 0
+            for i in range(q):
+                best = max(best, top[i] / precision[i, i])
+            if not best > noise:
+                break
+            j, k = p, 0
+            for i in range(q):
+                enough = best * TIE * precision[i, i]
+                if top[i] >= enough:
+                    row = &weighted[i, 0]
+                    for at in range(j):
+                        if row[at] * row[at] * scale[at] >= enough:
+                            j, k = at, i
+                            break
+            if j == p:
+                break
+            step = nu * weighted[k, j] * scale[j] / precision[k, k]
+            # weighted -= step * outer(precision[k], gram[j]); each row is scored while it is in the cache.
+            for i in range(q):
+                if precision[k, i] != 0:
+                    axpy(p, -step * precision[k, i], &gram[j, 0], &weighted[i, 0])
+                    top_score(p, &weighted[i, 0], &scale[0], &top[i])
+            column[m], equation[m], delta[m, 0] = j, k, step
+            m += 1
+            breathe(&pending, 2.0 * p * q)
+    return columns[:m], equations[:m], deltas[:m]
+
+
+def boost_rows(const double[:, ::1] gram, const double[::1] scale, double[:, ::1] cross, double[:, ::1] white,
+               double[:, ::1] spread, double nu, Py_ssize_t most):
+    """All equations on one column a step. Gives column, delta, and whether there is nothing left to fit.
+
+    ``spread`` is S = R'R, and ``white`` is S^(-1/2) R'X: a step on column j multiplies det S by
+    1 - nu (2 - nu) |white[:, j]|^2 / x'x. The loop returns early once the determinant has fallen far, since
+    ``white`` has then lost digits and must be made afresh.
+    """
+    cdef Py_ssize_t q = cross.shape[0], p = cross.shape[1], m = 0, i, j, k
+    columns, deltas = np.empty(most, np.intp), np.empty((most, q))
+    cdef Py_ssize_t[::1] column = columns
+    cdef double[:, ::1] delta = deltas
+    cdef double[::1] size = np.empty(p), along = np.empty(p), e = np.empty(q)
+    cdef double best, left, stretch, fallen = 1, pending = 0
+    cdef bint done = False
+    with nogil:
+        while m < most:
+            size[:] = 0
+            for k in range(q):
+                _add_squares(p, &white[k, 0], &size[0])
+            best, j = 1e-28, -1
+            for i in range(p):
+                if size[i] * scale[i] * TIE > best:
+                    best, j = size[i] * scale[i], i
+            if j < 0:
+                done = True
+                break
+            for k in range(q):
+                e[k], delta[m, k] = white[k, j], nu * cross[k, j] * scale[j]
+            for k in range(q):
+                axpy(p, -delta[m, k], &gram[j, 0], &cross[k, 0])
+                axpy(q, -(2 / nu - 1) * gram[j, j] * delta[m, k], &delta[m, 0], &spread[k, 0])
+            column[m] = j
+            m += 1
+            left = 1 - nu * (2 - nu) * best
+            fallen *= left
+            if fallen < 1e-3:
+                break
+            # white -= nu * outer(e, gram[j]) / x'x, and is then stretched along e to undo the change in S.
+            stretch = (1 / sqrt(left) - 1) / size[j]
+            along[:] = 0
+            combine(q, p, &e[0], &white[0, 0], p, &along[0])
+            for i in range(p):
+                along[i] = stretch * along[i] - nu * scale[j] * gram[j, i] / sqrt(left)
+            for k in range(q):
+                axpy(p, e[k], &along[0], &white[k, 0])
+            breathe(&pending, 5.0 * p * q)
+    return columns[:m], deltas[:m], done
+
+
+cdef inline void _add_squares(Py_ssize_t n, const double* x, double* out) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(n):
+        out[i] += x[i] * x[i]
+
+
+def replay(const double[:, ::1] gram, double[:, ::1] cross, const Py_ssize_t[::1] column,
+           const Py_ssize_t[::1] equation, const double[:, ::1] delta):
+    """Take these steps on ``cross``. Gives R'x for each step's column, halfway through the step."""
+    cdef Py_ssize_t q = cross.shape[0], p = cross.shape[1], m, j, k
+    result = np.empty((column.shape[0], q))
+    cdef double[:, ::1] out = result
+    cdef double pending = 0
+    with nogil:
+        for m in range(column.shape[0]):
+            j = column[m]
+            for k in range(q):
+                out[m, k] = cross[k, j]
+            for k in range(delta.shape[1]):
+                out[m, equation[m] + k] -= 0.5 * delta[m, k] * gram[j, j]
+                axpy(p, -delta[m, k], &gram[j, 0], &cross[equation[m] + k, 0])
+            breathe(&pending, <double> p * delta.shape[1])
+    return result
+
+
+def advance_trace(const double[:, ::1] gram, const double[:, ::1] taken, const double[:, ::1] precision,
+                  const Py_ssize_t[::1] column, const Py_ssize_t[::1] equation, const Py_ssize_t[::1] pair,
+                  const double[:, ::1] probes, double nu):
+    """What each step adds to the sum of v'Bv over the rows v of ``probes``; to the trace, if they are I.
+
+    Step m is on the pair ``pair[m]`` of those listed in ``column`` and ``equation``. Column a of B holds the
+    coefficients that the steps so far would give if pair a's own regressor were the response, so that B has
+    the trace of the hat matrix. ``gram`` and ``precision`` have unit diagonals. ``taken`` is the part of
+    ``gram`` that a first stage fits before boosting starts, or None.
+    """
+    cdef Py_ssize_t pairs = column.shape[0], m, a, b, i
+    cdef double[:, ::1] left = np.array(probes)  # v - Bv
+    cdef double[::1] row = np.empty(pairs), lost = np.empty(pairs)
+    cdef double step, pending = 0
+    cdef bint staged = taken is not None
+    result = np.zeros(pair.shape[0])
+    cdef double[::1] out = result
+    with nogil:
+        for m in range(pair.shape[0]):
+            a = pair[m]
+            for b in range(pairs):
+                row[b] = gram[column[a], column[b]] * precision[equation[a], equation[b]]
+            if staged:
+                for b in range(pairs):
+                    lost[b] = taken[column[a], column[b]] * precision[equation[a], equation[b]]
+            for i in range(probes.shape[0]):
+                step = nu * dot(pairs, &row[0], &left[i, 0])
+                if staged:
+                    step -= nu * dot(pairs, &lost[0], &probes[i, 0])
+                left[i, a] -= step
+                out[m] += step * probes[i, a]
+            breathe(&pending, <double> pairs * probes.shape[0])
+    return result
