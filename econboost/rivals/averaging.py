@@ -56,7 +56,16 @@ class Bagging(Rival):
         t = np.clip(np.abs(t), 1e-6, 1e100)
         edges = np.exp(-((t - c) ** 2) / 2) * -np.expm1(-2 * t * c) / np.sqrt(2 * np.pi)
         shrunk = beta * (ndtr(-t - c) + ndtr(t - c) + edges / t)
-        return Estimate(*reduced.line(shrunk), tuned={"hac_lags": lags})
+        overlap = float(np.abs(np.triu(reduced.gram, 1)).max(initial=0))
+        return Estimate(*reduced.line(shrunk), tuned={"hac_lags": lags}, found={"overlap": overlap})
+
+    def _notes(self, estimate: Estimate, options: Options) -> list[str]:
+        overlap = estimate.found["overlap"]
+        note = (
+            f"Two candidates have a correlation of {overlap:.2f}. Shrinking such slopes one by one can give wild "
+            "forecasts; bag factors(...) of them instead."
+        )
+        return [note] * (overlap > 0.9)
 
     @classmethod
     def _scores(cls, sample: Sample, rank_all: bool, **changes: Any) -> Floats:
@@ -127,7 +136,8 @@ class _Posterior:
 
     def __init__(self, reduced: Reduced, options: Options) -> None:
         named = {"1/T": 1 / reduced.size, "1/N^2": 1 / max(reduced.width, 1) ** 2}
-        self.reduced, self.options, self.g = reduced, options, named.get(options["g"], options["g"])
+        self.reduced, self.options = reduced, options
+        self.g: float = named[options["g"]] if options["g"] in named else options["g"]
         self.entry = np.log(self.g / (1 + self.g)) / 2 + np.log(options["prior"] / (1 - options["prior"]))
         self.power, self.most = (reduced.size - reduced.spent) / 2, reduced.rows - reduced.spent - 1
 
@@ -168,7 +178,7 @@ class _Posterior:
         """MC3 without its rejections: each move is drawn from those that it would accept, and each model counts
         for as long as it would stay there on average.
         """
-        draws = np.random.default_rng(self.options["rng"]).random(self.options["moves"])
+        draws = np.random.default_rng(self.options["rng"]).random(int(self.options["moves"]))
         width, burn = self.reduced.width, len(draws) // 10
         inside, sums, total = np.zeros(width, bool), np.zeros((2, width)), 0.0
         for start in range(0, len(draws), _STRETCH):

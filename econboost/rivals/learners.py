@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from econboost._checks import require, seed
+from econboost._types import Floats
 from econboost.data.frames import Frame
 from econboost.rivals.base import Flexible, Options
 from econboost.rivals.estimates import Estimate, Learner
@@ -81,6 +82,7 @@ class Sklearn(Flexible):
 
     def _estimate(self, sample: Sample, options: Options) -> Estimate:
         estimator, seen, kept = _cloned(self._estimator), self._seen, sample.weights > 0
+        slopes: Floats
         constant, slopes, u = 0.0, np.zeros(sample.x.shape[1]), sample.y
         if sample.fixed.any() or not len(seen):
             constant, slopes, u = first_stage(sample)

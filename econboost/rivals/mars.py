@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from econboost._checks import between, whole
@@ -152,10 +154,10 @@ def _grow(x: Floats, u: Floats, root: Floats, most: int, options: Options) -> li
 
 def _prune(basis: Floats, u: Floats, penalty: float) -> tuple[list[int], float]:
     """The backward pass: the terms with the least GCV, and that GCV. Column 0 is the constant."""
-    triangle = np.linalg.qr(np.column_stack([basis, u]), mode="r")
+    triangle: Any = np.linalg.qr(np.column_stack([basis, u]), mode="r")
     terms, best = list(range(basis.shape[1])), ([0], np.inf)
     while True:
-        r = np.linalg.qr(triangle[:, [*terms, -1]], mode="r")
+        r: Any = np.linalg.qr(triangle[:, [*terms, -1]], mode="r")
         spare = 1 - (len(terms) + penalty * (len(terms) - 1) / 2) / len(u)
         gcv = max(r[-1, -1] ** 2, 1e-24 * (u @ u)) / spare**2 if spare > 0 else np.inf
         if gcv <= best[1]:

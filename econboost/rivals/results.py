@@ -12,7 +12,9 @@ import pandas as pd
 from econboost._checks import NotDefined, between, suggestion
 from econboost._types import Floats
 from econboost.models.diagnostics import ResidualTests
+from econboost.models.plots import ForecastPlots
 from econboost.models.results import Results
+from econboost.models.summaries import term_names
 
 if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
@@ -20,7 +22,7 @@ if TYPE_CHECKING:
     from econboost.rivals.base import RivalFit
 
 
-class RivalResults(Results, ResidualTests):
+class RivalResults(Results, ResidualTests, ForecastPlots):
     """What a rival's ``fit`` gives. They forecast, predict, take new data and are saved as `BoostResults` are.
 
     An attribute that has no meaning for the method raises an error that says so.
@@ -61,17 +63,9 @@ class RivalResults(Results, ResidualTests):
     # What was chosen
 
     @property
-    def _names(self) -> list[str]:
-        """Each input's name, as boosting would call its learner."""
-        layout = self._design.layout
-        curved = layout.where("spline")
-        return [f"s({name})" if curve else name for name, curve in zip(layout.inputs, curved, strict=True)]
-
-    @property
     def selected(self) -> list[str]:
         """The candidates in the fit, in the formula's order. For `BMA`, those more likely in than out."""
-        names = self._names
-        return [names[j] for j in self._fit.selected]
+        return term_names(self._design.layout, self._fit.selected)
 
     @property
     def selected_lags(self) -> dict[str, list[int]]:
@@ -102,7 +96,8 @@ class RivalResults(Results, ResidualTests):
     @property
     def inclusion(self) -> pd.Series:
         """For `BMA`: each candidate's posterior probability of being in the model."""
-        names = np.array(self._names, object)[~self._design.layout.where("fixed")]
+        layout = self._design.layout
+        names = term_names(layout, np.flatnonzero(~layout.where("fixed")))
         return pd.Series(self._found("inclusion", "BMA"), names, name="inclusion", copy=True)
 
     @property

@@ -82,5 +82,5 @@ def _terms(results: RivalResults, alpha: float, most: int | None, notes: list[st
         for label, values in columns.items():
             table[label] = [f"{v:.3f}" if label in ("t", "P>|t|") else number(v, 3) for v in values[names]]
     if "inclusion" in fit.estimate.found:
-        table["inclusion"] = results.inclusion.map("{:.3f}".format).reindex(names, fill_value="")
+        table["inclusion"] = ["" if np.isnan(p) else f"{p:.3f}" for p in results.inclusion.reindex(names)]
     return table

@@ -138,9 +138,8 @@ def _pruned(reduced: Reduced, threshold: float) -> Floats:
     while len(kept) and threshold:
         inverse = np.linalg.inv(reduced.gram[np.ix_(kept, kept)] + JITTER * np.eye(len(kept)))
         beta = inverse @ reduced.cross[kept]
-        variance = max(1 - beta @ reduced.cross[kept], JITTER) / max(
-            reduced.size - reduced.spent - len(kept), 1
-        )
+        spare = max(reduced.size - reduced.spent - len(kept), 1)
+        variance = max(1 - float(beta @ reduced.cross[kept]), JITTER) / spare
         t = np.abs(beta) / np.sqrt(variance * inverse.diagonal())
         if t.min() >= threshold:
             break
