@@ -22,6 +22,8 @@ from econboost.rivals.sample import Reduced, Sample
 from econboost.stopping import folds
 from econboost.stopping.folds import CV
 
+_FAR = 0.85  # an optimum this far along a grid may really lie beyond its end
+
 
 class _Penalised(Rival):
     """A subclass gives a grid that runs from most shrinkage to least, and the coefficients along any grid."""
@@ -61,7 +63,7 @@ class _Penalised(Rival):
                 errors = sample.y[test, None] - constants - sample.x[test] @ slopes.T
                 losses.append(sample.weights[test] @ errors**2)
             best, curve = folds.choose(cv, losses, [sample.weights[test].sum() for _, test in parts])
-            if curve.argmin() < 0.85 * length or length >= len(whole_grid):
+            if curve.argmin() < _FAR * length or length >= len(whole_grid):
                 return grid[best].item(), {"cv_path": [cls._knob, grid, curve]}
             length *= 2
 
@@ -78,6 +80,12 @@ class _Penalised(Rival):
         reduced = Reduced(sample)
         beta, tuned, found = self._solve(reduced, options)
         return Estimate(*reduced.line(beta), tuned=tuned, found=found)
+
+    def _notes(self, estimate: Estimate, options: Options) -> list[str]:
+        knob, grid, curve = estimate.found.get("cv_path", (None, None, None))
+        if knob != "penalty" or curve.argmin() < _FAR * len(grid):
+            return []
+        return ["The best penalty is among the least tried. Try OLS, or difference any trending series."]
 
     @classmethod
     def _scores(cls, sample: Sample, rank_all: bool, **changes: Any) -> Floats:

@@ -58,6 +58,9 @@ class RestrictedVAR(Rival):
         layout = self._design.layout
         if not self._design.own.any():
             raise ValueError(f"A VAR needs the response's own lags. Add lags({self.endog_names}, 4).")
+        if not layout.lag.all():
+            name = layout.inputs[int(layout.lag.argmin())]
+            raise ValueError(f"RestrictedVAR takes only lagged series, and {name} has no lag. Leave it out.")
         for name, inputs in self._system().items():
             if layout.lag[inputs].tolist() != list(range(1, len(inputs) + 1)):
                 raise ValueError(

@@ -121,6 +121,7 @@ def test_no_candidates(method):
         ("Mars", "infl ~ lag(infl) - 1", "always has a constant"),
         ("CombinedADL", "infl ~ lags(infl, 2)", "besides the response"),
         ("RestrictedVAR", "infl ~ lags(m1, 2)", "own lags"),
+        ("RestrictedVAR", "infl ~ lags(infl, 2) + trend()", "trend has no lag"),
         ("RestrictedVAR", "infl ~ lags(infl, 2) + lag(m1, 2)", r"m1 has lags \[2\]"),
         ("RestrictedVAR", "infl ~ lags(panel(), 20)", "more rows than coefficients.*BoostVAR"),
         ("OLS", "infl ~ lags(panel(), 20)", "182 rows for 201 coefficients"),

@@ -121,6 +121,12 @@ def test_the_one_standard_error_rule_shrinks_more():
     assert model.fit(cv=eb.CV(rule="1se")).tuning["penalty"] > model.fit().tuning["penalty"]
 
 
+def test_the_summary_says_when_the_grid_ran_out():
+    formula = "infl ~ lags(infl, 4)"
+    assert "least tried" in str(rivals.ElasticNet(formula, DATA.cumsum().cumsum()).fit().summary())
+    assert "least tried" not in str(rivals.ElasticNet("realgdp ~ lag(panel())", DATA).fit().summary())
+
+
 def test_fixed_terms_are_not_shrunk():
     formula = "infl ~ fixed(lags(infl, 2), method='{}') + lags(unemp, 2)"
     staged = rivals.Ridge(formula.format("ols"), DATA).fit(penalty=0.5)
@@ -142,7 +148,7 @@ def test_bagging_is_the_mean_of_the_pretest_estimator():
     assert_allclose(slopes(model.fit(hac_lags=3)), expected, rtol=1e-6)
     assert_allclose(model.fit(critical=0).params, fit.params)
     assert "wild" not in str(model.fit().summary())
-    assert "wild" in str(rivals.Bagging("realgdp ~ lags(pop, 4)", DATA).fit().summary())
+    assert "wild" in str(rivals.Bagging("realgdp ~ lags(m1, 2)", DATA.cumsum()).fit().summary())
 
 
 def posterior(x, y, g, prior):
