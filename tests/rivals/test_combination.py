@@ -6,10 +6,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from statsmodels.tsa.ar_model import AutoReg
-from support import macro
+from support import REFERENCE, macro
 
 import econboost as eb
-from econboost.rivals.combination import BottomUp, Combination
+from econboost.rivals import OLS, BottomUp, Combination, Ridge
 
 DATA = macro()
 SHARES = {"realcons": 0.7, "realinv": 0.3}
@@ -156,6 +156,20 @@ def test_storage(tmp_path):
         for copy in (eb.load(tmp_path / "pool.ebz"), pickle.loads(pickle.dumps(results))):
             pd.testing.assert_series_equal(copy.forecast(3), results.forecast(3))
             assert str(copy.summary()) == str(results.summary())
+
+
+def test_a_version_1_file_loads_with_the_same_forecasts():
+    results = eb.load(REFERENCE / "saved" / "v1-combination.ebz")
+    np.testing.assert_allclose(results.forecast(2), [0.3722652955, 0.3228789843], rtol=1e-6)
+
+
+def test_rivals_are_members_and_least_squares_is_the_default_for_components():
+    formula = "realgdp ~ lags(realgdp, 2)"
+    ridge, up = Ridge(FORMULAS["wide"], DATA).fit(), BottomUp.from_formula(formula, DATA, weights=SHARES)
+    expected = [autoreg(DATA.realgdp), ridge.forecast().iloc[0], bottom_up().fit().forecast().iloc[0]]
+    results = Combination([OLS(formula, DATA), ridge, up]).fit()
+    assert results.forecast().iloc[0] == pytest.approx(np.mean(expected))
+    assert "Ridge 2" in str(results.summary())
 
 
 def test_a_checkpoint_tells_members_settings_apart(tmp_path):
