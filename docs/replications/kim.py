@@ -26,7 +26,7 @@ TARGETS = {
     "M2": ("M2SL", 5),
     "SNP": ("S&P 500", 5),
 }
-BENCHMARKS = ["AR", "ARX", "CADL"]
+HORIZONS = [1, 3, 12]
 SPECIFICATIONS = ["SP1", "SP1L", "SP2", "SP3"]
 # Each shrinkage method's model, the settings of its fit, and the arguments of targeted() in SP2.
 SHRINKAGE = {
@@ -38,6 +38,29 @@ SHRINKAGE = {
     "LAR": (rivals.Lars, {}, "n=None, by='lars'"),
     "EN": (rivals.ElasticNet, {"rescale": True}, "n=None, by='elastic_net'"),
     "NNG": (rivals.Garrote, {}, "n=None, by='garrote'"),
+}
+# Tables 3 to 6: geometric means over these ten targets, at each horizon of each specification in turn.
+# "nan" is a method that the specification lacks, or a row that is not legible in our copy.
+PUBLISHED = {
+    "ARX": "1.064 1.037 .999  " * 4,
+    "CADL": ".999 .994 .969  " * 4,
+    "FAAR": ".957 1.022 1.013  1.473 1.181 1.096  nan nan nan  nan nan nan",
+    "PCR": "1.087 1.089 1.059  1.493 1.236 1.137  nan nan nan  nan nan nan",
+    "Bagging": "1.064 1.074 1.024  1.563 1.239 1.119  1.608 1.182 1.185  5.046 7.295 6.356",
+    "Boosting": ".969 1.015 1.015  1.378 1.152 1.028  1.265 1.051 1.022  1.008 .994 .974",
+    "BMA1": ".975 1.029 1.025  1.394 1.154 1.034  1.409 1.059 1.010  1.168 1.098 1.282",
+    "BMA2": ".978 1.025 1.023  1.390 1.154 1.032  1.310 1.034 1.034  1.086 1.046 1.174",
+    "Ridge": ".983 1.019 1.016  1.395 1.161 1.058  1.326 1.046 1.020  1.370 1.377 1.299",
+    "LAR": ".980 1.018 1.005  1.365 1.159 1.016  1.123 1.046 1.003  .998 .992 .987",
+    "EN": ".980 1.018 1.005  1.365 1.157 1.015  1.130 1.049 1.010  .998 .991 nan",
+    "NNG": ".992 1.004 .998  1.368 1.151 1.018  1.203 1.053 1.007  .998 1.001 nan",
+    "Mean": ".945 .981 .979  1.184 1.058 .980  1.019 .979 .963  1.080 1.180 nan",
+}
+# Table 3, panel A: three methods of SP1 one month ahead, for each target.
+PUBLISHED_SP1 = {
+    "FAAR": ".889 .907 1.029 .897 .941 1.014 1.054 .865* .953 1.046",
+    "Boosting": ".972 .994 .929 .961 .990 .965 1.003 .882 .997 1.008",
+    "Mean": ".924** .952* .924 .927 .953 .939 .974 .884** .969 1.006",
 }
 
 
@@ -64,31 +87,81 @@ def models(data, p):
     return found
 
 
-def race(data, series, p, horizons, **settings):
+def race(data, series, p, **settings):
     """One backtest for all of a target's models, so that they share panels and factors."""
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", eb.StoppingWarning)
+        warnings.simplefilter("ignore", eb.StoppingWarning)  # the backtest counts its own
         entrants = models(data.rename(columns={series: "y"}), p)
-        bt = eb.backtest(entrants, horizons=horizons, **settings)
+    return eb.backtest(entrants, progress=True, **settings)
+
+
+def score(bt, dates):
+    """Each specification's ratios with Diebold-Mariano p-values, and its reality check against AR."""
+    forecasts, scores, checks = bt.forecasts, {}, {}
     for spec in SPECIFICATIONS:
-        bt = bt.combine(BENCHMARKS + [name for name in entrants if name.split()[0] == spec], f"{spec} Mean")
-    return bt
+        own = forecasts.assign(model=forecasts["model"].str.removeprefix(f"{spec} "))
+        own = own[~own["model"].str.startswith("SP")]
+        part = eb.BacktestResults(own, response="y").combine(own["model"].unique(), "Mean")
+        ratios = part.metrics(relative_to="AR", subset=dates).drop("AR").stack()
+        scores[spec] = pd.DataFrame({"ratio": ratios, "pvalue": part.test("AR", subset=dates)["pvalue"]})
+        checks[spec] = part.reality_check("AR", dates, block_length=5)["pvalue"]
+    return pd.concat(scores, names=["spec"]), pd.concat(checks, names=["spec"])
+
+
+def tables(results):
+    """From each target's `score`."""
+    ratios, pvalues = (
+        pd.DataFrame({name: scores[column] for name, (scores, _) in results.items()})
+        for column in ("ratio", "pvalue")
+    )
+    starred = ratios.map("{:.3f}".format) + np.select([pvalues < 0.05, pvalues < 0.1], ["**", "*"], "")
+    columns = pd.MultiIndex.from_product([SPECIFICATIONS, HORIZONS], names=["spec", "horizon"])
+    paper = pd.DataFrame([row.split() for row in PUBLISHED.values()], list(PUBLISHED), columns).astype(float)
+    ours = np.exp(np.log(ratios).mean(axis="columns")).unstack(["spec", "horizon"]).reindex_like(paper)
+    first = pd.DataFrame({name: row.split() for name, row in PUBLISHED_SP1.items()}, list(TARGETS)).T
+    same = starred.loc["SP1"].xs(1, level="horizon").loc[first.index]
+    return {
+        "MSFE relative to AR (Diebold-Mariano: * 10%, ** 5%)": starred,
+        "Geometric means over the targets (the paper's over all ten)": beside(ours, paper),
+        "SP1, one month ahead": beside(same, first),
+        "Reality check against AR, p-values": pd.DataFrame({name: r[1] for name, r in results.items()}),
+    }
+
+
+def beside(ours, paper):
+    return pd.concat({"ours": ours, "paper": paper}).swaplevel().loc[ours.index]
 
 
 def main(argv=None):
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("file", help="a FRED-MD file")
+    source = parser.add_mutually_exclusive_group(required=True)
+    source.add_argument("file", nargs="?", help="a FRED-MD file")
+    source.add_argument("--quick", action="store_true", help="unemployment in the built-in data, one fit")
+    parser.add_argument("--targets", nargs="+", choices=list(TARGETS), default=list(TARGETS))
     parser.add_argument("--refit-every", type=int, default=12, help="the paper has 1")
     parser.add_argument("--checkpoint", type=Path, help="a folder from which the same command resumes")
     parser.add_argument("--jobs", type=int, default=1)
     args = parser.parse_args(argv)
-    data = eb.read_dataset(args.file).transformed(dict(TARGETS.values()))
-    data = data.loc["1960-01":"2009-05"].dropna(axis="columns")
-    for name, (series, _) in TARGETS.items():
-        folder = args.checkpoint and args.checkpoint / name
-        settings = {"refit_every": args.refit_every, "n_jobs": args.jobs, "checkpoint": folder}
-        bt = race(data, series, 12, [1, 3, 12], start="1983-06", **settings)
-        print(name, bt.summary("AR", ("1984-06", "2009-05")), flush=True)
+
+    results = {}
+    if args.quick:
+        data = eb.load_us_macro().transformed()
+        bt = race(data, "unemp", 4, horizons=[1], start="2003Q3", refit_every=24)
+        results["UR"] = score(bt, None)
+    else:
+        data = eb.read_dataset(args.file).transformed(dict(TARGETS.values()))
+        data = data.loc["1960-01":"2009-05"].dropna(axis="columns")
+        for name in args.targets:
+            print(name, flush=True)
+            folder = args.checkpoint and args.checkpoint / name
+            settings = {"refit_every": args.refit_every, "n_jobs": args.jobs, "checkpoint": folder}
+            # Every horizon is scored on the same 300 months, so the origins start a year before them.
+            bt = race(data, TARGETS[name][0], 12, horizons=HORIZONS, start="1983-06", **settings)
+            results[name] = score(bt, ("1984-06", "2009-05"))
+    found = tables(results)
+    for title, table in found.items():
+        print(f"\n{title}\n{table.to_string(float_format='{:.3f}'.format, na_rep='')}")
+    return found
 
 
 if __name__ == "__main__":
