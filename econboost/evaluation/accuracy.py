@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from .._checks import listing
-from .subsets import written
+from econboost._checks import listing
+from econboost.evaluation.subsets import written
 
 COLUMNS = ["model", "origin", "horizon", "date", "forecast", "actual"]
 LOSSES = ("mse", "mae", "pinball")

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from . import significance
-from .accuracy import Sample
-from .significance import Undefined
+from econboost.evaluation import significance
+from econboost.evaluation.accuracy import Sample
+from econboost.evaluation.significance import Undefined
 
 TESTS = {"dm": "Diebold-Mariano", "cw": "Clark-West", "gw": "Giacomini-White"}
 

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from .._checks import require
-from ..report.canvas import axes, date_axis, dates, label
+from econboost._checks import require
+from econboost.report.canvas import axes, date_axis, dates, label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

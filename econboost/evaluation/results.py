@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._checks import between, listing, option, suggestion, whole
-from . import comparisons, figures, scoreboard
-from .accuracy import LOSSES, METRICS, Sample, checked
-from .subsets import span, within
+from econboost._checks import between, listing, option, suggestion, whole
+from econboost.evaluation import comparisons, figures, scoreboard
+from econboost.evaluation.accuracy import LOSSES, METRICS, Sample, checked
+from econboost.evaluation.subsets import span, within
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -267,6 +267,20 @@ class BacktestResults:
             quantiles=self._quantiles | ({} if shared is None else {name: shared}),
             facts=self._facts,
             notes=[*self._notes, f"{name} is the mean of the forecasts of {listing(members, 12)}."],
+        )
+
+    def only(self, names: Iterable[str]) -> BacktestResults:
+        """New results with just these models, as for a reality check within one family."""
+        kept = self._several("names", names)
+        return BacktestResults(
+            self._forecasts[self._forecasts["model"].isin(kept)],
+            response=self._response,
+            target=self._target,
+            failures=self._failures[self._failures["model"].isin(kept)],
+            selections={name: table for name, table in self._selections.items() if name in kept},
+            quantiles=self._quantiles,
+            facts=self._facts,
+            notes=self._notes,
         )
 
     def selection(self, name: str, horizon: int | None = None) -> pd.DataFrame:

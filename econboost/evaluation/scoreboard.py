@@ -7,11 +7,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from .._checks import listing
-from ..report.cells import STARS_NOTE, number, stars
-from .accuracy import Sample
-from .comparisons import TESTS
-from .subsets import written
+from econboost._checks import listing
+from econboost.evaluation.accuracy import Sample
+from econboost.evaluation.comparisons import TESTS
+from econboost.evaluation.subsets import written
+from econboost.report.cells import STARS_NOTE, number, stars
 
 LOSS_NAMES = {"mse": "MSFE", "mae": "MAE", "pinball": "pinball loss"}
 

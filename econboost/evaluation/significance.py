@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
-from .._checks import require
+from econboost._checks import require
 
 
 class Undefined(Exception):

@@ -46,26 +46,6 @@ class BoostResults(Results, ResidualTests, BoostPlots):
     def _by_name(self, values: Floats) -> pd.Series:
         return pd.Series(values, self._design.layout.names, copy=True)
 
-    def _require_squared(self, what: str) -> None:
-        if not self._model._loss.is_squared:
-            raise NotDefined(
-                f"{what} has no meaning for the {self._model._loss.name} loss. See path['loss']."
-            )
-
-    @property
-    def sigma2(self) -> float:
-        """The mean squared residual."""
-        self._require_squared("sigma2")
-        return self.ssr / float(self._design.weights.sum())
-
-    @property
-    def rsquared(self) -> float:
-        """The share of the target's variance explained; about zero, not the mean, if there is no constant."""
-        self._require_squared("rsquared")
-        y, weights = self._design.y, self._design.weights
-        total = weights @ (y - np.average(y, weights=weights) * self._design.layout.constant) ** 2
-        return float(1 - self.ssr / total) if total > 1e-28 * (weights @ y**2) else np.nan
-
     @property
     def df_model(self) -> float:
         """The degrees of freedom at `mstop`, the constant included."""

@@ -45,18 +45,6 @@ class RivalResults(Results, ResidualTests, ForecastPlots):
         return pd.Series(np.append([estimate.constant] * layout.constant, estimate.slopes), layout.names)
 
     @property
-    def sigma2(self) -> float:
-        """The mean squared residual."""
-        return self.ssr / float(self._design.weights.sum())
-
-    @property
-    def rsquared(self) -> float:
-        """The share of the target's variance explained; about zero, not the mean, if there is no constant."""
-        y, weights = self._design.y, self._design.weights
-        total = weights @ (y - np.average(y, weights=weights) * self._design.layout.constant) ** 2
-        return float(1 - self.ssr / total) if total > 1e-28 * (weights @ y**2) else np.nan
-
-    @property
     def _dynamic_df(self) -> int:
         return int(self._design.own[self._fit.estimate.used].sum())
 

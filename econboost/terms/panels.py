@@ -109,7 +109,7 @@ def panel(
         holes &= fillable & others[:, None]
     if holes.any():
         filler = scope.learnt(f"filler of {scope.key(node)}", learn_filler)
-        values = np.where(holes, components.fill(values, filler, fillable), values)
+        values = np.where(holes, _filled(values, filler, fillable), values)
         _note_fills(scope, "panel()", holes, state["names"])
     if outliers or clip:
         # The response was cleaned only so that its outliers could not spread into the fills of the others.
@@ -179,6 +179,11 @@ def _filler(values: Floats, k: int) -> dict[str, Any]:
     return shared(("filler", k), [values], lambda: components.learn_filler(values, k))
 
 
+def _filled(values: Floats, filler: dict[str, Any], fillable: Bools) -> Floats:
+    inputs = [fillable.astype(float), *filler.values(), values]
+    return shared("fills", inputs, lambda: components.fill(values, filler, fillable))
+
+
 def _note_fills(scope: Scope, who: str, holes: Bools, names: list[str]) -> None:
     last = int(np.flatnonzero(scope.known)[-1])
     edge = [name for name, hole in zip(names, holes[:, last], strict=True) if hole]
@@ -241,7 +246,7 @@ def factors(scope: Scope, node: Node, *x: Node, k: int | str | None = None, kmax
     holes = np.isnan(values) & fillable
     if holes.any():
         _note_fills(scope, "factors()", holes, inputs.names)
-        values = components.fill(values, state["filler"], fillable)
+        values = _filled(values, state["filler"], fillable)
     standard = (values - state["mean"][:, None]) / state["scale"][:, None]
     scores = (state["directions"] / np.sqrt(state["variances"])).T @ standard
     state.setdefault("names", inputs.names)

@@ -257,3 +257,8 @@ def test_failures_and_warnings_are_reported_once_and_the_rest_is_kept():
 def test_bad_calls(race, options, message):
     with pytest.raises(ValueError, match=message):
         eb.backtest(race, **{"start": "2010-01", **options})
+
+
+def test_only_some_models_equals_a_race_of_those():
+    everything = eb.backtest({**RACE, "deep": fit("y ~ lags(y, 9)", DATA)}, **SPAN)
+    same(everything.only(["boost", "ar"]), eb.backtest(RACE, **SPAN))
