@@ -90,6 +90,12 @@ class Frame:
             f"with pandas.to_numeric(..., errors='coerce'), or write C({name}) if it is a category."
         )
 
+    def matrix(self, names: list[str]) -> Floats:
+        """Numeric columns, one to a row. It may be the frame's own array."""
+        if names == self.names:
+            return self.values
+        return np.array([self.numbers(name) for name in names]).reshape(-1, len(self))
+
     def is_spoilt(self, name: str) -> bool:
         """Whether a text column is mostly numbers: a series with a stray entry, not a category."""
         if name not in self.labels or name in self.levels:

@@ -40,6 +40,7 @@ class Rows:
 
 class Gram:
     def __init__(self, matrix: Matrix, weights: Floats, parent: Gram | None = None) -> None: ...
+    def among(self, columns: Ints) -> Floats | None: ...
 
 class Learners:
     def __init__(

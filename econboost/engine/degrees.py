@@ -18,20 +18,26 @@ class _Stage:
     learner: Ints
     size: Ints
     position: Ints  # of each step's columns, among all the columns ever chosen
+    columns: Ints  # those of this stage, in their order of entry
 
 
-def hat_trace(problem: Problem, weights: Floats, path: Path, steps: int, preset_columns: Floats) -> Floats:
-    """The trace at steps 0 to ``steps``. Preset columns count as if least squares had fitted them."""
-    fixed = problem.fixed
-    root, unweighted = np.sqrt(weights), (weights == 1).all()
-    shared = problem.prepared(weights)[0]
+def hat_trace(
+    problem: Problem,
+    weights: Floats,
+    path: Path,
+    steps: int,
+    preset_columns: Floats,
+    gram: _core.Gram | None = None,
+) -> Floats:
+    """The trace at steps 0 to ``steps``. Preset columns count as if least squares had fitted them.
+
+    ``gram`` is that of the run that made the path, which may have the cross-products already.
+    """
+    fixed, root, shared = problem.fixed, np.sqrt(weights), problem.prepared(weights)[0]
 
     def without_shared(columns: Floats) -> Floats:
-        if not unweighted:
-            columns *= root
-        for row in shared * root:
-            columns -= np.outer(columns @ row, row)
-        return columns
+        columns *= root
+        return columns - (columns @ (shared * root).T) @ (shared * root)
 
     # The shared terms add their rank. All else happens in the space orthogonal to them.
     start = np.zeros((0, len(weights)))
@@ -45,27 +51,32 @@ def hat_trace(problem: Problem, weights: Floats, path: Path, steps: int, preset_
         runs.insert(
             0, (problem.first, problem.first.run(problem.first_steps, weights).path, problem.first_steps)
         )
-    parts: list[Floats] = [start]
-    stages = []
-    for stage, stage_path, count in runs:
-        learner, size = stage_path.learner[:count], stage_path.size[:count]
-        distinct, entered, inverse = np.unique(
-            stage.candidates.columns(learner, size), return_index=True, return_inverse=True
-        )
+    stages, count = [], len(start)
+    for stage, stage_path, taken in runs:
+        learner, size = stage_path.learner[:taken], stage_path.size[:taken]
+        changed = stage.candidates.columns(learner, size)
+        distinct, entered, inverse = np.unique(changed, return_index=True, return_inverse=True)
         order = np.argsort(entered)
-        position = np.argsort(order)[inverse] + sum(map(len, parts))
-        stages.append(_Stage(stage.prepared(weights)[2], learner, size, position))
-        parts.append(without_shared(stage.candidates.matrix.dense(distinct[order])))
+        position = np.argsort(order)[inverse] + count
+        stages.append(_Stage(stage.prepared(weights)[2], learner, size, position, distinct[order]))
+        count += len(distinct)
 
-    columns = np.vstack(parts) if len(start) or len(parts) > 2 else parts[1]
-    advance = _by_columns if len(columns) <= len(weights) else _by_rows
-    moves = advance(columns, len(start), stages, problem.nu)
+    products = (
+        gram.among(stages[0].columns) if gram is not None and len(runs) == 1 and not len(start) else None
+    )
+    if products is None:
+        dense = [run[0].candidates.matrix.dense(s.columns) for run, s in zip(runs, stages, strict=True)]
+        columns = np.vstack([start, *map(without_shared, dense)])
+        products = columns @ columns.T if count <= len(weights) else None
+    if products is None:
+        moves = _by_rows(columns, len(start), stages, problem.nu)
+    else:
+        moves = _by_columns(products, len(start), stages, problem.nu)
     trace = len(shared) + len(start) + np.concatenate([[0], *moves]).cumsum()
     return trace[len(trace) - len(moves[-1]) - 1 :]
 
 
-def _by_columns(columns: Floats, started: int, stages: list[_Stage], nu: float) -> list[Floats]:
-    gram = columns @ columns.T
+def _by_columns(gram: Floats, started: int, stages: list[_Stage], nu: float) -> list[Floats]:
     response = np.zeros_like(gram)
     response[:started] = gram[:started]
     moves, active = [], started

@@ -34,6 +34,19 @@ cdef class Gram:
             free(self.cache[j])
         free(self.cache)
 
+    def among(self, const Py_ssize_t[::1] columns):
+        """The cross-products of these linear columns, if all their rows are at hand; otherwise None."""
+        cdef Py_ssize_t a, b, k = columns.shape[0]
+        for a in range(k):
+            if columns[a] >= self.matrix.linear or self.cache[columns[a]] == NULL:
+                return None
+        result = np.empty((k, k))
+        cdef double[:, ::1] out = result
+        for a in range(k):
+            for b in range(k):
+                out[a, b] = self.cache[columns[a]][columns[b]]
+        return result
+
     cdef inline bint has_room(self, Py_ssize_t n) noexcept nogil:
         return self.used + 8.0 * n * self.stride <= CACHE_BYTES
 

@@ -137,6 +137,20 @@ BODY void top_score_body(ptrdiff_t n, const double *c, const double *scale, doub
 }
 KERNEL(top_score, (ptrdiff_t n, const double *c, const double *scale, double *out), (n, c, scale, out))
 
+/* *out = the first j with c[j]**2 * scale[j] >= least, or n */
+BODY void first_score_body(ptrdiff_t n, const double *c, const double *scale, double least, ptrdiff_t *out) {
+    ptrdiff_t j = 0;
+    for (; j + 96 <= n; j += 96) {
+        double top;
+        top_score_body(96, c + j, scale + j, &top);
+        if (top >= least) break;
+    }
+    while (j < n && !(c[j] * scale[j] * c[j] >= least)) j++;
+    *out = j;
+}
+KERNEL(first_score, (ptrdiff_t n, const double *c, const double *scale, double least, ptrdiff_t *out),
+       (n, c, scale, least, out))
+
 /* out[:4, :4] += a * outer(x, x), where the rows of out are `stride` apart. */
 BODY void add_outer_four_body(double a, const double *x, double *out, ptrdiff_t stride) {
     const quad row = QUAD(x);

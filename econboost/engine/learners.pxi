@@ -141,10 +141,9 @@ cdef class Learners:
         top_score(self.matrix.linear, c, scale, &top)
         if top > 0:
             top -= min(2 * sqrt(top) * noise + 1e-13 * top, 1e-6 * top)
-            for j in range(self.matrix.linear):
-                if c[j] * scale[j] * c[j] >= top:
-                    best = Choice(self.owner[j], 1, c[j] * scale[j] * c[j])
-                    break
+            first_score(self.matrix.linear, c, scale, top, &j)
+            if j < self.matrix.linear:
+                best = Choice(self.owner[j], 1, c[j] * scale[j] * c[j])
         for i in range(self.ngroups):
             l = self.groups[i]
             n = size = self.size[l]

@@ -105,10 +105,10 @@ cdef class Matrix:
 
     cdef tile(self):
         # A row of `tiles`: the strip, the number of offsets, the offsets in rising order.
-        cdef Py_ssize_t k, j, strip, n = -1
+        cdef Py_ssize_t i, k, j, strip, n = -1
         cdef Py_ssize_t[::1] order = np.argsort(
             np.asarray(self.series) // STRIP * self.span + np.asarray(self.offset), kind="stable")
-        self.tiles = np.zeros((self.linear + 1, 6), np.intp)
+        self.tiles = np.empty((self.linear + 1, 6), np.intp)
         self.slot = np.zeros(self.linear + 1, np.intp)
         for k in range(self.linear):
             j = order[k]
@@ -116,8 +116,9 @@ cdef class Matrix:
             if n < 0 or self.tiles[n, 0] != strip or self.tiles[n, 5] != self.offset[j]:
                 if n < 0 or self.tiles[n, 0] != strip or self.tiles[n, 1] == 4:
                     n += 1
-                    self.tiles[n, 0] = strip
-                self.tiles[n, 2 + self.tiles[n, 1]:] = self.offset[j]
+                    self.tiles[n, 0], self.tiles[n, 1] = strip, 0
+                for i in range(2 + self.tiles[n, 1], 6):
+                    self.tiles[n, i] = self.offset[j]
                 self.tiles[n, 1] += 1
                 self.reach = max(self.reach, self.offset[j] - self.tiles[n, 2])
             self.slot[j] = (4 * n + self.tiles[n, 1] - 1) * STRIP + self.series[j] % STRIP

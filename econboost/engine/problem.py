@@ -72,6 +72,7 @@ class Run:
     start_fit: Floats
     recipe: Floats
     steps: _core.Steps
+    gram: _core.Gram | None
 
     @cached_property
     def path(self) -> Path:
@@ -129,6 +130,7 @@ class Problem:
         y = self.y if y is None else y
         basis, recipe, learners = self.prepared(weights)
         start, fit = self._start(y, weights, basis, recipe)
+        gram = None
         if self.loss.is_squared:
             if self._anchor is None:
                 self._anchor = self.candidates.anchor()
@@ -137,7 +139,7 @@ class Problem:
         else:
             boost = _core.boost_newton if self.newton else _core.boost_gradient
             record = boost(learners, self.loss.objective(y, weights), y, fit, self.nu, steps)
-        return Run(self, y, start, fit, recipe, record)
+        return Run(self, y, start, fit, recipe, record, gram)
 
     def fitted(self, coef: Floats) -> Floats:
         """The linear predictor in every row, from this stage's columns and the fixed ones."""

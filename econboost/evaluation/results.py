@@ -310,7 +310,7 @@ class BacktestResults:
 
         The arguments are those of `test`. The result has ``as_latex``, ``as_html`` and ``as_csv``.
         """
-        from ..report.tables import make_summary
+        from econboost.report.tables import make_summary
 
         tests = self.test(benchmark, method, subset, metric=metric, tau=tau)
         ratios = self.metrics(metric, benchmark, subset, tau=tau)

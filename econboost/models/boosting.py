@@ -13,6 +13,7 @@ from econboost import _limits
 from econboost._checks import NotDefined, between, option, warn, whole
 from econboost._sharing import shared
 from econboost._types import Floats
+from econboost.engine._core import Gram
 from econboost.engine.degrees import hat_trace
 from econboost.engine.losses import Loss
 from econboost.engine.path import Path
@@ -159,15 +160,17 @@ class Booster:
         _limits.check_memory(
             "The path", 3.0 * steps * (widest + len(problem.fixed.columns)), "Use fewer steps."
         )
-        path = problem.run(steps, weights).path
+        run = problem.run(steps, weights)
+        path = run.path
         if isinstance(stop, int):
             return Search(path, len(path))
         if isinstance(stop, CV):
+            del run  # and its cross-products, before the folds make theirs
             step, curve = self._cross_validate(problem, weights, path, stop)
             return Search(
                 path, step, cv_path=curve, capped=rules.still_improving(curve, step, most, curve[step])
             )
-        df = self.degrees(problem, weights, path, len(path))
+        df = self.degrees(problem, weights, path, len(path), run.gram)
         curve = criterion_of(
             self.design, self.loss, stop, log_likelihood(self.design, self.loss, path.loss), df, path
         )
@@ -199,14 +202,15 @@ class Booster:
         step, curve = folds.choose(cv, losses, sizes)
         return step, np.pad(curve, (0, steps + 1 - len(curve)), mode="edge")
 
-    def degrees(self, problem: Problem, weights: Floats, path: Path, steps: int) -> Floats:
+    def degrees(
+        self, problem: Problem, weights: Floats, path: Path, steps: int, gram: Gram | None = None
+    ) -> Floats:
         """The degrees of freedom at steps 0 to ``steps``."""
         if self.options["df"] == "active":
             return path.count(np.ones(len(path.start)))[: steps + 1]
         iterated = np.flatnonzero(self.design.layout.where("fixed", "iterated"))
-        return hat_trace(
-            problem, weights, path, steps, stages.spread(self.design, self.design.inputs(which=iterated).T)
-        )
+        preset = stages.spread(self.design, self.design.inputs(which=iterated).T)
+        return hat_trace(problem, weights, path, steps, preset, gram)
 
 
 class Boosted(Fit):

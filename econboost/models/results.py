@@ -302,7 +302,8 @@ class Results(Saveable):
         layout = fit.design.layout
         chosen = {layout.about[i].name for i in layout.series[fit.predictor.used].tolist()}
         return {
-            name: name in chosen for name in (layout.about[i].name for i in np.unique(layout.series).tolist())
+            name: name in chosen
+            for name in (layout.about[i].name for i in np.flatnonzero(np.bincount(layout.series)).tolist())
         }
 
     def _record(self) -> dict[str, Any]:

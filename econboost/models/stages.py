@@ -33,15 +33,18 @@ class Learners:
     @classmethod
     def of(cls, layout: Layout, marked: Bools) -> Learners:
         inputs = np.flatnonzero(marked)
-        kind = (Kind.BLOCK * layout.where("block") + Kind.SPLINE * layout.where("spline"))[inputs]
+        kinds = {"block": Kind.BLOCK, "spline": Kind.SPLINE}
+        kind = np.array([kinds.get(r.kind if r else "", Kind.COLUMN) for r in layout.roles], np.intp)[
+            layout.role[inputs]
+        ]
         begins = np.ones(len(inputs), bool)
-        if (kind == Kind.BLOCK).any():
+        if (kind == Kind.BLOCK.value).any():
             number: dict[str, int] = {}
             group = np.array([number.setdefault(s.group or s.name, len(number)) for s in layout.about])
             same = (np.diff(group[layout.series[inputs]]) == 0) & (np.diff(layout.role[inputs]) == 0)
             begins[1:] = ~(same & (kind[1:] == Kind.BLOCK) & (np.diff(inputs) == 1))
         at = np.flatnonzero(begins)
-        return cls(layout, inputs[at], np.diff(at, append=len(inputs)), kind[at].astype(np.intp))
+        return cls(layout, inputs[at], np.diff(at, append=len(inputs)), kind[at])
 
     def __len__(self) -> int:
         return len(self.first)
@@ -102,7 +105,7 @@ def problem_of(design: Design, learners: Learners, loss: Loss, nu: float, newton
 
 
 def _candidates(design: Design, learners: Learners, weights: Floats) -> Candidates:
-    layout, curved = design.layout, learners.kind == Kind.SPLINE
+    layout, curved = design.layout, learners.kind == Kind.SPLINE.value
     size = np.where(curved, layout.sizes[learners.first], learners.count)
     # Linear columns come first, then the splines.
     order = np.argsort(curved, kind="stable")

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 import pandas as pd
 
-from .._checks import require
+from econboost._checks import require
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

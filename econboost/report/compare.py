@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._checks import listing, whole
-from . import cells
-from .tables import make_summary
+from econboost._checks import listing, whole
+from econboost.report import cells
+from econboost.report.tables import make_summary
 
 if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._checks import require
-from .._types import Floats
-from .canvas import INK, axes, axes_or_panels, message, short_label
+from econboost._checks import require
+from econboost._types import Floats
+from econboost.report.canvas import INK, axes, axes_or_panels, message, short_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,7 +8,7 @@ import re
 import unicodedata
 from collections.abc import Iterator, Sequence
 
-from .cells import holds_figures, is_figure, most_stars, split_stars
+from econboost.report.cells import holds_figures, is_figure, most_stars, split_stars
 
 # The text width of the standard classes at 10, 11 and 12 points is at least this many ems.
 _ROOM = {r"\small": 35.0, r"\footnotesize": 38.5, r"\scriptsize": 42.0}

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._checks import require
-from .canvas import INK, axes, label, message, short_label
+from econboost._checks import require
+from econboost.report.canvas import INK, axes, label, message, short_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._checks import between
-from .canvas import INK, axes_or_panels, date_axis, dates, label, message, panels
+from econboost._checks import between
+from econboost.report.canvas import INK, axes_or_panels, date_axis, dates, label, message, panels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -15,8 +15,8 @@ import pandas as pd
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
-from . import latex
-from .cells import STARS_NOTE, holds_figures, is_figure, number, split_stars, stars
+from econboost.report import latex
+from econboost.report.cells import STARS_NOTE, holds_figures, is_figure, number, split_stars, stars
 
 __all__ = ["STARS_NOTE", "make_summary", "number", "stars"]
 

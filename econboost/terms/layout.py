@@ -105,7 +105,9 @@ def lay_out(
     role = np.zeros(len(roles), np.intp)
     if len(distinct) > 1:
         role[:] = [distinct.index(r) for r in roles]
-    kind = np.array([r.kind if r else "" for r in distinct])[role]
+    is_fixed, is_spline = (
+        np.array([r is not None and r.kind == k for r in distinct])[role] for k in ("fixed", "spline")
+    )
     number: dict[str, int] = {}
     identity = np.array([number.setdefault(s.name, len(number)) for s in columns.about], np.intp)
     key = columns.lag * (len(number) + 1) + identity[columns.series]
@@ -116,12 +118,12 @@ def lay_out(
             scope.note(f"The formula takes out {name}, which no term has.")
         kept &= ~match
 
-    if (kind == "fixed").any():
-        numbers = 4.0 * (kind == "fixed").sum() * len(design.rows)
+    if is_fixed.any():
+        numbers = 4.0 * is_fixed.sum() * len(design.rows)
         _limits.check_memory("The fixed terms", numbers, "Use fewer of them.")
         _choose_orders(design, scope, columns, [distinct[r] for r in role], kept, sample, estimators)
 
-    curved = np.flatnonzero(kept & (kind == "spline"))
+    curved = np.flatnonzero(kept & is_spline)
     bounds = {}
     if len(curved):
         _limits.check_memory("The splines", 12.0 * len(curved) * len(design.rows), "Use fewer of them.")
@@ -130,13 +132,13 @@ def lay_out(
         if few.any():
             straight = listing(columns.names[j] for j in curved[few])
             scope.note(f"Too few distinct values for a spline, so linear instead: {straight}.")
-            role[curved[few]], kind[curved[few]] = 0, ""
+            role[curved[few]], is_spline[curved[few]] = 0, False
         bounds = dict(zip(curved.tolist(), state["range"].tolist(), strict=True))
 
     # A spline is a column of its own. Otherwise the fixed copy wins, and then the first.
     order = np.flatnonzero(kept)
-    order = order[np.argsort(kind[order] != "fixed", kind="stable")]
-    _, first = np.unique(2 * key[order] + (kind[order] == "spline"), return_index=True)
+    order = order[np.argsort(~is_fixed[order], kind="stable")]
+    _, first = np.unique(2 * key[order] + is_spline[order], return_index=True)
     chosen = np.sort(order[first])
     constant = design.spec.formula.constant
     if constant and "const" in number:
@@ -145,7 +147,7 @@ def lay_out(
     names = columns.names if len(chosen) == len(columns) else [columns.names[j] for j in chosen.tolist()]
     splines = [
         Spline(int(i), *bounds[chosen[i]], distinct[role[chosen[i]]])  # type: ignore[arg-type, call-arg]
-        for i in np.flatnonzero(kind[chosen] == "spline")
+        for i in np.flatnonzero(is_spline[chosen])
     ]
     layout = Layout(
         constant,

@@ -63,8 +63,9 @@ def panel(
 
     def learn() -> dict[str, Any]:
         chosen, text = _members(scope, given, like, exclude)
-        values = scope.columns(chosen, filled=True).values
-        absent = np.count_nonzero(np.isnan(values), axis=1) / values.shape[1]
+        values = scope.frame.matrix(chosen)
+        holes = np.isnan(values)
+        absent = holes.mean(axis=1) if holes.any() else np.zeros(len(chosen))
         kept = [
             (share <= max_missing and share < 1) or name in own
             for name, share in zip(chosen, absent.tolist(), strict=True)
@@ -77,7 +78,7 @@ def panel(
             "text": text,
         }
         if outliers or clip:
-            values = values[kept]
+            values = scope.columns(state["names"]).values
             state["quartiles"] = shared("quartiles", [values], lambda: _quartiles(values))
         return state
 
@@ -100,7 +101,7 @@ def panel(
 
     def learn_filler() -> dict[str, Any]:
         # A complete sample needs this only when new data have holes, so it may be learnt late.
-        sample = np.array([scope.sample.numbers(name) for name in state["names"]])
+        sample = scope.sample.matrix(state["names"])
         return _filler(_cleaned(sample, state, outliers, clip)[0], _FILL_FACTORS)
 
     holes = np.isnan(values)

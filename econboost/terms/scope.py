@@ -93,19 +93,16 @@ class Scope:
 
     def columns(self, names: list[str], filled: bool = False) -> Columns:
         """Numeric columns of the data."""
-        frame = self.frame
-        whole = names == frame.names
-        values = (
-            frame.values
-            if whole
-            else np.array([frame.numbers(name) for name in names]).reshape(-1, len(frame))
-        )
-        return self.checked(Columns.of(values, [Series.column(name, filled) for name in names]))
+        about = [Series.column(name, filled) for name in names]
+        return self.checked(Columns.of(self.frame.matrix(names), about))
 
     def checked(self, columns: Columns) -> Columns:
         # Sums of squares of anything larger would overflow.
-        wrong = np.abs(columns.values) > 1e120
-        if wrong.any():
+        values = columns.values
+        if (
+            not (values.max(initial=0) <= 1e120 and values.min(initial=0) >= -1e120)
+            and (wrong := np.abs(values) > 1e120).any()
+        ):
             row, at = np.argwhere(wrong)[0]
             value = columns.values[row, at]
             raise ValueError(
