@@ -27,6 +27,7 @@ TARGETS = {
     "SNP": ("S&P 500", 5),
 }
 HORIZONS = [1, 3, 12]
+BENCHMARKS = ["AR", "ARX", "CADL"]
 SPECIFICATIONS = ["SP1", "SP1L", "SP2", "SP3"]
 # Each shrinkage method's model, the settings of its fit, and the arguments of targeted() in SP2.
 SHRINKAGE = {
@@ -97,13 +98,13 @@ def race(data, series, p, **settings):
 
 def score(bt, dates):
     """Each specification's ratios with Diebold-Mariano p-values, and its reality check against AR."""
-    forecasts, scores, checks = bt.forecasts, {}, {}
+    scores, checks = {}, {}
     for spec in SPECIFICATIONS:
-        own = forecasts.assign(model=forecasts["model"].str.removeprefix(f"{spec} "))
-        own = own[~own["model"].str.startswith("SP")]
-        part = eb.BacktestResults(own, response="y").combine(own["model"].unique(), "Mean")
+        names = [name for name in bt.forecasts["model"].unique() if name.split()[0] in (spec, *BENCHMARKS)]
+        part = bt.only(names).combine(names, "Mean")
         ratios = part.metrics(relative_to="AR", subset=dates).drop("AR").stack()
-        scores[spec] = pd.DataFrame({"ratio": ratios, "pvalue": part.test("AR", subset=dates)["pvalue"]})
+        both = pd.DataFrame({"ratio": ratios, "pvalue": part.test("AR", subset=dates)["pvalue"]})
+        scores[spec] = both.rename(lambda name: name.split()[-1], level="model")
         checks[spec] = part.reality_check("AR", dates, block_length=5)["pvalue"]
     return pd.concat(scores, names=["spec"]), pd.concat(checks, names=["spec"])
 
