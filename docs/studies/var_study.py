@@ -1,10 +1,12 @@
 """Forecast error, interval coverage and the causality test on simulated sparse VARs with 20 series.
 
-Run as ``python docs/studies/var_study.py [accuracy] [causality]``. It prints the tables of docs/var.md.
+Run as ``python docs/studies/var_study.py [accuracy] [causality] [fred-md-2019.csv]``. It prints the tables
+of docs/var.md; the file adds a comparison on real data.
 """
 
 import sys
 import warnings
+from functools import partial
 
 import numpy as np
 from statsmodels.tsa.vector_ar.util import comp_matrix
@@ -45,10 +47,10 @@ def simulate(rng, coefs, rho, rows):
     return y[100:], errors[100:]
 
 
-def one_step_error(results, y):
-    """The mean squared one-step error on the last `FRESH` rows."""
-    lagged = (y[-FRESH - lag : -lag] @ matrix.T for lag, matrix in enumerate(results.coefs, 1))
-    return np.mean((y[-FRESH:] - results.intercept - sum(lagged)) ** 2)
+def one_step_errors(results, y, fresh=FRESH):
+    """Each series' mean squared one-step error on the last ``fresh`` rows."""
+    lagged = (y[-fresh - lag : -lag] @ matrix.T for lag, matrix in enumerate(results.coefs, 1))
+    return np.mean((y[-fresh:] - results.intercept - sum(lagged)) ** 2, axis=0)
 
 
 def accuracy(samples=50):
@@ -62,7 +64,9 @@ def accuracy(samples=50):
             for _ in range(samples):
                 y, errors = simulate(rng, sparse_coefficients(rng), rho, rows + FRESH)
                 fits = [VAR(y[:rows]).fit(4), *(eb.BoostVAR(y[:rows]).fit(4, method=m) for m in METHODS)]
-                ratios.append([one_step_error(fit, y) / np.mean(errors[-FRESH:] ** 2) for fit in fits])
+                ratios.append(
+                    [one_step_errors(fit, y).mean() / np.mean(errors[-FRESH:] ** 2) for fit in fits]
+                )
                 _, lower, upper = fits[1].forecast_interval(y[:rows], 4, alpha=0.1)
                 covered.append(((lower <= y[rows : rows + 4]) & (y[rows : rows + 4] <= upper)).mean(axis=1))
             ratios, covered = np.array(ratios), np.mean(covered, axis=0)
@@ -99,7 +103,21 @@ def least_squares_pvalue(y):
     return OLS(y[4:, 0], x).fit().f_test(np.eye(x.shape[1])[2::SERIES]).pvalue
 
 
+def panel(path):
+    """Fit to FRED-MD up to June 2009, and forecast one month ahead over the next ten years."""
+    y = eb.read_dataset(path).transformed().loc["1960-01":"2019-06"].dropna(axis=1).to_numpy()
+    fresh = 120
+    model = eb.BoostVAR(y[:-fresh])
+    fits = {f'`method="{method}"`': model.fit(4, method=method) for method in METHODS}
+    fits |= {'`cov="diagonal"`': model.fit(4, cov="diagonal"), "least squares": VAR(y[:-fresh]).fit(4)}
+    errors = {name: one_step_errors(fit, y, fresh) for name, fit in fits.items()}
+    baseline = errors['`method="equation"`']
+    print("| fit | relative error |\n|---|---|")
+    for name, error in errors.items():
+        print(f"| {name} | {np.exp(np.log(error / baseline).mean()):.3f} |")
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", eb.StoppingWarning)
     for name in sys.argv[1:] or ("accuracy", "causality"):
-        {"accuracy": accuracy, "causality": causality}[name]()
+        {"accuracy": accuracy, "causality": causality}.get(name, partial(panel, name))()

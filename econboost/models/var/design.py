@@ -47,6 +47,7 @@ class SystemDesign(Design):
                 f"{self.layout.inputs[self.derived.argmax()]} is made from a response but is not one of its "
                 "lags, so the system would not be a VAR. Leave it out, or make it a response of its own."
             )
+        self._check_sizes()
         width = float(len(self.layout.inputs))
         _limits.check_memory("The cross-products", 3 * width * (width + len(self.rows)), "Use fewer lags.")
 
@@ -87,6 +88,16 @@ class SystemDesign(Design):
             self.notes.append(
                 f"The last date with every response is {show(frame.index[end - 1])}, so forecasts start there. "
                 f"Missing later: {listing(np.array(self.names)[holes[end:].any(axis=0)])}."
+            )
+
+    def _check_sizes(self) -> None:
+        # The search compares fourth powers of the data, which must stay within the range of a float.
+        names = [*self.names, *(series.name for series in self.layout.about)]
+        sizes = np.nan_to_num(np.abs(np.vstack([self.history.T, self.values]))).max(axis=1)
+        for k in np.flatnonzero((sizes > 1e60) | ((sizes > 0) & (sizes < 1e-60))):
+            raise ValueError(
+                f"The values of {names[k]!r} are of the order of {sizes[k]:.0e}, too far from 1 to compute with. "
+                "Change its units."
             )
 
     def _with_holes(self) -> list[str]:

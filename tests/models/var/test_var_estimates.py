@@ -127,7 +127,7 @@ def test_path_attributes_agree_with_results_at_a_step(method):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_units_and_order_of_the_series_do_not_matter(method):
-    units, shift = np.array([1e8, 1e-6, 1]), np.array([0, 0, 1e9])
+    units, shift = np.array([1e58, 1e-58, 1]), np.array([0, 0, 1e9])
     plain = eb.BoostVAR(DATA).fit(method=method)
     other = eb.BoostVAR((DATA * units + shift).iloc[::-1, ::-1]).fit(method=method)
     assert other.mstop == plain.mstop

@@ -56,6 +56,8 @@ def test_more_series_than_rows(method):
         (DATA.assign(word="a"), "'word' is not numeric"),
         (with_value("1980Q1", "infl", np.inf), "'infl' is infinite at 1980Q1"),
         (DATA.drop(pd.Period("1980Q1")), "skip 1980Q1"),
+        (DATA * [1, 1e100, 1], "'infl' are of the order"),
+        (DATA * [1, 1, 1e-100], "'tbilrate' are of the order"),
         (DATA.iloc[:5], "Too few rows"),
         (DATA.iloc[:, :0], "no series"),
     ],
