@@ -187,7 +187,7 @@ def _recipe(frame: Frame, name: str, horizon: int, target: str) -> dict[str, Boo
     if not len(known):
         raise ValueError(f"The response {name!r} has no values.")
     # A year of lags, as far as the sample supports them and no hole keeps them from being known at the origin.
-    unbroken = np.count_nonzero(known - np.arange(len(known)) == known[-1] + 1 - len(known))
+    unbroken = int(np.sum(known - np.arange(len(known)) == known[-1] + 1 - len(known)))
     year = int(np.clip(frame.timeline.season or 4, 2, 12))
     p = max(min(year, (len(known) - horizon) // _ROWS_PER_LAG, unbroken), 1)
 

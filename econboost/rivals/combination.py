@@ -28,6 +28,8 @@ if TYPE_CHECKING:
 
 
 class _Combined(Pool):
+    """A pool whose members are the user's own."""
+
     def fit(self) -> CombinationResults:
         """Fit each unfitted member with its default settings. The fitted ones are kept as they are."""
         with sharing():
@@ -191,11 +193,11 @@ class BottomUp(_Combined):
 class CombinationResults(Saveable):
     """The results of `Combination.fit` and `BottomUp.fit`."""
 
-    def __init__(self, model: _Combined) -> None:
+    def __init__(self, model: Pool) -> None:
         self._model = model
 
     @property
-    def model(self) -> _Combined:
+    def model(self) -> Pool:
         """The model, with the data of these results."""
         return self._model
 
@@ -271,7 +273,7 @@ class CombinationResults(Saveable):
     def _on(self, frame: Frame, refit: bool = False) -> Self:
         model = self._model
         if refit:
-            return model._refit(frame, model.horizon, model.target, None)  # type: ignore[return-value]
+            return model._refit(frame, model.horizon, model.target, None)
         with sharing():
             fits = {name: member.results._on(member.part(frame)) for name, member in model._members.items()}
         return type(self)(model._holding(fits, frame))
@@ -350,7 +352,7 @@ class CombinationResults(Saveable):
 
     @classmethod
     def _restore(cls, record: dict[str, Any], env: Mapping[str, Any]) -> Self:
-        kinds: dict[str, type[_Combined]] = {"BottomUp": BottomUp}
+        kinds: dict[str, type[Pool]] = {"BottomUp": BottomUp}
         return cls(kinds.get(record["class"], Combination)._restore(record, env))
 
 

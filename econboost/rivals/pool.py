@@ -141,6 +141,9 @@ class Pool:
                 first[name] = min(first.get(name, np.inf), lag)
         return first
 
+    def _refit(self, frame: Frame, horizon: int, target: str, options: Any) -> Any:
+        raise NotImplementedError
+
     def _settings(self) -> dict[str, Any]:
         data = records.frame_record(self._frame)
         return {"class": type(self).__name__, "name": self._name, "weights": self._weights, "data": data}
