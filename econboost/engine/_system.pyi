@@ -1,7 +1,7 @@
 from econboost._types import Floats, Ints
 
 def boost_pairs(
-    gram: Floats, scale: Floats, weighted: Floats, precision: Floats, nu: float, noise: float, most: int
+    gram: Floats, scale: Floats, weighted: Floats, precision: Floats, nu: float, most: int
 ) -> tuple[Ints, Ints, Floats]: ...
 def boost_rows(
     gram: Floats, scale: Floats, cross: Floats, white: Floats, spread: Floats, nu: float, most: int

@@ -14,7 +14,7 @@ cdef double TIE = 1 - 1e-11
 
 
 def boost_pairs(const double[:, ::1] gram, const double[::1] scale, double[:, ::1] weighted,
-                const double[:, ::1] precision, double nu, double noise, Py_ssize_t most):
+                const double[:, ::1] precision, double nu, Py_ssize_t most):
     """One coefficient a step. ``weighted`` is W R'X, and ``scale`` is 1 / x'x. Gives column, equation, delta."""
     cdef Py_ssize_t q = weighted.shape[0], p = weighted.shape[1], m = 0, i, j, k, at
     columns, equations, deltas = np.empty(most, np.intp), np.empty(most, np.intp), np.empty((most, 1))
@@ -30,7 +30,7 @@ def boost_pairs(const double[:, ::1] gram, const double[::1] scale, double[:, ::
             best = 0
             for i in range(q):
                 best = max(best, top[i] / precision[i, i])
-            if not best > noise:
+            if not best > 0:
                 break
             j, k = p, 0
             for i in range(q):
@@ -38,17 +38,16 @@ def boost_pairs(const double[:, ::1] gram, const double[::1] scale, double[:, ::
                 if top[i] >= enough:
                     row = &weighted[i, 0]
                     for at in range(j):
-                        if row[at] * row[at] * scale[at] >= enough:
+                        if row[at] * scale[at] * row[at] >= enough:
                             j, k = at, i
                             break
             if j == p:
                 break
             step = nu * weighted[k, j] * scale[j] / precision[k, k]
-            # weighted -= step * outer(precision[k], gram[j]); each row is scored while it is in the cache.
+            # weighted -= step * outer(precision[k], gram[j]), scored in the same pass
             for i in range(q):
                 if precision[k, i] != 0:
-                    axpy(p, -step * precision[k, i], &gram[j, 0], &weighted[i, 0])
-                    top_score(p, &weighted[i, 0], &scale[0], &top[i])
+                    axpy_top_score(p, -step * precision[k, i], &gram[j, 0], &weighted[i, 0], &scale[0], &top[i])
             column[m], equation[m], delta[m, 0] = j, k, step
             m += 1
             breathe(&pending, 2.0 * p * q)
@@ -75,7 +74,7 @@ def boost_rows(const double[:, ::1] gram, const double[::1] scale, double[:, ::1
             size[:] = 0
             for k in range(q):
                 _add_squares(p, &white[k, 0], &size[0])
-            best, j = 1e-28, -1
+            best, j = 1e-200, -1
             for i in range(p):
                 if size[i] * scale[i] * TIE > best:
                     best, j = size[i] * scale[i], i

@@ -115,8 +115,9 @@ static inline double dot(ptrdiff_t n, const double *x, const double *y) {
     return out;
 }
 
-/* *out = max(c**2 * scale), or 0 */
-BODY void top_score_body(ptrdiff_t n, const double *c, const double *scale, double *out) {
+/* c += a * x, unless x is NULL; then *out = max(c**2 * scale), or 0 */
+BODY void axpy_top_score_body(ptrdiff_t n, double a, const double *__restrict x, double *__restrict c,
+                              const double *__restrict scale, double *out) {
     double top[STRIP] = {0}, best = 0;
     ptrdiff_t j = 0;
     for (; j + STRIP <= n; j += STRIP) {
@@ -124,16 +125,24 @@ BODY void top_score_body(ptrdiff_t n, const double *c, const double *scale, doub
 #pragma GCC unroll 3 /* unrolled further, GCC no longer sees the vectors */
 #endif
         EACH(i, STRIP) {
+            if (x) c[j + i] += a * x[j + i];
             const double score = c[j + i] * scale[j + i] * c[j + i];
             top[i] = score > top[i] ? score : top[i];
         }
     }
     for (; j < n; j++) {
+        if (x) c[j] += a * x[j];
         const double score = c[j] * scale[j] * c[j];
         best = score > best ? score : best;
     }
     EACH(i, STRIP) best = top[i] > best ? top[i] : best;
     *out = best;
+}
+KERNEL(axpy_top_score, (ptrdiff_t n, double a, const double *x, double *c, const double *scale, double *out),
+       (n, a, x, c, scale, out))
+
+BODY void top_score_body(ptrdiff_t n, const double *c, const double *scale, double *out) {
+    axpy_top_score_body(n, 0, NULL, (double *)c, scale, out);
 }
 KERNEL(top_score, (ptrdiff_t n, const double *c, const double *scale, double *out), (n, c, scale, out))
 

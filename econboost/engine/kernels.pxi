@@ -12,6 +12,7 @@ cdef extern from "kernels.h" nogil:
     double dot(Py_ssize_t n, const double* x, const double* y)
     void add_outer_four(double a, const double* x, double* out, Py_ssize_t stride)
     void top_score(Py_ssize_t n, const double* c, const double* scale, double* out)
+    void axpy_top_score(Py_ssize_t n, double a, const double* x, double* c, const double* scale, double* out)
     void first_score(Py_ssize_t n, const double* c, const double* scale, double least, Py_ssize_t* out)
     void scatter(Py_ssize_t n, int width, double a, const int* first, const double* values, double* out)
 

@@ -83,9 +83,8 @@ class Moments:
 
     def boost_pairs(self, precision: Floats, nu: float, most: int) -> Steps:
         """Componentwise boosting under the inverse error covariance ``precision``."""
-        noise = 1e-28 * np.vdot(precision, self.spread)
         weighted = precision @ self.cross
-        return Steps(*_system.boost_pairs(self.gram, self.scale, weighted, precision, nu, noise, most))
+        return Steps(*_system.boost_pairs(self.gram, self.scale, weighted, precision, nu, most))
 
     def boost_rows(self, nu: float, most: int) -> Steps:
         """Row boosting. Once R'R is singular all columns tie, so from then on a diagonal is added to it."""

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from econboost import _limits
-from econboost._checks import NotDefined, listing, suggestion, whole
+from econboost._checks import listing, suggestion, whole
 from econboost._types import Floats
 from econboost.engine import _core
 from econboost.inference.draws import Draws, percentiles
@@ -18,6 +18,7 @@ from econboost.inference.resampling import Plan
 from econboost.models import resamples
 from econboost.models.boosting import Boosted, criterion_of, log_likelihood, require_likelihood
 from econboost.models.diagnostics import ResidualTests
+from econboost.models.mixins import BoostedEstimates
 from econboost.models.plots import BoostPlots
 from econboost.models.results import Results
 from econboost.stopping.criteria import CRITERIA
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
 
 
-class BoostResults(Results, ResidualTests, BoostPlots):
+class BoostResults(Results, BoostedEstimates, ResidualTests, BoostPlots):
     """The results of `BoostReg.fit`, with the names of statsmodels' ``AutoRegResults``.
 
     They never change: `at_step`, `bootstrap`, `append` and `apply` give new ones. Costly attributes are
@@ -34,7 +35,6 @@ class BoostResults(Results, ResidualTests, BoostPlots):
     """
 
     _fit: Boosted
-    _drawn: Draws | None = None
 
     # Estimates and fit
 
@@ -75,26 +75,6 @@ class BoostResults(Results, ResidualTests, BoostPlots):
         return float(
             criterion_of(self._design, self._model._loss, name, self.llf, self.df_model, path, self.mstop)
         )
-
-    @property
-    def aic(self) -> float:
-        """Akaike's criterion, on AutoReg's scale."""
-        return self._criterion("aic")
-
-    @property
-    def aicc(self) -> float:
-        """Akaike's criterion with the small-sample correction."""
-        return self._criterion("aicc")
-
-    @property
-    def bic(self) -> float:
-        """Schwarz's criterion."""
-        return self._criterion("bic")
-
-    @property
-    def hqic(self) -> float:
-        """Hannan and Quinn's criterion."""
-        return self._criterion("hqic")
 
     @property
     def aic_adj(self) -> float:
@@ -181,13 +161,6 @@ class BoostResults(Results, ResidualTests, BoostPlots):
         return pd.DataFrame(
             {name: criterion_of(design, loss, name, llf, df, path) for name in CRITERIA}, self._steps
         )
-
-    @property
-    def cv_path(self) -> pd.Series:
-        """The mean loss on test rows at every step."""
-        if self._fit.search.cv_path is None:
-            raise NotDefined("There is no cv_path, as this fit was not cross-validated. Fit with stop='cv'.")
-        return pd.Series(self._fit.search.cv_path, self._steps, name="cv", copy=True)
 
     def at_step(self, m: int) -> Self:
         """The results after ``m`` steps of the same path."""
@@ -294,32 +267,6 @@ class BoostResults(Results, ResidualTests, BoostPlots):
         new = copy.copy(self)
         new._drawn = resamples.bootstrap(self._fit, plan, n_jobs)
         return new
-
-    @property
-    def _draws(self) -> Draws:
-        if self._drawn is None:
-            self._drawn = self.bootstrap()._drawn
-        return self._drawn  # type: ignore[return-value]
-
-    @property
-    def bse(self) -> pd.Series:
-        """Bootstrap standard errors."""
-        return self._by_name(self._draws.errors)
-
-    @property
-    def tvalues(self) -> pd.Series:
-        """`params` over `bse`; NaN where no draw moved the coefficient."""
-        return self._by_name(self._draws.tvalues(self._fit.coef))
-
-    @property
-    def pvalues(self) -> pd.Series:
-        """Twice the smaller of the shares of draws at or below zero and at or above it."""
-        return self._by_name(self._draws.pvalues)
-
-    @property
-    def selection_frequency(self) -> pd.Series:
-        """The share of draws in which each coefficient is not zero."""
-        return self._by_name(self._draws.frequency)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Bootstrap percentile intervals, in columns 0 and 1 as in statsmodels."""

@@ -45,6 +45,10 @@ class Model:
         fitted_horizon = self._horizon if multistep == "direct" else 1
         self._design = Design(spec, frame, fitted_horizon, target, Selectors(), state)
         self._design.spec = spec.keeping(self._design.used)
+        self._check_design()
+
+    def _check_design(self) -> None:
+        """Refuse a design that the method cannot take."""
 
     @property
     def horizon(self) -> int:
@@ -123,14 +127,7 @@ class Model:
         return {self.endog_names: values}
 
     def _first_lags(self) -> dict[str, float]:
-        layout, first = self._design.layout, dict[str, float]()
-        nearest = np.full(len(layout.about), np.inf)
-        np.minimum.at(nearest, layout.series, layout.lag)
-        for series, lag in zip(layout.about, nearest.tolist(), strict=True):
-            for name in series.sources:
-                own = 0 if lag == 0 and name in series.current else np.inf if series.filled else max(lag, 1)
-                first[name] = min(first.get(name, np.inf), own)
-        return first
+        return self._design.layout.first_lags()
 
     def _refit(self, frame: Frame, horizon: int, target: str, options: Mapping[str, Any] | None) -> Results:
         model = self._relearnt(frame, horizon, target)

@@ -62,12 +62,10 @@ def _dynamic_start(design: Design, dynamic: Any, first: int) -> int:
         return n
     if isinstance(dynamic, bool | np.bool_):
         cut = first
+    elif isinstance(dynamic, int | np.integer):
+        cut = first + int(dynamic)
     else:
-        cut = (
-            first + int(dynamic)
-            if isinstance(dynamic, int | np.integer)
-            else _position(design.frame, dynamic, "dynamic")
-        )
+        cut = _position(design.frame, dynamic, "dynamic")
     return min(max(cut, int(design.layout.lag.max(initial=0)), design.spec.hold_back, 1), n)
 
 

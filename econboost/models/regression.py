@@ -18,8 +18,7 @@ from econboost.models.boosting import Boosted, read_options
 from econboost.models.model import Model
 from econboost.stopping.folds import CV
 from econboost.terms.builtin import lag_list
-from econboost.terms.scope import State
-from econboost.terms.specification import Specification, bind, callers_variables
+from econboost.terms.specification import bind, callers_variables
 from econboost.terms.syntax import quoted
 
 _TRENDS = {"n": 0, "c": 0, "t": 1, "ct": 1, "ctt": 2}
@@ -59,16 +58,7 @@ class _BoostModel(Model):
     def _fit(self, options: Mapping[str, Any]) -> BoostResults:
         return self._results(Boosted(self, options))
 
-    def _setup(
-        self,
-        spec: Specification,
-        frame: Frame,
-        horizon: int,
-        target: str,
-        multistep: str,
-        state: State | None = None,
-    ) -> None:
-        super()._setup(spec, frame, horizon, target, multistep, state)
+    def _check_design(self) -> None:
         if not self._loss.has_link:
             return
         name, y, top = self.endog_names, self._design.y, 1 if self._loss.name == "binomial" else np.inf

@@ -301,10 +301,8 @@ class Results(Saveable):
         fit = self._fit if self._is_iterated else self._fit.at_horizon(horizon)
         layout = fit.design.layout
         chosen = {layout.about[i].name for i in layout.series[fit.predictor.used].tolist()}
-        return {
-            name: name in chosen
-            for name in (layout.about[i].name for i in np.flatnonzero(np.bincount(layout.series)).tolist())
-        }
+        present = np.flatnonzero(np.bincount(layout.series)).tolist()
+        return {layout.about[i].name: layout.about[i].name in chosen for i in present}
 
     def _record(self) -> dict[str, Any]:
         applied = None if self._model is self._fit.model else records.frame_record(self._design.full)

@@ -34,9 +34,8 @@ class Learners:
     def of(cls, layout: Layout, marked: Bools) -> Learners:
         inputs = np.flatnonzero(marked)
         kinds = {"block": Kind.BLOCK, "spline": Kind.SPLINE}
-        kind = np.array([kinds.get(r.kind if r else "", Kind.COLUMN) for r in layout.roles], np.intp)[
-            layout.role[inputs]
-        ]
+        by_role = np.array([kinds.get(r.kind if r else "", Kind.COLUMN) for r in layout.roles], np.intp)
+        kind = by_role[layout.role[inputs]]
         begins = np.ones(len(inputs), bool)
         if (kind == Kind.BLOCK.value).any():
             number: dict[str, int] = {}

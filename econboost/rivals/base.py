@@ -18,8 +18,7 @@ from econboost.rivals.results import RivalResults
 from econboost.rivals.sample import Sample
 from econboost.stopping.rules import read_stop, stop_record
 from econboost.terms.columns import Role
-from econboost.terms.scope import State
-from econboost.terms.specification import Specification, bind, callers_variables
+from econboost.terms.specification import bind, callers_variables
 
 Options = Mapping[str, Any]
 
@@ -73,16 +72,7 @@ class Rival(Model):
         model._setup(*bound, horizon, target, multistep)
         return model
 
-    def _setup(
-        self,
-        spec: Specification,
-        frame: Frame,
-        horizon: int,
-        target: str,
-        multistep: str,
-        state: State | None = None,
-    ) -> None:
-        super()._setup(spec, frame, horizon, target, multistep, state)
+    def _check_design(self) -> None:
         layout = self._design.layout
         for number, j in zip(*np.unique(layout.role, return_index=True), strict=True):
             if (role := layout.roles[number]) and (reason := self._refusal(role)):

@@ -64,6 +64,17 @@ class Layout:
         marks = [(r and r.kind) == kind and (not methods or (r and r.method) in methods) for r in self.roles]
         return np.array(marks)[self.role]
 
+    def first_lags(self) -> dict[str, float]:
+        """For each data column, the nearest lag that must be known; infinity if its holes are filled."""
+        first = dict[str, float]()
+        nearest = np.full(len(self.about), np.inf)
+        np.minimum.at(nearest, self.series, self.lag)
+        for series, lag in zip(self.about, nearest.tolist(), strict=True):
+            for name in series.sources:
+                own = 0 if lag == 0 and name in series.current else np.inf if series.filled else max(lag, 1)
+                first[name] = min(first.get(name, np.inf), own)
+        return first
+
     def used(self, coef: Floats) -> Bools:
         """The inputs with a coefficient that is not zero."""
         if not self.inputs:
@@ -105,9 +116,8 @@ def lay_out(
     role = np.zeros(len(roles), np.intp)
     if len(distinct) > 1:
         role[:] = [distinct.index(r) for r in roles]
-    is_fixed, is_spline = (
-        np.array([r is not None and r.kind == k for r in distinct])[role] for k in ("fixed", "spline")
-    )
+    kinds = np.array([r.kind if r else "" for r in distinct])
+    is_fixed, is_spline = (kinds == "fixed")[role], (kinds == "spline")[role]
     number: dict[str, int] = {}
     identity = np.array([number.setdefault(s.name, len(number)) for s in columns.about], np.intp)
     key = columns.lag * (len(number) + 1) + identity[columns.series]

@@ -99,11 +99,8 @@ class Scope:
     def checked(self, columns: Columns) -> Columns:
         # Sums of squares of anything larger would overflow.
         values = columns.values
-        if (
-            not (values.max(initial=0) <= 1e120 and values.min(initial=0) >= -1e120)
-            and (wrong := np.abs(values) > 1e120).any()
-        ):
-            row, at = np.argwhere(wrong)[0]
+        if max(np.fmax.reduce(values, None, initial=0), -np.fmin.reduce(values, None, initial=0)) > 1e120:
+            row, at = np.argwhere(np.abs(values) > 1e120)[0]
             value = columns.values[row, at]
             raise ValueError(
                 f"{columns.about[row].name!r} is {'infinite' if np.isinf(value) else f'too large ({value:g})'} at "

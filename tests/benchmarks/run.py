@@ -29,6 +29,7 @@ from harness import (  # noqa: E402
     standardised,
 )
 from statsmodels.tsa.ar_model import AutoReg  # noqa: E402
+from systems import fit_var, var  # noqa: E402
 
 import econboost as eb  # noqa: E402
 
@@ -167,7 +168,12 @@ def backtest(data):
         memory(f"  memory for {origins} origins", 150, race, data, origins)
 
 
-GROUPS = {group.__name__: group for group in (fits, mboost, scaling, bootstrap, backtest)}
+def systems(data):
+    var(data)
+    memory("  memory above the data", 1000, fit_var, data)
+
+
+GROUPS = {group.__name__: group for group in (fits, mboost, scaling, bootstrap, systems, backtest)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Mapping, Sequence
-from typing import Any, Self, cast
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,6 @@ import pandas as pd
 from econboost._checks import listing
 from econboost._types import Floats
 from econboost.data.frames import Frame, as_table
-from econboost.models.model import Model
 from econboost.models.var.design import SystemDesign
 from econboost.models.var.fit import TRENDS, SystemFit, read_options
 from econboost.models.var.results import BoostVARResults
@@ -141,7 +140,7 @@ class BoostVAR:
         return dict(zip(design.names, design.responses.T, strict=True))
 
     def _first_lags(self) -> dict[str, float]:
-        return Model._first_lags(cast("Model", self)) | dict.fromkeys(self._design.response.sources, 1.0)
+        return self._design.layout.first_lags() | dict.fromkeys(self._design.response.sources, 1.0)
 
     def _refit(
         self, frame: Frame, horizon: int, target: str, options: Mapping[str, Any] | None

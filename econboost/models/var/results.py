@@ -15,6 +15,7 @@ from econboost._types import Floats
 from econboost.data.frames import Frame
 from econboost.inference.draws import Draws, percentiles
 from econboost.inference.resampling import Plan
+from econboost.models.mixins import BoostedEstimates
 from econboost.models.results import steps_from
 from econboost.models.var import forecasts, resamples
 from econboost.models.var.fit import SystemFit, read_options
@@ -31,13 +32,12 @@ if TYPE_CHECKING:
     from econboost.models.var.model import BoostVAR
 
 
-class BoostVARResults(SystemPlots, SystemTests, Saveable):
+class BoostVARResults(SystemPlots, SystemTests, BoostedEstimates, Saveable):
     """The results of `BoostVAR.fit`, with the names of statsmodels' ``VARResults``.
 
     They never change: `at_step` and `bootstrap` give new ones. Costly attributes are computed on first use.
     """
 
-    _drawn: Draws | None = None
     _target = "point"
 
     def __init__(self, model: BoostVAR, fit: SystemFit) -> None:
@@ -127,26 +127,6 @@ class BoostVARResults(SystemPlots, SystemTests, Saveable):
         return float(criterion(name, self._log_det(name), self.df_model * self.neqs, self.nobs, self.neqs))
 
     @property
-    def aic(self) -> float:
-        """Akaike's criterion, on VARResults' scale."""
-        return self._criterion("aic")
-
-    @property
-    def aicc(self) -> float:
-        """The corrected criterion of Lutz and Bühlmann. It tends to `aic` plus `neqs` in a long sample."""
-        return self._criterion("aicc")
-
-    @property
-    def bic(self) -> float:
-        """Schwarz's criterion."""
-        return self._criterion("bic")
-
-    @property
-    def hqic(self) -> float:
-        """Hannan and Quinn's criterion."""
-        return self._criterion("hqic")
-
-    @property
     def fpe(self) -> float:
         """The final prediction error."""
         log_det, spare = self._log_det("fpe"), self.df_resid
@@ -215,13 +195,6 @@ class BoostVARResults(SystemPlots, SystemTests, Saveable):
         }
         return pd.DataFrame(table, self._steps)
 
-    @property
-    def cv_path(self) -> pd.Series:
-        """The mean of e'We over test rows at every step, where W is the inverse of the fit's ``cov``."""
-        if self._fit.search.cv_path is None:
-            raise NotDefined("There is no cv_path, as this fit was not cross-validated. Fit with stop='cv'.")
-        return pd.Series(self._fit.search.cv_path, self._steps, name="cv", copy=True)
-
     def at_step(self, m: int) -> Self:
         """The results after ``m`` steps of the same path."""
         last, stop = len(self._steps) - 1, self._options["stop"]
@@ -274,37 +247,11 @@ class BoostVARResults(SystemPlots, SystemTests, Saveable):
         return new
 
     @property
-    def _all_draws(self) -> Draws:
-        if self._drawn is None:
-            self._drawn = self.bootstrap()._drawn
-        return self._drawn  # type: ignore[return-value]
-
-    @property
     def _draws(self) -> Draws:
         """Those of the coefficients, without the covariances."""
         return Draws(self._all_draws.plan, self._all_draws.values[:, : -self.neqs])
 
-    @property
-    def bse(self) -> pd.DataFrame:
-        """Bootstrap standard errors."""
-        return self._by_name(self._draws.errors)
-
-    stderr = bse
-
-    @property
-    def tvalues(self) -> pd.DataFrame:
-        """`params` over `bse`; NaN where no draw moved the coefficient."""
-        return self._by_name(self._draws.tvalues(self._fit.coef))
-
-    @property
-    def pvalues(self) -> pd.DataFrame:
-        """Twice the smaller of the shares of draws at or below zero and at or above it."""
-        return self._by_name(self._draws.pvalues)
-
-    @property
-    def selection_frequency(self) -> pd.DataFrame:
-        """The share of draws in which each coefficient is not zero."""
-        return self._by_name(self._draws.frequency)
+    stderr = BoostedEstimates.bse
 
     @property
     def _pairs(self) -> pd.MultiIndex:

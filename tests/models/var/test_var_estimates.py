@@ -25,18 +25,14 @@ def test_long_run_is_least_squares(method, trend, extra):
     names = "coefs intercept fittedvalues resid sigma_u_mle llf nobs k_ar neqs"
     for name in names.split():
         assert_allclose(getattr(ours, name), getattr(theirs, name), rtol=1e-6, atol=1e-9, err_msg=name)
-    # The path ends once this response has converged, when the hat matrix is only near the projection.
-    assert 0 <= round(theirs.df_model - ours.df_model, 9) < 0.01
-    rescaled = theirs.df_resid / ours.df_resid
-    assert_allclose(ours.sigma_u, theirs.sigma_u * rescaled, rtol=1e-6)
-    for name in ("aic", "bic", "hqic", "fpe"):
-        assert_allclose(getattr(ours, name), getattr(theirs, name), rtol=1e-3, err_msg=name)
+    for name in ("df_model", "sigma_u", "aic", "bic", "hqic", "fpe"):
+        assert_allclose(getattr(ours, name), getattr(theirs, name), rtol=1e-6, err_msg=name)
     assert_allclose(np.abs(ours.roots), np.abs(theirs.roots), rtol=1e-6)
     assert ours.is_stable() == theirs.is_stable() and ours.names == theirs.names
     assert_allclose(ours.forecast(y, 5, future), theirs.forecast(y, 5, future), rtol=1e-6)
     assert_allclose(ours.get_forecast(5, future).predicted_mean, theirs.forecast(y, 5, future), rtol=1e-6)
     for name in ("irfs", "orth_irfs", "cum_effects", "orth_cum_effects", "lr_effects", "orth_lr_effects"):
-        expected = getattr(theirs.irf(6), name) * (rescaled**0.5 if "orth" in name else 1)
+        expected = getattr(theirs.irf(6), name)
         assert_allclose(getattr(ours.irf(6), name), expected, rtol=1e-5, atol=1e-10)
     assert_allclose(ours.fevd(6).decomp, theirs.fevd(6).decomp, atol=1e-7)
     assert ours.test_normality() == theirs.test_normality()
