@@ -1,9 +1,7 @@
 """Boosting for time-series econometrics, in the manner of statsmodels."""
 
-from __future__ import annotations
-
-import econboost.engine  # noqa: F401  (first, so that an unbuilt checkout says how to build it)
-from econboost import rivals
+# The engine comes first, so that an unbuilt checkout says how to build it.
+from econboost import engine, rivals  # noqa: F401
 from econboost.auto import AutoBoost, AutoBoostResults
 from econboost.data.dataset import Dataset, load_us_macro
 from econboost.data.reader import read_dataset

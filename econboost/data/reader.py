@@ -46,7 +46,7 @@ def read_dataset(
 
     Parameters
     ----------
-    source : path or buffer
+    source : os.PathLike or buffer
         A CSV, TSV or xlsx file. A buffer may hold text or bytes, and is left open.
     dayfirst : bool, optional
         Whether 01/02/1959 is the first of February. By default, whichever makes the dates regular.

@@ -45,7 +45,8 @@ class Steps:
     def slopes(self, columns: int, equations: int) -> Floats:
         """The sum of the steps: columns by equations."""
         at = self.column[:, None] * equations + self.equations
-        return np.bincount(at.ravel(), self.delta.ravel(), columns * equations).reshape(columns, equations)
+        sums = np.bincount(at.ravel(), self.delta.ravel(), columns * equations)
+        return sums.astype(float).reshape(columns, equations)
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +91,9 @@ class Moments:
         """Row boosting. Once R'R is singular all columns tie, so from then on a diagonal is added to it."""
         cross, spread = self.cross.copy(), self.spread.copy()
         unit = _root_diagonal(spread)
-        columns, deltas, done = [np.empty(0, np.intp)], [np.empty((0, len(spread)))], False
+        columns: list[Ints] = [np.empty(0, np.intp)]
+        deltas: list[Floats] = [np.empty((0, len(spread)))]
+        done = False
         while most and not done:
             values, vectors = np.linalg.eigh(spread / np.outer(unit, unit))
             if values[0] < 1e-10:

@@ -66,7 +66,7 @@ def backtest(
         For a column, how many of its latest periods are not yet published at the origin.
     n_jobs : int
         The number of joblib workers. Under joblib's Dask backend the work goes to the cluster.
-    checkpoint : path, optional
+    checkpoint : str or os.PathLike, optional
         A folder that keeps each finished refit. The same call resumes from it.
     progress : bool, optional
         Show a progress bar. By default it appears once a run proves long.

@@ -85,7 +85,8 @@ class Additive:
     def _curves(self) -> list[tuple[Role, Ints, Floats, Floats, Floats]]:
         """The splines in use, with those of one shape together so that they are evaluated at once."""
         active = set(self._active.tolist())
-        curves, groups = [s for s in self.layout.splines if s.column in active], []
+        curves = [s for s in self.layout.splines if s.column in active]
+        groups: list[tuple[Role, Ints, Floats, Floats, Floats]] = []
         for role in dict.fromkeys(s.role for s in curves):
             members = [s for s in curves if s.role == role]
             column, low, high = (np.array([s[i] for s in members]) for i in range(3))

@@ -59,7 +59,7 @@ def load(path: str | os.PathLike[str], env: Mapping[str, Any] | None = None) -> 
 
     Parameters
     ----------
-    path : str or path
+    path : str or os.PathLike
         The file.
     env : dict, optional
         Your own functions and objects that the formula uses, by name. To allow a method such as
