@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from econboost._checks import listing, option, suggestion
-from econboost.data.dates import label, ordinals, regular_dates, shifted
+from econboost.data.dates import ordinals, regular_dates, shifted
 from econboost.data.tcodes import LOGS, MEMORY, SUMS, Codes, checked_codes, invert, transform
+from econboost.data.timeline import show
 
 _Forecast = TypeVar("_Forecast", pd.Series, pd.DataFrame)
 
@@ -54,7 +55,7 @@ class Dataset:
     def __repr__(self) -> str:
         dates = self._levels.index
         return (
-            f"<Dataset: {self._levels.shape[1]} series, {label(dates[0])} to {label(dates[-1])}, "
+            f"<Dataset: {self._levels.shape[1]} series, {show(dates[0])} to {show(dates[-1])}, "
             f"{'with' if self._codes else 'no'} transformation codes>"
         )
 
@@ -133,7 +134,7 @@ class Dataset:
                 step = int(stuck.min())
                 absent = np.flatnonzero(np.isnan(path[:step])) + 1
                 raise ValueError(
-                    f"The level of {name!r} (code {code}) at {label(self._date(origin + step))} cannot be "
+                    f"The level of {name!r} (code {code}) at {show(self._date(origin + step))} cannot be "
                     f"had from these {target!r} forecasts, which lack the steps {listing(absent)}. "
                     f"Pass the whole path, as from forecast({horizons.max()})."
                 )
@@ -187,8 +188,8 @@ class Dataset:
                 raise ValueError
         except (TypeError, ValueError):
             raise ValueError(
-                f"The forecast's dates ({listing(map(label, dates), 2)}) are not of the data's kind, "
-                f"such as {label(own[-1])}. Index it by its target dates."
+                f"The forecast's dates ({listing(map(show, dates), 2)}) are not of the data's kind, "
+                f"such as {show(own[-1])}. Index it by its target dates."
             ) from None
         return ordinals(dates) - ordinals(own[:1])[0]
 
@@ -197,14 +198,14 @@ class Dataset:
         positions = self._positions(forecast.index)
         if (repeated := positions[pd.Index(positions).duplicated()]).size:
             raise ValueError(
-                f"The forecast has several values for {label(self._date(repeated[0]))}. Keep one."
+                f"The forecast has several values for {show(self._date(repeated[0]))}. Keep one."
             )
         origin = int(positions.min()) - 1
         if (stated := forecast.attrs.get("origin")) is not None:
             origin = int(self._positions(pd.Index([str(stated)]))[0])
         if positions.min() <= origin:
             raise ValueError(
-                f"The forecast for {label(self._date(positions.min()))} is not after its origin, {stated}. "
+                f"The forecast for {show(self._date(positions.min()))} is not after its origin, {stated}. "
                 "Pass only later dates."
             )
         return origin, positions - origin
@@ -217,8 +218,8 @@ class Dataset:
             value = series[at] if 0 <= at < len(series) else np.nan
             if np.isnan(value) or (code in LOGS and value <= 0) or (code == 7 and at < origin and value == 0):
                 raise ValueError(
-                    f"A forecast of {name!r} (code {code}) from {label(self._date(origin))} builds on its "
-                    f"level at {label(self._date(at))}, which is {'unknown' if np.isnan(value) else value}. "
+                    f"A forecast of {name!r} (code {code}) from {show(self._date(origin))} builds on its "
+                    f"level at {show(self._date(at))}, which is {'unknown' if np.isnan(value) else value}. "
                     "Pass a path that starts right after a usable level, or set forecast.attrs['origin']."
                 )
         return series[list(positions)]
@@ -251,7 +252,7 @@ def _checked_levels(levels: pd.DataFrame | pd.Series) -> pd.DataFrame:
         column[:] = pd.to_numeric(series, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
         if (bad := np.flatnonzero(~np.isfinite(column) & series.notna().to_numpy())).size:
             raise ValueError(
-                f"{name!r} at {label(dates[bad[0]])} has {series.astype(object).iloc[bad[0]]!r}, which is "
+                f"{name!r} at {show(dates[bad[0]])} has {series.astype(object).iloc[bad[0]]!r}, which is "
                 "not a finite number. Correct it, or make it NaN."
             )
     frame = pd.DataFrame(values, dates.rename("date"), levels.columns).sort_index()

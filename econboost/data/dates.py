@@ -11,6 +11,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from econboost.data.timeline import show
+
 FREQUENCIES = ("Y", "Q", "M", "W", "B", "D")
 
 _MONTH_NAMES = "january february march april may june july august september october november december"
@@ -119,7 +121,7 @@ def parse_dates(
             )
             raise ValueError(
                 f"The dates {texts[0]!r} to {texts[-1]!r} are ambiguous: they are regular both as "
-                f"{label(index[0])} to {label(index[-1])} and as {label(other[0])} to {label(other[-1])}. "
+                f"{show(index[0])} to {show(index[-1])} and as {show(other[0])} to {show(other[-1])}. "
                 f"Pass {remedy}."
             )
     last = index.max()
@@ -128,7 +130,7 @@ def parse_dates(
         and last.year > datetime.date.today().year + 1
     ):
         warnings.warn(
-            f"The years have two digits, and were taken to end in the future, at {label(last)}. "
+            f"The years have two digits, and were taken to end in the future, at {show(last)}. "
             "If that is wrong, write them with four.",
             stacklevel=3,
         )
@@ -218,7 +220,7 @@ def regular_dates(dates: pd.Index, freq: str | None = None, rows: Sequence[int] 
         if freq != "B":
             dates = dates.to_period(freq)
         elif (weekend := dates[dates.day_of_week > 4]).size:
-            raise _IrregularError(f"{label(weekend[0])} is not a business day. Pass freq='D'.")
+            raise _IrregularError(f"{show(weekend[0])} is not a business day. Pass freq='D'.")
     counts = ordinals(dates)
     order = np.argsort(counts, kind="stable")
     steps = np.diff(counts[order])
@@ -227,11 +229,11 @@ def regular_dates(dates: pd.Index, freq: str | None = None, rows: Sequence[int] 
         before, after = order[faults[0]], order[faults[0] + 1]
         where = f" (rows {rows[before]} and {rows[after]})" if rows else ""
         if steps[faults[0]] == 0:
-            message = f"The date {label(dates[before])} is repeated{where}. Keep one row for each period."
+            message = f"The date {show(dates[before])} is repeated{where}. Keep one row for each period."
         else:
             message = (
-                f"The dates skip {label(shifted(dates[before], 1))}: {label(dates[before])} is followed by "
-                f"{label(dates[after])}{where}. Add a row for each absent period; its values may be empty."
+                f"The dates skip {show(shifted(dates[before], 1))}: {show(dates[before])} is followed by "
+                f"{show(dates[after])}{where}. Add a row for each absent period; its values may be empty."
             )
         raise _IrregularError(message, faults=np.abs(steps - 1).sum() / len(counts))
     return dates
@@ -247,8 +249,3 @@ def ordinals(dates: pd.Index) -> np.ndarray:
 def shifted(date: pd.Period | pd.Timestamp | int, periods: int) -> pd.Period | pd.Timestamp | int:
     """The date that many periods, or business days, later."""
     return date + (pd.offsets.BDay(periods) if isinstance(date, pd.Timestamp) else periods)
-
-
-def label(date: object) -> str:
-    """A date as messages show it."""
-    return str(date).removesuffix(" 00:00:00")

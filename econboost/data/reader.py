@@ -12,7 +12,8 @@ import pandas as pd
 from econboost._checks import listing, option
 from econboost.data.cells import Cell, Row, Source, read_table
 from econboost.data.dataset import Dataset
-from econboost.data.dates import FREQUENCIES, label, looks_like_date, parse_dates
+from econboost.data.dates import FREQUENCIES, looks_like_date, parse_dates
+from econboost.data.timeline import show
 from econboost.data.values import is_number, is_prose, parse_number, parse_values
 
 _DATE_HEADING = re.compile(
@@ -92,7 +93,7 @@ def read_dataset(
 
     def place(at: int) -> str:
         row, column = divmod(at, len(series))
-        return f"{series[column]!r} at {label(dates[row])} (row {body[row].number})"
+        return f"{series[column]!r} at {show(dates[row])} (row {body[row].number})"
 
     cells = [_cell(row, column) for row in body for column in names]
     values = parse_values(cells, decimal, table.delimiter, place).reshape(len(body), -1)

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from econboost._checks import listing, suggestion
-from econboost.data.dates import label
+from econboost.data.timeline import show
 
 Codes: TypeAlias = int | Mapping[Any, Any] | pd.Series
 
@@ -56,7 +56,7 @@ def transform(levels: pd.DataFrame, codes: Mapping[Hashable, int]) -> pd.DataFra
         # The last level under code 7 divides nothing, so it may be zero.
         bad = x <= 0 if code in LOGS else np.append(x[:-1] == 0, False) & (code == 7)
         if bad.any():
-            reports.append(f"{name!r} (code {code}) at {listing(map(label, levels.index[bad]))}")
+            reports.append(f"{name!r} (code {code}) at {listing(map(show, levels.index[bad]))}")
         usable = np.where(bad, np.nan, x)
         if code == 7:
             result = np.diff(x[1:] / usable[:-1])

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import threading
 import warnings
 from dataclasses import dataclass, field
@@ -43,7 +42,7 @@ class Race:
         models = []
         for entrant in self.entrants:
             record = _without_learnt(entrant.model._record(), data)
-            models.append([entrant.name, record, _plain(entrant.options), entrant.response])
+            models.append([entrant.name, record, entrant.options, entrant.response])
         known = [
             [entrant.ahead, entrant.withheld, entrant.note != "", entrant.frame.values]
             for entrant in self.entrants
@@ -136,9 +135,3 @@ def _without_learnt(record: Any, data: list[Any]) -> Any:
     if "data" in record:
         data.append(record["data"])
     return {key: _without_learnt(item, data) for key, item in record.items() if key not in ("data", "state")}
-
-
-def _plain(value: Any) -> Any:
-    if dataclasses.is_dataclass(value) and not isinstance(value, type):
-        return dataclasses.asdict(value)
-    return {key: _plain(item) for key, item in value.items()} if isinstance(value, dict) else value

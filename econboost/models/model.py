@@ -47,6 +47,13 @@ class Model:
         self._design.spec = spec.keeping(self._design.used)
         self._check_design()
 
+    @classmethod
+    def _with_defaults(cls, spec: Specification, frame: Frame, horizon: int, target: str) -> Self:
+        """A direct model from a bound formula."""
+        model = cls.__new__(cls)
+        model._setup(spec, frame, horizon, target, "direct")
+        return model
+
     def _check_design(self) -> None:
         """Refuse a design that the method cannot take."""
 

@@ -26,7 +26,7 @@ _TRENDS = {"n": 0, "c": 0, "t": 1, "ct": 1, "ctt": 2}
 
 class _BoostModel(Model):
     _results = BoostResults
-    _from_arrays = True
+    _from_arrays = False
 
     def fit(
         self,
@@ -116,7 +116,7 @@ class BoostReg(_BoostModel):
     def __init__(
         self, endog: Any, exog: Any, *, loss: str | Huber | Quantile = "squared", weights: Any = None
     ) -> None:
-        self._loss = Loss.of(loss)
+        self._loss, self._from_arrays = Loss.of(loss), True
         frame, name = _frame_of(endog, exog, regular=False)
         self._setup(*bind(f"{quoted(name)} ~ _exog()", frame, {}, weights), 1, "point", "direct")
 
@@ -152,7 +152,7 @@ class BoostReg(_BoostModel):
             One for each target date, or the name of a column. Zero leaves a date out.
         """
         model = cls.__new__(cls)
-        model._loss, model._from_arrays = Loss.of(loss), False
+        model._loss = Loss.of(loss)
         model._setup(
             *bind(formula, Frame.of(data), callers_variables(1), weights), horizon, target, multistep
         )
@@ -200,7 +200,7 @@ class BoostAR(_BoostModel):
         loss: str | Huber | Quantile = "squared",
         weights: Any = None,
     ) -> None:
-        self._loss = Loss.of(loss)
+        self._loss, self._from_arrays = Loss.of(loss), True
         frame, name = _frame_of(endog, exog, regular=True)
         orders = lag_list(0 if lags is None else lags)
         if 0 in orders:

@@ -15,12 +15,16 @@ from econboost._sharing import sharing
 from econboost._types import Floats
 from econboost.data.frames import Frame
 from econboost.data.timeline import show
+from econboost.models.regression import BoostReg
 from econboost.models.results import Results, dated_forecast
 from econboost.models.summaries import sample_notes
 from econboost.report.tables import make_summary, number
+from econboost.rivals.base import Rival
+from econboost.rivals.learners import Sklearn
 from econboost.rivals.pool import Pool, members_of, weights_of
+from econboost.rivals.regressions import OLS
 from econboost.storage.files import Saveable, results_record
-from econboost.terms.specification import callers_variables
+from econboost.terms.specification import bind, callers_variables
 from econboost.terms.syntax import parse, quoted
 
 if TYPE_CHECKING:
@@ -151,23 +155,23 @@ class BottomUp(_Combined):
         """
         if not isinstance(weights, Mapping | pd.Series):
             raise TypeError("weights must map each component to its weight, as in {'a': 0.6, 'b': 0.4}.")
-        if model is None:
-            from econboost import rivals
-
-            model = rivals.OLS
+        model = OLS if model is None else model
+        if not (isinstance(model, type) and issubclass(model, BoostReg | Rival)) or model is Sklearn:
+            raise TypeError(
+                "model must be BoostReg or a rival's class that needs only a formula. For any other, make each "
+                "component's model and pass them to BottomUp(models, weights)."
+            )
         frame, (left, _, right) = Frame.of(data), str(formula).partition("~")
         responses = None if left.strip() in frame else parse(formula).responses
         aggregate = left.strip() if responses is None else responses[0].name
         if aggregate is None or (responses and len(responses) > 1):
             raise ValueError(f"The left side must be the aggregate's name, not {left.strip()}.")
-        # from_formula reads its caller's variables, so the call is made among those of our own caller.
-        variables, models = dict(callers_variables(1)), {}
+        variables, models = callers_variables(1), {}
         with sharing():
             for name in map(str, dict(weights)):
                 frame.numbers(name)
                 text = f"{quoted(name)} ~{_renamed(right, aggregate, name)}"
-                call = {"_make": model.from_formula, "_given": (text, frame), "_h": horizon, "_t": target}
-                models[name] = eval("_make(*_given, horizon=_h, target=_t)", variables, call)
+                models[name] = model._with_defaults(*bind(text, frame, variables), horizon, target)
         return cls(models, weights, aggregate=aggregate)
 
     def _responses(self) -> dict[str, Floats]:

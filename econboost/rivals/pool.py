@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -17,9 +17,6 @@ from econboost.data.timeline import is_dated, show
 from econboost.storage import records
 from econboost.storage.files import restore_results
 from econboost.terms.specification import WEIGHTS
-
-if TYPE_CHECKING:
-    pass
 
 
 class Member(NamedTuple):
@@ -149,7 +146,7 @@ class Pool:
         return {"class": type(self).__name__, "name": self._name, "weights": self._weights, "data": data}
 
     def _record(self) -> dict[str, Any]:
-        members = [[name, m.model._record(), repr(m.options)] for name, m in self._members.items()]
+        members = [[name, m.model._record(), m.options] for name, m in self._members.items()]
         return {**self._settings(), "members": members}
 
     @classmethod
