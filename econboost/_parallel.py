@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numbers
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -26,11 +27,15 @@ def in_pieces(
     import joblib
     from tqdm.auto import tqdm
 
-    parallel = joblib.Parallel(n_jobs=check_jobs(n_jobs), return_as="generator")
+    # Dask takes a worker's copy of the job away as soon as no task is waiting for it, so it must see them all.
+    on_dask = "Dask" in type(joblib.parallel.get_active_backend()[0]).__name__
+    ahead = "all" if on_dask else "2 * n_jobs"
+    parallel = joblib.Parallel(n_jobs=check_jobs(n_jobs), return_as="generator", pre_dispatch=ahead)
     results = parallel(joblib.delayed(_on_one_thread)(work, job, piece) for piece in pieces)
-    with tqdm(
-        total=sum(sizes), desc=label, disable=progress is False, delay=0 if progress else 3, leave=False
-    ) as bar:
+    # A log file keeps every update, so it gets few.
+    pace = 0.1 if getattr(sys.stderr, "isatty", bool)() or "ipykernel" in sys.modules else 10
+    style = {"disable": progress is False, "delay": 0 if progress else 3, "mininterval": pace, "leave": False}
+    with tqdm(total=sum(sizes), desc=label, **style) as bar:
         for size, result in zip(sizes, results, strict=True):
             bar.update(size)
             yield result

@@ -185,3 +185,11 @@ def test_the_accuracy_study_runs():
     (table,) = runpy.run_path(str(STUDIES / "autoboost_accuracy.py"))["main"](["--quick"])
     assert table.shape == (4, 3) and (table["worst"] >= table[1]).all()
     assert table[1].nunique() == 4
+
+
+def test_fitted_values_are_the_members_mean():
+    data = eb.load_us_macro().transformed()
+    res = eb.AutoBoost(data, "realgdp").fit()
+    members = sum(member.fittedvalues for member in res.members.values()).dropna()
+    np.testing.assert_allclose(res.fittedvalues, members / len(res.members))
+    np.testing.assert_allclose(res.fittedvalues + res.resid, data["realgdp"].iloc[-res.nobs :], atol=1e-14)

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from econboost._checks import listing, option, suggestion
+from econboost._checks import listing, option, suggestion, warn
 from econboost.data.dates import ordinals, regular_dates, shifted
 from econboost.data.tcodes import LOGS, MEMORY, SUMS, Codes, checked_codes, invert, transform
 from econboost.data.timeline import show
@@ -129,7 +129,8 @@ class Dataset:
         for column, name, code in zip(values.T, names, codes, strict=True):
             path = np.full(horizons.max(), np.nan)
             path[horizons - 1] = column
-            levels = invert(path, self._anchors(name, code, origin), code, target)[horizons - 1]
+            with np.errstate(over="ignore"):
+                levels = invert(path, self._anchors(name, code, origin), code, target)[horizons - 1]
             if (stuck := horizons[np.isnan(levels) & ~np.isnan(column)]).size:
                 step = int(stuck.min())
                 absent = np.flatnonzero(np.isnan(path[:step])) + 1
@@ -139,9 +140,31 @@ class Dataset:
                     f"Pass the whole path, as from forecast({horizons.max()})."
                 )
             column[:] = levels
+            self._doubt(name, code, origin, forecast.attrs, target == "point" and horizons.max() > 1)
         if isinstance(forecast, pd.Series):
             return pd.Series(values[:, 0], forecast.index, name=forecast.name)
         return pd.DataFrame(values, forecast.index, forecast.columns)
+
+    def _doubt(self, name: Hashable, code: int, origin: int, attrs: Mapping[Any, Any], is_path: bool) -> None:
+        """Warn of levels that are probably not what was meant."""
+        if attrs.get("quantile") and is_path and MEMORY[code]:
+            warn(
+                f"These are quantiles or bounds for single periods of {name!r}, and they do not add up to those of "
+                "its level. Fit with target='sum', or 'double_sum' for a second difference."
+            )
+        recent = self._levels[[name]].iloc[max(origin - MEMORY[code], 0) : origin + 1]
+        if (
+            "last" in attrs
+            and len(recent) > MEMORY[code]
+            and (recent.to_numpy() > (0 if code > 3 else -np.inf)).all()
+        ):
+            expected = transform(recent, {name: code}).iloc[-1, 0]
+            if not np.isclose(attrs["last"], expected, rtol=0.5, atol=1e-12):
+                warn(
+                    f"The model saw {name!r} at {attrs['last']:.4g} in {attrs['origin']}, where code {code} gives "
+                    f"{expected:.4g}. Unless you have converted the forecast, it is in other units and the levels "
+                    "are wrong. Fit to transformed() as it is, or pass the right tcodes."
+                )
 
     def _code(
         self, name: Hashable, given: Mapping[Hashable, int], attrs: Mapping[Any, Any], width: int

@@ -108,7 +108,8 @@ class Frame:
     def series(self, name: str) -> pd.Series:
         """A column for a user's expression, in its first type where holes allow."""
         if name in self.levels:
-            return pd.Series(pd.Categorical(self.labels[name], self.levels[name]), self.index, name=name)
+            levels = dict.fromkeys([*self.levels[name], *(v for v in self.labels[name] if v is not None)])
+            return pd.Series(pd.Categorical(self.labels[name], list(levels)), self.index, name=name)
         if name in self.labels:
             return pd.Series(self.labels[name], self.index, name=name).infer_objects()
         values = self.numbers(name)
@@ -128,9 +129,17 @@ class Frame:
             return np.array_equal(self.numbers(name), given.to_numpy(), equal_nan=True)
         return bool(np.all(_objects(self.series(name)) == _objects(given)))
 
-    def with_column(self, name: str, column: pd.Series | None) -> Frame:
-        """With one column added or replaced, matched by date; None makes it empty."""
-        return self.with_columns((pd.Series(np.nan, self.index) if column is None else column).to_frame(name))
+    def with_numbers(self, name: str, values: Floats) -> Frame:
+        """With one numeric column added or replaced, row for row."""
+        if name not in self.row:
+            return replace(self, names=[*self.names, name], values=np.vstack([self.values, values]))
+        table = self.values.copy()
+        table[self.row[name]] = values
+        return replace(self, values=table, kinds={k: kind for k, kind in self.kinds.items() if k != name})
+
+    def with_column(self, name: str, column: pd.Series) -> Frame:
+        """With one column added or replaced, matched by date."""
+        return self.with_columns(column.to_frame(name))
 
     def with_columns(self, table: pd.DataFrame) -> Frame:
         new = _split(

@@ -24,4 +24,12 @@ class Prediction(PredictionResults):
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """The ``lower`` and ``upper`` ends of the 1 - alpha interval at each date."""
-        return pd.DataFrame(percentiles(self._draws, alpha).T, self._mean.index, ["lower", "upper"])
+        bounds = pd.DataFrame(percentiles(self._draws, alpha).T, self._mean.index, ["lower", "upper"])
+        bounds.attrs = {**self._mean.attrs, "quantile": True}
+        return bounds
+
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """The ``mean``, ``mean_se``, ``mean_ci_lower`` and ``mean_ci_upper`` at each date."""
+        table = super().summary_frame(alpha)
+        table.attrs = dict(self._mean.attrs)
+        return table

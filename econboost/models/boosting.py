@@ -219,7 +219,8 @@ class Boosted(Fit):
         # The search's cross-products are large, so they go with this booster; `self.booster` starts afresh.
         self.search = search or Booster(self.design, model._loss, options).search()
         if search is None and self.search.capped:
-            warn(rules.capped_note(options["max_steps"]), rules.StoppingWarning)
+            ahead = f" This is the fit for horizon {self.design.horizon}." * (self.design.horizon > 1)
+            warn(rules.capped_note(options["max_steps"]) + ahead, rules.StoppingWarning)
 
     @cached_property
     def booster(self) -> Booster:

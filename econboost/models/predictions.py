@@ -12,6 +12,7 @@ from econboost._checks import whole
 from econboost._types import Floats
 from econboost.data.frames import Frame, as_table
 from econboost.data.timeline import is_dated, show
+from econboost.models.forecasting import Outlook, future_frame
 from econboost.terms.design import Design
 
 if TYPE_CHECKING:
@@ -37,8 +38,20 @@ def predictions(
 
     # Dates before `cut` are predicted from the data, and later ones forecast from the date before it.
     cut = _dynamic_start(design, dynamic, first)
+    series = design.values
+    if cut == n <= last and design.horizon > 1 and design.target != "point":
+        # A forecast's sum grows with each step. These stay sums over the horizon, like those before them.
+        cut = n + design.horizon
+        if last >= cut:
+            raise ValueError(
+                f"A {design.horizon}-period {design.target} can be predicted up to "
+                f"{show(frame.timeline.ahead(design.horizon)[-1])}. For longer ones, use forecast(steps)."
+            )
+        outlook = Outlook(design, future_frame(design, last + 1 - n, exog_oos, False), last + 1 - n)
+        outlook.direct(predictor.used)
+        series = outlook.values
     dates = np.arange(first, min(last + 1, cut))
-    x = design.inputs(dates)
+    x = design.inputs(dates, values=series)
     early = dates < max(design.back.max(initial=0), design.spec.hold_back)
     values = [np.where(early, np.nan, predictor(x[:, predictor.used]))]
     draws = [np.where(early, np.nan, results._around(results._fit, x))] if draw else [np.empty(0)]
@@ -53,7 +66,12 @@ def predictions(
         values.append(source._point(horizons, future))
         draws += [source._outcomes(horizons, future)] if draw else []
     index = frame.timeline.extended(last + 1 - n).index[first : last + 1]
-    return pd.Series(np.concatenate(values), index, name=design.response.name), np.hstack(draws)
+    predicted = pd.Series(np.concatenate(values), index, name=design.response.name)
+    if first >= cut:
+        predicted.attrs = source._dated(values[-1], horizons).attrs
+    elif design.target != "point":
+        predicted.attrs = {"target": design.target, "origin": show(index[-1])}  # no path from one origin
+    return predicted, np.hstack(draws)
 
 
 def _dynamic_start(design: Design, dynamic: Any, first: int) -> int:

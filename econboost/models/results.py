@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from econboost import _limits
-from econboost._checks import NotDefined, whole
+from econboost._checks import NotDefined, warn, whole
 from econboost._sharing import sharing
 from econboost._types import Floats
 from econboost.data.frames import Frame, as_table
@@ -220,14 +220,23 @@ class Results(Saveable):
 
     def _future(self, horizons: Sequence[int], exog: Any) -> Frame:
         iterated = self._is_iterated
+        if exog is not None and not self._design.future_columns(iterated):
+            hint = (
+                ""
+                if iterated
+                else " A direct forecast reads nothing after the origin; see multistep='iterated'."
+            )
+            warn(f"exog is not used, as the model needs no future values.{hint}")
         # One undated row of exog, for one direct forecast, can only be meant for its target date.
         lone = exog is not None and not iterated and len(horizons) == 1 and _is_one_row(exog)
         return future_frame(self._design, max(horizons), exog, iterated, horizons[0] - 1 if lone else 0)
 
     def _dated(self, values: Floats, horizons: Sequence[int]) -> pd.Series:
-        return dated_forecast(
-            self._design.frame, self._model.endog_names, self._model.target, values, horizons
-        )
+        model = self._model
+        forecast = dated_forecast(self._design.frame, model.endog_names, model.target, values, horizons)
+        if model._loss.name == "quantile":
+            forecast.attrs["quantile"] = True
+        return forecast
 
     def _outlook(self, horizon: int, frame: Frame) -> tuple[Fit, Outlook]:
         fit = self._fit.at_horizon(horizon)
@@ -319,6 +328,8 @@ def dated_forecast(
     dates = frame.timeline.ahead(horizons[-1])[horizons[0] - 1 :]
     forecast = pd.Series(values, dates, name=name)
     forecast.attrs = {"target": target, "origin": show(frame.index[-1])}
+    if name in frame.row and not np.isnan(last := frame.numbers(name)[-1]):
+        forecast.attrs["last"] = float(last)
     if name in frame.tcodes:
         forecast.attrs["tcode"] = frame.tcodes[name]
     return forecast

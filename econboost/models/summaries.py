@@ -54,7 +54,8 @@ def sample_notes(results: Results) -> list[str]:
             f"Estimated on {show(dates[0])} to {show(dates[-1])}, and applied to these data with no refit."
         )
     if design.spec.weights is not None:
-        notes.append("Observations are weighted.")
+        counted = f" Whole weights count as repeated rows, so T is {design.size:,.0f}."
+        notes.append("Observations are weighted." + counted * (design.size != len(design.rows)))
     return list(dict.fromkeys(notes))
 
 

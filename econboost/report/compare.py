@@ -86,7 +86,8 @@ class _Column:
         params: Any = getattr(fitted, "params", None)
         if params is None and (hasattr(fitted, "fit") or not hasattr(fitted, "nobs")):
             raise TypeError(
-                f"{name!r} is a {type(fitted).__name__}, not fitted results. Pass what fit() returns."
+                f"{name!r} is a {type(fitted).__name__}, which has no coefficients to compare. "
+                "Pass what a regression's fit() returns."
             )
         if np.ndim(params) > 1:
             raise ValueError(

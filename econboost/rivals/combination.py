@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from econboost import _limits
-from econboost._checks import listing, option, whole
+from econboost._checks import NotDefined, listing, option, whole
 from econboost._sharing import sharing
 from econboost._types import Floats
 from econboost.data.frames import Frame
@@ -215,6 +215,33 @@ class CombinationResults(Saveable):
         """Each member's weight at the origin."""
         weights = self._model._weights_at(self._model._frame, self._origin)
         return pd.Series(weights, list(self.members), name="weight")
+
+    @property
+    def fittedvalues(self) -> pd.Series:
+        """The members' fitted values combined, on the dates that they share."""
+        return self._combined("fittedvalues")
+
+    @property
+    def resid(self) -> pd.Series:
+        """The members' residuals combined likewise."""
+        return self._combined("resid")
+
+    @property
+    def nobs(self) -> int:
+        """The number of dates that every member fitted."""
+        return len(self._side_by_side("resid"))
+
+    def _side_by_side(self, name: str) -> pd.DataFrame:
+        convert = self._model._frame.timeline.convert
+        parts = [getattr(results, name) for results in self.members.values()]
+        return pd.concat([part.set_axis(convert(part.index)) for part in parts], axis=1, join="inner")
+
+    def _combined(self, name: str) -> pd.Series:
+        table, weights = self._side_by_side(name), self._model._weights
+        if any(isinstance(weight, str) for weight in weights or ()):
+            raise NotDefined(f"With weights that change over time there are no {name}. See the members' own.")
+        values = table.median(axis=1) if weights is None else table.to_numpy() @ np.array(weights)
+        return pd.Series(values, table.index, name=self._model.endog_names)
 
     @property
     def _origin(self) -> int:

@@ -44,11 +44,7 @@ class Member(NamedTuple):
             )
         if self.late and 0 < (start := own.timeline.periods_since(frame.timeline)) < len(frame):
             frame = frame.cut(start, len(frame))
-        if WEIGHTS in own and WEIGHTS not in frame:
-            at = np.arange(len(frame)) + frame.timeline.periods_since(own.timeline)
-            weights = np.where((at >= 0) & (at < len(own)), own.numbers(WEIGHTS).take(at, mode="clip"), 1.0)
-            frame = replace(frame, names=[*frame.names, WEIGHTS], values=np.vstack([frame.values, weights]))
-        # A series that the formula took from its caller is in no new data.
+        # Weights, and series that the formula took from its caller, are in no new data.
         spec = self.model._design.spec if hasattr(self.model, "_design") else None
         return spec.completed(frame, own) if spec and any(n not in frame for n in spec.hidden) else frame
 

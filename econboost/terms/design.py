@@ -111,9 +111,7 @@ class Design:
         """With another history of the response, as a bootstrap makes."""
         own = np.array([series.name == self.response.name for series in self.layout.about], bool)
         if self.derived.any():
-            return self.applied(
-                self.frame.with_column(self.response.name, pd.Series(endog, self.frame.index))
-            )
+            return self.applied(self.frame.with_numbers(self.response.name, endog))
         new = copy.copy(self)
         new.endog, new.values = endog, np.where(own[:, None], endog, self.values)
         new.y = target_series(endog, self.horizon, self.target)[self.rows]
@@ -294,7 +292,7 @@ class Design:
             if not own.isdisjoint(series.current):
                 name = min(own & series.current)
                 raise ValueError(
-                    f"{columns.names[j]} uses the response {name!r} at the target date, where it is not yet known. "
+                    f"{columns.names[j]} has the response {name!r} outside lag(), which puts it at the target date. "
                     f"Lag it: lags({quoted(name)}, 1) or lag({quoted(name)}, 1) is its last known value."
                 )
 

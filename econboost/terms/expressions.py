@@ -16,7 +16,7 @@ from econboost._checks import listing
 from econboost._types import Bools, Floats
 from econboost.data.timeline import show
 from econboost.terms.columns import Columns, Series, delayed, join
-from econboost.terms.syntax import CALLED, Node
+from econboost.terms.syntax import CALLED, Node, quoted
 
 if TYPE_CHECKING:
     from econboost.terms.scope import Scope
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 _HANDLES_HOLES = re.compile(
     r"\b(fillna|ffill|bfill|interpolate|isna|isnull|notna|notnull|isnan|nan_to_num)\b"
 )
+_LOOKS_AHEAD = re.compile(r"\.(shift|diff|pct_change)\((periods=)?-|\bcenter=True")
 
 
 @dataclass(frozen=True)
@@ -79,6 +80,8 @@ def evaluate(scope: Scope, node: Node, numeric: bool) -> Columns:
                 raise ValueError(
                     f"{inner.term}() must stand outside the expression {node.text}, not inside it."
                 )
+        elif identifier in node.program.dates_only and (name is not None or inner.name in scope.spec.tables):
+            space[identifier] = pd.DataFrame(index=frame.index)
         elif name is not None:
             space[identifier] = frame.series(name)
             read.append(name)
@@ -90,6 +93,12 @@ def evaluate(scope: Scope, node: Node, numeric: bool) -> Columns:
                 space[identifier] = scope.variable(inner.name)
             except KeyError:
                 continue  # A comprehension's own variable, or a mistake that `run` will report.
+
+    if (own := scope.response.sources.intersection(read)) and _LOOKS_AHEAD.search(node.text):
+        raise ValueError(
+            f"{node.text} reads later values of the response, which no forecast could know. Use only its past, "
+            f"as in lags({quoted(min(own))}, 1)."
+        )
 
     # Stand-ins for the data columns make the lagged terms line up with them.
     data = Columns.of(np.zeros((len(read), len(frame))), [Series.column(name) for name in read])
@@ -184,7 +193,8 @@ def _numbers(node: Node, result: Any, rows: int) -> Floats:
         raise ValueError(f"{node.text} is not numeric: {error}. Write C(...) around a category.") from None
     if array.ndim not in (1, 2) or len(array) != rows:
         raise ValueError(
-            f"{node.text} has shape {array.shape}, but needs a value for each of the {rows} rows."
+            f"{node.text} has shape {array.shape}, but needs a value for each of the {rows} rows. "
+            "A series is matched by date if it is a column of the data or has a variable of its own."
         )
     return np.ascontiguousarray(array.reshape(rows, -1).T)
 

@@ -53,12 +53,20 @@ class Specification:
     def completed(self, frame: Frame, old: Frame) -> Frame:
         """New data with the hidden columns that they lack taken from the old, date by date."""
         for name in self.hidden:
-            if name not in frame:
-                frame = frame.with_column(
-                    name, frame.align(old.series(name), name) if _dated(frame) else None
+            if name in frame:
+                continue
+            at = np.arange(len(frame)) + frame.timeline.periods_since(old.timeline)
+            known = (at >= 0) & (at < len(old)) & _dated(frame)
+            if name in old.row:
+                frame = frame.with_numbers(
+                    name, np.where(known, old.numbers(name).take(at, mode="clip"), np.nan)
                 )
-        if self.weights == WEIGHTS and np.isnan(frame.numbers(WEIGHTS)).any():
-            frame = frame.with_column(WEIGHTS, frame.series(WEIGHTS).fillna(1.0))
+            else:
+                frame = frame.with_column(name, old.series(name).iloc[at[known]].set_axis(frame.index[known]))
+        if self.weights == WEIGHTS and np.isnan(weights := frame.numbers(WEIGHTS)).any():
+            # Weights may be on any scale, so a new row counts as much as the last that counted.
+            given = old.numbers(WEIGHTS)
+            frame = frame.with_numbers(WEIGHTS, np.nan_to_num(weights, nan=given[given > 0][-1]))
         return frame
 
 

@@ -76,6 +76,7 @@ class Program:
     code: CodeType
     values: dict[str, Node]
     functions: list[str]
+    dates_only: set[str]  # identifiers of which only `.index` is read
 
     @classmethod
     def of(cls, node: Node) -> Program:
@@ -102,7 +103,12 @@ class Program:
                 return tree
 
         tree = ast.fix_missing_locations(Rewrite().visit(ast.parse(node.text, mode="eval")))
-        return cls(compile(tree, "<formula>", "eval"), values, functions)
+        parts = list(ast.walk(tree))
+        indexed = {
+            id(part.value) for part in parts if isinstance(part, ast.Attribute) and part.attr == "index"
+        }
+        read = {part.id for part in parts if isinstance(part, ast.Name) and id(part) not in indexed}
+        return cls(compile(tree, "<formula>", "eval"), values, functions, values.keys() - read)
 
 
 Term = tuple[Node, ...]

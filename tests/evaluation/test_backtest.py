@@ -226,9 +226,11 @@ def test_failures_and_warnings_are_reported_once_and_the_rest_is_kept():
         warnings.simplefilter("always")
         bt = eb.backtest(race, start=19, end=30, horizons=[1, 2])
     assert [w.category for w in caught] == [eb.StoppingWarning, UserWarning]
-    capped = sum(
-        fit("y ~ lags(y, 1)", DATA[: n + 1], "aic", {"max_steps": 2}).mstop == 2 for n in range(19, 31)
-    )
+    stops = [
+        [fit("y ~ lags(y, 1)", DATA[: n + 1], "aic", {"max_steps": 2}, horizon=h).mstop for h in (1, 2)]
+        for n in range(19, 31)
+    ]
+    capped = sum(2 in pair for pair in stops)
     assert f"'short' at {capped} refits" in str(caught[0].message)
     failed = bt.forecasts[bt.forecasts.forecast.isna()]
     assert (

@@ -150,3 +150,44 @@ def test_a_ready_matrix_predicts_new_rows():
     expected = res.params["const"] + x[100:] @ res.params[1:]
     for predicted in (res.predict(x[100:]), res.predict(exog=x[100:]), res.forecast(20, x[100:])):
         assert_allclose(predicted, expected)
+
+
+def test_levels_from_intervals_and_doubtful_levels():
+    dataset = eb.load_us_macro()
+    data, last = dataset.transformed(), dataset.levels["realgdp"].iloc[-1]
+    summed = eb.BoostAR(data["realgdp"], 2, target="sum").fit()
+    table = summed.get_forecast(4).summary_frame()
+    for path in (
+        table["mean_ci_upper"],
+        summed.get_forecast(4).conf_int()["lower"],
+        summed.predict("2009Q4", "2010Q3"),
+    ):
+        assert_allclose(dataset.to_levels(path.rename("realgdp")), last * np.exp(path))
+    with pytest.warns(UserWarning, match="do not add up"):
+        dataset.to_levels(fit("realgdp ~ lags(realgdp, 2)", data, loss=eb.Quantile(0.05)).forecast(2))
+    for other in (dataset.levels, 100 * data):
+        with pytest.warns(UserWarning, match="other units"):
+            dataset.to_levels(eb.BoostAR(other["realgdp"], 2).fit(stop=50).forecast(2))
+
+
+def test_predicted_sums_keep_their_length_past_the_sample():
+    res = fit("y ~ lags(panel(), 2) + x1", DATA[:-3], horizon=3, target="sum")
+    predicted = res.get_prediction("2009-07", "2009-12", exog_oos=DATA).predicted_mean
+    assert_allclose(predicted, res.append(DATA[-3:]).fittedvalues[-6:])
+    with pytest.raises(ValueError, match="up to 2009-12"):
+        res.predict(end="2010-01", exog_oos=DATA)
+
+
+def test_exog_that_cannot_matter_warns():
+    with pytest.warns(UserWarning, match="not used.*iterated"):
+        fit("y ~ lags(x1, 2)", DATA).forecast(2, {"x1": [1, 2]})
+
+
+def test_appended_rows_do_not_depend_on_the_scale_of_the_weights():
+    small, large = (
+        fit("y ~ lags(y, 2)", DATA[:100], weights=unit * np.linspace(1, 2, 100)).append(
+            DATA[100:], refit=True
+        )
+        for unit in (1e-4, 1e4)
+    )
+    assert_allclose(small.params, large.params)

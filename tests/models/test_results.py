@@ -113,6 +113,8 @@ def spoilt(value):
                 "lag(y, -1)",
                 "factors(y, x1, k=1)",
                 "spline(y)",
+                "lag(y.shift(-1), 1)",
+                "lag(y.rolling(3, center=True).mean(), 1)",
             )
         ),
         ("y ~ lags(y, 2)", DATA.drop(DATA.index[7]), {}, "skip 2000-08"),

@@ -143,6 +143,15 @@ def test_awkward_names_without_quotes(name):
     assert res.selected_lags[name][0] == 1
 
 
-def test_a_new_level_is_named():
+@pytest.mark.parametrize("name", ["g", "h"])
+def test_a_new_level_is_named(name):
     with pytest.raises(ValueError, match="'z' at 2010-01"):
-        fit("y ~ C(g)", DATA).forecast(1, {"g": ["z"]})
+        fit(f"y ~ C({name})", DATA).forecast(1, {name: ["z"]})
+
+
+def test_terms_made_from_the_dates_continue_by_themselves():
+    res = eb.BoostReg.from_formula(
+        "y ~ fixed(C(y.index.month)) + fixed(I(DATA.index.year > 2004))", DATA
+    ).fit()
+    known = fit("y ~ fixed(seasonal()) + fixed(late)", DATA.assign(late=DATA.index.year > 2004))
+    assert_allclose(res.forecast(3), known.forecast(3, {"late": [1, 1, 1]}))

@@ -146,7 +146,11 @@ class SystemForecast:
     def predicted_mean(self) -> pd.DataFrame:
         """The point forecasts, dates by series."""
         table = self._table(self._mean)
-        table.attrs = {"target": "point", "origin": show(self._frame.index[-1])}
+        table.attrs = {
+            "target": "point",
+            "origin": show(self._frame.index[-1]),
+            "tcodes": dict(self._frame.tcodes),
+        }
         return table
 
     @property

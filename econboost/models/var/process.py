@@ -177,7 +177,7 @@ class Process:
         known = forecasts.future_regressors(design, steps, exog, argument)
         return forecasts.recent_values(design, self._fit.coef, y), known
 
-    def forecast(self, y: Any, steps: int, exog_future: Any = None) -> Floats:
+    def forecast(self, y: Any, steps: int | None = None, exog_future: Any = None) -> Floats:
         """Forecasts as an array, steps by series. For dated ones, see `get_forecast`.
 
         Parameters
@@ -189,6 +189,10 @@ class Process:
         exog_future : array or DataFrame, optional
             The other regressors at those steps. They, and trends, continue from the end of the sample.
         """
+        if steps is None:
+            raise TypeError(
+                "forecast takes the last rows and the steps, as in VARResults. Or use get_forecast(steps)."
+            )
         start = self._start(y, steps, exog_future, "exog_future")
         return forecasts.point_forecasts(self._fit.design, self._fit.coef, *start)
 
