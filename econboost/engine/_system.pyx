@@ -3,7 +3,7 @@
 Every loop works on cross-products alone: ``gram`` is X'X, and ``cross`` is R'X, one equation to a row.
 """
 
-from libc.math cimport sqrt
+from libc.math cimport fabs, sqrt
 
 import numpy as np
 
@@ -15,42 +15,53 @@ cdef double TIE = 1 - 1e-11
 
 def boost_pairs(const double[:, ::1] gram, const double[::1] scale, double[:, ::1] weighted,
                 const double[:, ::1] precision, double nu, Py_ssize_t most):
-    """One coefficient a step. ``weighted`` is W R'X, and ``scale`` is 1 / x'x. Gives column, equation, delta."""
-    cdef Py_ssize_t q = weighted.shape[0], p = weighted.shape[1], m = 0, i, j, k, at
+    """One coefficient a step. ``weighted`` is W R'X, and ``scale`` is 1 / x'x. Gives column, equation, delta.
+
+    A step subtracts ``delta * outer(W[k], gram[j])`` from ``weighted``, which moves most equations very little.
+    So each keeps a bound on the root of its best gain, and catches up, many steps in one pass, only when the
+    bound says that it might win.
+    """
+    cdef Py_ssize_t q = weighted.shape[0], p = weighted.shape[1], m = 0, i, j, k, at, taken, count
     columns, equations, deltas = np.empty(most, np.intp), np.empty(most, np.intp), np.empty((most, 1))
     cdef Py_ssize_t[::1] column = columns, equation = equations
     cdef double[:, ::1] delta = deltas
-    cdef double[::1] top = np.empty(q)
-    cdef double best, enough, step, pending = 0
-    cdef const double* row
+    cdef double[::1] top = np.empty(q), bound = np.full(q, np.inf), unit = np.diagonal(precision) ** -0.5
+    cdef double[::1] factor = np.empty(most + 1)
+    cdef Py_ssize_t[::1] seen = np.full(q, -1, np.intp), picked = np.empty(most + 1, np.intp)
+    cdef double best, step, pending = 0
     with nogil:
-        for i in range(q):
-            top_score(p, &weighted[i, 0], &scale[0], &top[i])
-        while m < most:
-            best = 0
+        while m < most and p:
+            # The likeliest winner goes first, so that its gain rules out most of the others.
+            best, k = 0, 0
             for i in range(q):
-                best = max(best, top[i] / precision[i, i])
-            if not best > 0:
-                break
-            j, k = p, 0
+                if bound[i] > bound[k]:
+                    k = i
+            for at in range(-1, q):
+                i = k if at < 0 else at
+                if seen[i] < m and bound[i] >= best * (1 - 1e-9):
+                    count = 0
+                    for taken in range(max(seen[i], 0), m):
+                        factor[count], picked[count] = -delta[taken, 0] * precision[i, equation[taken]], column[taken]
+                        count += factor[count] != 0
+                    combine_picked(count, p, &factor[0], &gram[0, 0], <ptrdiff_t*> &picked[0], &weighted[i, 0])
+                    top_score(p, &weighted[i, 0], &scale[0], &top[i])
+                    seen[i], bound[i] = m, sqrt(top[i]) * unit[i]
+                    best = max(best, bound[i])
+            j = p
             for i in range(q):
-                enough = best * TIE * precision[i, i]
-                if top[i] >= enough:
-                    row = &weighted[i, 0]
-                    for at in range(j):
-                        if row[at] * scale[at] * row[at] >= enough:
-                            j, k = at, i
-                            break
-            if j == p:
+                if best > 0 and seen[i] == m and bound[i] * bound[i] >= best * best * TIE:
+                    first_score(j, &weighted[i, 0], &scale[0], best * best * TIE * precision[i, i], &at)
+                    if at < j:
+                        j, k = at, i
+            if j == p or not scale[j] > 0:
                 break
             step = nu * weighted[k, j] * scale[j] / precision[k, k]
-            # weighted -= step * outer(precision[k], gram[j]), scored in the same pass
-            for i in range(q):
-                if precision[k, i] != 0:
-                    axpy_top_score(p, -step * precision[k, i], &gram[j, 0], &weighted[i, 0], &scale[0], &top[i])
             column[m], equation[m], delta[m, 0] = j, k, step
+            step = fabs(step) * sqrt(gram[j, j])
+            for i in range(q):
+                bound[i] += step * fabs(precision[k, i]) * unit[i]
             m += 1
-            breathe(&pending, 2.0 * p * q)
+            breathe(&pending, <double> p * q)
     return columns[:m], equations[:m], deltas[:m]
 
 

@@ -115,34 +115,45 @@ static inline double dot(ptrdiff_t n, const double *x, const double *y) {
     return out;
 }
 
-/* c += a * x, unless x is NULL; then *out = max(c**2 * scale), or 0 */
-BODY void axpy_top_score_body(ptrdiff_t n, double a, const double *__restrict x, double *__restrict c,
-                              const double *__restrict scale, double *out) {
+/* y += a[r] * x[which[r], :n] for each r, where x has n columns. */
+BODY void combine_picked_body(ptrdiff_t rows, ptrdiff_t n, const double *a, const double *x, const ptrdiff_t *which,
+                              double *y) {
+    ptrdiff_t r = 0;
+    for (; r + 4 <= rows; r += 4) {
+        const double *from[4] = {x + n * which[r], x + n * which[r + 1], x + n * which[r + 2], x + n * which[r + 3]};
+        const double by[4] = {a[r], a[r + 1], a[r + 2], a[r + 3]};
+        ptrdiff_t i = 0;
+        for (; i + 4 <= n; i += 4) {
+            quad sum = QUAD(y + i);
+            EACH(k, 4) ADD_SCALED(sum, QUAD(from[k] + i), by[k]);
+            QUAD(y + i) = sum;
+        }
+        for (; i < n; i++) EACH(k, 4) y[i] += from[k][i] * by[k];
+    }
+    for (; r < rows; r++) axpy_body(n, a[r], x + n * which[r], y);
+}
+KERNEL(combine_picked, (ptrdiff_t rows, ptrdiff_t n, const double *a, const double *x, const ptrdiff_t *which,
+                        double *y), (rows, n, a, x, which, y))
+
+/* *out = max(c**2 * scale), or 0 */
+BODY void top_score_body(ptrdiff_t n, const double *c, const double *scale, double *out) {
     double top[STRIP] = {0}, best = 0;
-    ptrdiff_t j = 0;
-    for (; j + STRIP <= n; j += STRIP) {
+    const ptrdiff_t whole = n - n % STRIP;
+    for (ptrdiff_t j = 0; j < whole; j += STRIP) {
 #if defined(__GNUC__) && !defined(__clang__)
 #pragma GCC unroll 3 /* unrolled further, GCC no longer sees the vectors */
 #endif
         EACH(i, STRIP) {
-            if (x) c[j + i] += a * x[j + i];
             const double score = c[j + i] * scale[j + i] * c[j + i];
             top[i] = score > top[i] ? score : top[i];
         }
     }
-    for (; j < n; j++) {
-        if (x) c[j] += a * x[j];
+    for (ptrdiff_t j = whole; j < n; j++) {
         const double score = c[j] * scale[j] * c[j];
         best = score > best ? score : best;
     }
     EACH(i, STRIP) best = top[i] > best ? top[i] : best;
     *out = best;
-}
-KERNEL(axpy_top_score, (ptrdiff_t n, double a, const double *x, double *c, const double *scale, double *out),
-       (n, a, x, c, scale, out))
-
-BODY void top_score_body(ptrdiff_t n, const double *c, const double *scale, double *out) {
-    axpy_top_score_body(n, 0, NULL, (double *)c, scale, out);
 }
 KERNEL(top_score, (ptrdiff_t n, const double *c, const double *scale, double *out), (n, c, scale, out))
 

@@ -12,7 +12,8 @@ cdef extern from "kernels.h" nogil:
     double dot(Py_ssize_t n, const double* x, const double* y)
     void add_outer_four(double a, const double* x, double* out, Py_ssize_t stride)
     void top_score(Py_ssize_t n, const double* c, const double* scale, double* out)
-    void axpy_top_score(Py_ssize_t n, double a, const double* x, double* c, const double* scale, double* out)
+    void combine_picked(Py_ssize_t rows, Py_ssize_t n, const double* a, const double* x, const ptrdiff_t* which,
+                        double* y)
     void first_score(Py_ssize_t n, const double* c, const double* scale, double least, Py_ssize_t* out)
     void scatter(Py_ssize_t n, int width, double a, const int* first, const double* values, double* out)
 

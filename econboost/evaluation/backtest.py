@@ -168,7 +168,7 @@ def _pieces(refits: list[int], n_jobs: int) -> list[list[int]]:
     import joblib
 
     workers = 1 if n_jobs == 1 else joblib.effective_n_jobs(n_jobs)
-    size = 1 if workers == 1 else min(max(math.ceil(len(refits) / (4 * workers)), 1), 32)
+    size = 1 if workers == 1 else min(max(math.ceil(len(refits) / (2 * workers)), 1), 64)
     return [refits[at : at + size] for at in range(0, len(refits), size)]
 
 

@@ -14,7 +14,7 @@ import econboost as eb
 WIDE = "INDPRO ~ lags(panel(), 12)"
 
 
-def best_times(jobs, rounds=15):
+def median_times(jobs, rounds=15):
     """The median seconds of each job, after one call to warm it."""
     times = {name: [] for name in jobs}
     for turn in range(rounds + 1):

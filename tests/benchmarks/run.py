@@ -12,17 +12,19 @@ for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[variable] = "1"
 
 import argparse  # noqa: E402
+import io  # noqa: E402
 import multiprocessing  # noqa: E402
 import resource  # noqa: E402
 import sys  # noqa: E402
 import warnings  # noqa: E402
 from concurrent.futures import ProcessPoolExecutor  # noqa: E402
 
+import pandas as pd  # noqa: E402
 from harness import (  # noqa: E402
     WIDE,
     balanced_panel,
-    best_times,
     mboost_times,
+    median_times,
     numpy_loop,
     report,
     simulated_panel,
@@ -81,8 +83,8 @@ def fits(data):
         jobs["structboost"] = lambda: allboost(x, y[:, None] / y.std(), stepno=500, nu=0.1, csf=1)
     except ImportError:
         print("structboost is not installed")
-    t = best_times(jobs)
-    t |= best_times(
+    t = median_times(jobs)
+    t |= median_times(
         {
             "ar": lambda: eb.BoostAR(series, 12).fit(stop="aicc", max_steps=500),
             "AutoReg": lambda: AutoReg(series, 12).fit(),
@@ -105,7 +107,7 @@ def mboost(data):
     if peer is None:
         print("R's mboost is not installed")
         return
-    t = best_times(
+    t = median_times(
         {
             "wide": lambda: fit(data),
             "cv": lambda: fit(data, stop=eb.CV(10)),
@@ -121,7 +123,7 @@ def scaling(data):
     rows, series = data.shape
     panels = {"base": (rows, series), "rows": (10 * rows, series), "series": (rows, 10 * series)}
     panels = {name: simulated_panel(*shape) for name, shape in panels.items()}
-    t = best_times({name: lambda panel=panel: fit(panel) for name, panel in panels.items()}, 7)
+    t = median_times({name: lambda panel=panel: fit(panel) for name, panel in panels.items()}, 7)
     for name in ("rows", "series"):
         report(f"simulated wide job, 10 times the {name}", t[name], t["base"], "simulated wide job", 15)
         memory("  memory above the data", 150, fit, panels[name])
@@ -131,11 +133,11 @@ def scaling(data):
 def bootstrap(data):
     series, wide = data["INDPRO"], fit(data)
     ar = eb.BoostAR(series, 12).fit()
-    t = best_times(
+    t = median_times(
         {"bootstrap": ar.bootstrap, "AutoReg": lambda: [AutoReg(series, 12).fit() for _ in range(50)]}, 7
     )
     report("default bootstrap of a 12-lag BoostAR", t["bootstrap"], t["AutoReg"] / 50, "AutoReg", 150)
-    t = best_times(
+    t = median_times(
         {
             "one": wide.bootstrap,
             "two": lambda: wide.bootstrap(n_jobs=2),
@@ -159,7 +161,7 @@ def backtest(data):
         "two": lambda: race(data, 240, 2),
         "fresh": lambda: [fit(data.iloc[:end]) for end in ends],
     }
-    t = best_times(jobs, 5)
+    t = median_times(jobs, 5)
     report(
         "one of 240 origins of the wide job", t["one"] / 240, t["fresh"] / len(ends), "a fresh fit there", 0.5
     )
@@ -173,7 +175,24 @@ def systems(data):
     memory("  memory above the data", 1000, fit_var, data)
 
 
-GROUPS = {group.__name__: group for group in (fits, mboost, scaling, bootstrap, systems, backtest)}
+def auto(data):
+    t = median_times({"auto": lambda: eb.AutoBoost(data, "INDPRO").fit(), "wide": lambda: fit(data)}, 7)
+    report("AutoBoost, default fit", t["auto"], t["wide"], "wide job", 30)
+
+
+def files(data):
+    tall = simulated_panel(10 * len(data), data.shape[1])
+    tall.index = pd.period_range("1400-01", periods=len(tall), freq="M")
+    texts = {"one": tall.iloc[-len(data) :].to_csv(), "ten": tall.to_csv()}
+    t = median_times(
+        {name: lambda text=text: eb.read_dataset(io.StringIO(text)) for name, text in texts.items()}, 3
+    )
+    report("reading a file with 10 times the rows", t["ten"], t["one"], "the panel's size", 12)
+
+
+GROUPS = {
+    group.__name__: group for group in (fits, mboost, scaling, bootstrap, systems, backtest, auto, files)
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(

@@ -1,6 +1,6 @@
 """The benchmark's group for vector autoregressions."""
 
-from harness import best_times, report
+from harness import median_times, report
 from statsmodels.tsa.vector_ar.var_model import VAR
 
 import econboost as eb
@@ -17,7 +17,7 @@ def var(data):
         "equation": lambda: fit_var(data, "equation"),
         "VAR": lambda: [VAR(data).fit(4) for _ in range(5)],
     }
-    t = best_times(jobs, 3)
+    t = median_times(jobs, 3)
     one, against = t["VAR"] / 5, "least-squares VAR"
     report(f"BoostVAR, {data.shape[1]} series, 4 lags, defaults", t["componentwise"], one, against, 50)
     report("  by rows", t["row"], one, against)
