@@ -76,7 +76,7 @@ def advance_trace(
     size: Ints,
     position: Ints,
     gram: Floats,
-    response: Floats,
+    core: Floats,
     active: int,
     nu: float,
 ) -> Floats: ...

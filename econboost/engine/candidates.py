@@ -84,5 +84,7 @@ class Candidates:
 
     def columns(self, learner: Ints, size: Ints) -> Ints:
         """The columns that these steps change, one step after another."""
+        if (size == 1).all():
+            return self.start[learner]
         learner, size = learner[size > 0], size[size > 0]
         return np.repeat(self.start[learner] - (np.cumsum(size) - size), size) + np.arange(size.sum())

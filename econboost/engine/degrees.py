@@ -77,13 +77,11 @@ def hat_trace(
 
 
 def _by_columns(gram: Floats, started: int, stages: list[_Stage], nu: float) -> list[Floats]:
-    response = np.zeros_like(gram)
-    response[:started] = gram[:started]
+    core = np.zeros_like(gram)
+    core[:started, :started] = np.eye(started)
     moves, active = [], started
     for s in stages:
-        moves.append(
-            _core.advance_trace(s.learners, s.learner, s.size, s.position, gram, response, active, nu)
-        )
+        moves.append(_core.advance_trace(s.learners, s.learner, s.size, s.position, gram, core, active, nu))
         active = max(active, s.position.max(initial=-1) + 1)
     return moves
 

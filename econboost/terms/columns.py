@@ -101,7 +101,7 @@ class Columns:
 
 def periods_back(lag: Ints, horizon: int) -> Ints:
     """How far before the target date each lag lies."""
-    return np.where(lag > 0, lag + horizon - 1, 0)
+    return lag if horizon == 1 else np.where(lag > 0, lag + horizon - 1, 0)
 
 
 def gather(values: Floats, series: Ints, back: Ints, rows: Ints) -> Floats:

@@ -92,7 +92,8 @@ class Design:
     def applied(self, frame: Frame) -> Design:
         """The same terms, with all that they learnt, on other data."""
         new = copy.copy(self)
-        vars(new).pop("factor_models", None)
+        for cached in ("factor_models", "size"):
+            vars(new).pop(cached, None)
         new._read_response(frame)
         scope = new._scope(new.frame)
         new.values = join(new._terms(scope), len(new.frame)).values
@@ -134,7 +135,7 @@ class Design:
         touches = [not s.sources.isdisjoint(self.response.sources) for s in self.layout.about]
         return np.array(touches, bool)[self.layout.series] & ~self.own
 
-    @property
+    @cached_property
     def size(self) -> float:
         """T in a criterion. Whole weights count repeated rows; any others are only relative."""
         return float(self.weights.sum()) if (self.weights % 1 == 0).all() else len(self.rows)

@@ -146,10 +146,11 @@ def lay_out(
         bounds = dict(zip(curved.tolist(), state["range"].tolist(), strict=True))
 
     # A spline is a column of its own. Otherwise the fixed copy wins, and then the first.
-    order = np.flatnonzero(kept)
-    order = order[np.argsort(~is_fixed[order], kind="stable")]
-    _, first = np.unique(2 * key[order] + is_spline[order], return_index=True)
-    chosen = np.sort(order[first])
+    chosen = np.flatnonzero(kept)
+    if not np.diff(np.sort(key)).all():
+        order = chosen[np.argsort(~is_fixed[chosen], kind="stable")]
+        _, first = np.unique(2 * key[order] + is_spline[order], return_index=True)
+        chosen = np.sort(order[first])
     constant = design.spec.formula.constant
     if constant and "const" in number:
         # statsmodels' add_constant makes this column, and it is the model's own constant.
