@@ -36,11 +36,11 @@ class Frame:
     order: Ints | None = None
 
     @classmethod
-    def of(cls, data: Any, regular: bool = True) -> Frame:
+    def of(cls, data: Any, regular: bool = True, names: list[str] | None = None) -> Frame:
         """Copy a user's data. Unless ``regular``, rows that are not regular dates are taken as they come."""
         if isinstance(data, Frame):
             return data
-        data = as_table(data)
+        data = as_table(data, names)
         if not len(data):
             raise ValueError("The data have no rows.")
         try:
@@ -255,7 +255,9 @@ class Frame:
 
 
 def as_table(data: Any, names: list[str] | None = None, known: Frame | None = None) -> pd.DataFrame:
-    """A DataFrame indexed by its dates. ``names`` are for data whose columns have none."""
+    """A DataFrame indexed by its dates. ``names`` are columns that it should have: they name an array's,
+    and are never taken for the dates.
+    """
     if hasattr(data, "transformed") and hasattr(data, "levels"):
         raise TypeError("Pass dataset.transformed() or dataset.levels, not the dataset itself.")
     if isinstance(data, pd.Series):
@@ -280,15 +282,22 @@ def as_table(data: Any, names: list[str] | None = None, known: Frame | None = No
         data = pd.DataFrame(array, columns=names or [f"x{i + 1}" for i in range(array.shape[1])])
     if is_dated(data.index):
         return data
-    return _indexed_by_date_column(data)
+    return _indexed_by_date_column(data, names or [])
 
 
-def _indexed_by_date_column(data: pd.DataFrame) -> pd.DataFrame:
+def as_regressors(exog: Any, rows: pd.Index | None, names: list[str] | None = None) -> pd.DataFrame:
+    """The ``exog`` beside a response with these rows. If it has them too, a column of years is a regressor."""
+    if isinstance(exog, pd.DataFrame) and rows is not None and exog.index.equals(rows):
+        return exog
+    return as_table(exog, names or (["x1"] if np.ndim(exog) == 1 else None))
+
+
+def _indexed_by_date_column(data: pd.DataFrame, regressors: list[str]) -> pd.DataFrame:
     if is_dated(as_dates(data.index)):
         return data
     for i, (name, dtype) in enumerate(zip(data.columns, data.dtypes, strict=True)):
         called_date = str(name).strip().lower() in _DATE_NAMES
-        if dtype.kind in "biuf" and not called_date:
+        if dtype.kind in "biuf" and (not called_date or name in regressors):
             continue
         dates = as_dates(pd.Index(data.iloc[:, i]))
         # Whole numbers are dates only if they can be nothing else: distinct years in an unlabelled table.

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from econboost._checks import listing
-from econboost.evaluation.subsets import written
+from econboost.data.timeline import show
 
 COLUMNS = ["model", "origin", "horizon", "date", "forecast", "actual"]
 LOSSES = ("mse", "mae", "pinball")
@@ -25,7 +25,7 @@ def checked(forecasts: pd.DataFrame) -> pd.DataFrame:
     frame = forecasts[COLUMNS].astype(types).infer_objects().reset_index(drop=True).copy()
     for row in frame[frame.duplicated(["model", "horizon", "date"])].itertuples():
         raise ValueError(
-            f"{row.model} has two forecasts of {written(row.date)} at horizon {row.horizon}. Keep one."
+            f"{row.model} has two forecasts of {show(row.date)} at horizon {row.horizon}. Keep one."
         )
     return frame
 

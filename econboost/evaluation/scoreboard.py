@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from econboost._checks import listing
+from econboost.data.timeline import show
 from econboost.evaluation.accuracy import Sample
 from econboost.evaluation.comparisons import TESTS
-from econboost.evaluation.subsets import written
 from econboost.report.cells import STARS_NOTE, number, stars
 
 LOSS_NAMES = {"mse": "MSFE", "mae": "MAE", "pinball": "pinball loss"}
@@ -69,7 +69,7 @@ def _count(n: int, noun: str) -> str:
 
 
 def _dates(dates: Sequence[object]) -> str:
-    return listing(map(written, dates), 4)
+    return listing(map(show, dates), 4)
 
 
 def _at(horizons: Sequence[int]) -> str:

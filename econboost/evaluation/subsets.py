@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from econboost.data.timeline import show
+
 _FORMS = "a slice or (start, end) pair of target dates, a list of dates, or a boolean Series indexed by date"
 
 
@@ -36,14 +38,9 @@ def within(subset: Any, dates: pd.Index) -> pd.Index:
     return dates[keep]
 
 
-def written(date: Any) -> str:
-    """A date in words and tables, without a time of midnight."""
-    return str(date.date() if isinstance(date, pd.Timestamp) and date == date.normalize() else date)
-
-
 def span(dates: Any) -> str:
     """The first and last of some dates."""
-    return f"{written(dates.min())} to {written(dates.max())}"
+    return f"{show(dates.min())} to {show(dates.max())}"
 
 
 def _holds_dates(series: pd.Series) -> bool:
@@ -82,7 +79,7 @@ def _ends(date: Any, dates: pd.Index) -> tuple[Any, Any]:
             period = pd.Period(date, dates.freq)  # "2008Q1" of a fiscal year is not the calendar's
         return period.start_time, period.end_time
     except (TypeError, ValueError, AttributeError) as error:
-        raise ValueError(f"subset has {date!r}, which is not a date like {written(dates[0])}.") from error
+        raise ValueError(f"subset has {date!r}, which is not a date like {show(dates[0])}.") from error
 
 
 def _masked(mask: pd.Series, dates: pd.Index) -> np.ndarray:
@@ -98,12 +95,12 @@ def _masked(mask: pd.Series, dates: pd.Index) -> np.ndarray:
     elif isinstance(wanted, pd.PeriodIndex) and isinstance(index, pd.PeriodIndex | pd.DatetimeIndex):
         index = (index.start_time if isinstance(index, pd.PeriodIndex) else index).to_period(wanted.freq)
     if index.has_duplicates:
-        date = written(index[index.duplicated()][0])
+        date = show(index[index.duplicated()][0])
         raise ValueError(f"subset has several values for {date}. Give it the frequency of the data.")
     values = mask.set_axis(index).reindex(wanted)
     if values.isna().any():
         raise ValueError(
-            f"subset has no value for the target date {written(dates[values.isna().to_numpy()][0])}. "
+            f"subset has no value for the target date {show(dates[values.isna().to_numpy()][0])}. "
             f"Give True or False for every date from {span(dates)}, or list the dates to keep."
         )
     return values.to_numpy(dtype=bool)

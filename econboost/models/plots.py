@@ -116,7 +116,7 @@ class ForecastPlots:
             exog is not None and not mean.index.equals(index) and start is end is None
         )
         title = "Dynamic predictions" if dynamic else "Predictions"
-        if design.target != "point" and (dynamic or ahead.any()) and not new_rows:
+        if design.target != "point" and (dynamic or (ahead.any() and design.horizon == 1)) and not new_rows:
             title += " (forecasts accumulate from their origin)"
         return series.fan_chart(
             mean.rename(_predicted(res, "Prediction")),

@@ -104,11 +104,12 @@ def _with_regressors(design: Design, exog: Any) -> Frame:
 def _on_new_data(results: Results, data: Any, draw: bool) -> tuple[pd.Series, Floats]:
     """Every row of new data. If the model needs lags of the response and they lack it, the sample's serve."""
     design, predictor = results._design, results._fit.predictor
-    table = as_table(data, design.future_columns(True), design.full)
+    names = design.future_columns(True)
+    table = as_table(data, names, design.full)
     if (design.own | design.derived).any() and not design.response.sources <= set(map(str, table.columns)):
         frame = _with_regressors(design, table)
     else:
-        frame = design.spec.completed(Frame.of(table, design.spec.formula.has_lags), design.full)
+        frame = design.spec.completed(Frame.of(table, design.spec.formula.has_lags, names), design.full)
     x = design.inputs(np.arange(len(frame)), values=design.values_for(frame))
     values = pd.Series(predictor(x[:, predictor.used]), frame.index, name=design.response.name)
     return values, results._around(results._fit, x) if draw else np.empty(0)

@@ -10,18 +10,16 @@ import numpy as np
 import pandas as pd
 
 from econboost._checks import option, whole
-from econboost.data.frames import Frame, as_table
+from econboost.data.frames import Frame, as_regressors, as_table
 from econboost.data.timeline import show
 from econboost.engine.losses import Huber, Loss, Quantile
 from econboost.models.boost_results import BoostARResults, BoostResults
 from econboost.models.boosting import Boosted, read_options
 from econboost.models.model import Model
 from econboost.stopping.folds import CV
-from econboost.terms.builtin import lag_list
+from econboost.terms.builtin import TRENDS, lag_list
 from econboost.terms.specification import bind, callers_variables
 from econboost.terms.syntax import quoted
-
-_TRENDS = {"n": 0, "c": 0, "t": 1, "ct": 1, "ctt": 2}
 
 
 class _BoostModel(Model):
@@ -213,9 +211,9 @@ class BoostAR(_BoostModel):
             raise ValueError(
                 f"seasonal must be True or False, not {seasonal!r}. A cycle's length goes in period."
             )
-        terms = ["1" if "c" in option("trend", trend, _TRENDS) else "0"]
-        if _TRENDS[trend]:
-            terms.append(f"fixed(trend({_TRENDS[trend]}), method='partial')")
+        terms = ["1" if "c" in option("trend", trend, TRENDS) else "0"]
+        if TRENDS[trend]:
+            terms.append(f"fixed(trend({TRENDS[trend]}), method='partial')")
         if seasonal:
             terms.append(
                 f"fixed(seasonal({None if period is None else whole('period', period, 2)}), method='partial')"
@@ -249,14 +247,11 @@ def _frame_of(
     frame = replace(frame, names=[name], kinds={name: frame.kinds[columns[0]]} if frame.kinds else {})
     if exog is None:
         return frame, name
-    same_rows = isinstance(endog, pandas) and isinstance(exog, pandas) and exog.index.equals(endog.index)
-    if same_rows and isinstance(exog, pd.DataFrame):
-        table = exog  # A column of years here is a regressor, not the dates.
-    else:
-        table = as_table(exog, names or (["x1"] if np.ndim(exog) == 1 else None))
+    rows = endog.index if isinstance(endog, pandas) else None
+    table = as_regressors(exog, rows, names)
     if name in map(str, table.columns):
         raise ValueError(
             f"exog has a column named {name!r}, which is the response. Use lags of it, or rename it."
         )
-    undated = same_rows or not isinstance(exog, pandas)
+    undated = not isinstance(exog, pandas) or (rows is not None and table.index.equals(rows))
     return frame.with_columns(frame.align(table, "exog", by_position=undated)), name

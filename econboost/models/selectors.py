@@ -8,11 +8,12 @@ import numpy as np
 
 from econboost._types import Floats, Ints
 from econboost.stopping.criteria import criterion, gaussian_llf
+from econboost.terms.targets import sample_size
 
 
 class Selectors:
     def order(self, always: Floats, x: Floats, sizes: list[int], y: Floats, weights: Floats, ic: str) -> int:
-        rows = float(weights.sum()) if (weights % 1 == 0).all() else len(y)
+        rows = sample_size(weights)
         columns = np.vstack([always, x, y])
         if len(always) and (always[0] == 1).all():
             columns[1:] -= (columns[1:] @ weights / weights.sum())[:, None]

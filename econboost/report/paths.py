@@ -69,6 +69,7 @@ def stopping(curve: pd.Series, size: pd.Series, stop: int, ax: Axes | None) -> F
         ax.xaxis.set_major_formatter("{x:.0f}")
         ax.set(xlim=(-0.5, steps[-1]), xlabel="Step (log scale from 10)")
     ax.set_ylabel(label(curve.name))
+    ax.yaxis.set_major_formatter("{x:.6g}")  # a common factor would be printed under the legend
     ax.set_title("Stopping", pad=22)
     # Above the axes, since a legend avoids the lines of only one of two.
     ax.legend(

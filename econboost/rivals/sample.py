@@ -12,6 +12,7 @@ from econboost import _limits
 from econboost._types import Bools, Floats
 from econboost.stopping.criteria import criterion, gaussian_llf
 from econboost.terms.design import Design
+from econboost.terms.targets import sample_size
 
 # Added to a unit diagonal, it lets a repeated column through a factorisation, where it then explains nothing.
 JITTER = 1e-11
@@ -61,7 +62,7 @@ class Reduced:
         kept = sample.weights > 0
         x, y, weights = sample.x[kept], sample.y[kept], sample.weights[kept]
         self.sample, self.rows, self.candidates = sample, len(y), np.flatnonzero(~sample.fixed)
-        self.size = float(weights.sum()) if (weights % 1 == 0).all() else float(len(y))
+        self.size = sample_size(weights)
         self.spent = int(sample.constant + sample.fixed.sum())
         share = weights / weights.sum()
         self.means, self.mean = share @ x * sample.constant, float(share @ y) * sample.constant

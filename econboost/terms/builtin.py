@@ -18,6 +18,9 @@ from econboost.terms.panels import factors, panel
 from econboost.terms.scope import Scope
 from econboost.terms.syntax import Node
 
+# The order of the time trend in each of statsmodels' `trend` options.
+TRENDS = {"n": 0, "c": 0, "t": 1, "ct": 1, "ctt": 2}
+
 
 def lag_list(p: Any, what: str = "lags") -> list[int]:
     """Lags 1 to p, or those listed."""

@@ -23,7 +23,7 @@ from econboost.terms.panels import FactorModel, factor_model
 from econboost.terms.scope import Scope, State
 from econboost.terms.specification import Specification
 from econboost.terms.syntax import Term, quoted
-from econboost.terms.targets import target_series
+from econboost.terms.targets import sample_size, target_series
 
 
 class Estimators(Protocol):
@@ -137,8 +137,7 @@ class Design:
 
     @cached_property
     def size(self) -> float:
-        """T in a criterion. Whole weights count repeated rows; any others are only relative."""
-        return float(self.weights.sum()) if (self.weights % 1 == 0).all() else len(self.rows)
+        return sample_size(self.weights)
 
     def future_columns(self, iterated: bool) -> list[str]:
         """The data columns whose values after the origin a forecast needs, in the data's order."""

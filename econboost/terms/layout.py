@@ -90,13 +90,6 @@ class Layout:
             matrix[:, at : at + spline.size] = spline.dense(inputs[:, spline.column])
         return matrix
 
-    def spline_inputs(self, inputs: Floats, which: Ints) -> list[tuple[Spline, Floats]]:
-        """Each spline among the inputs ``which``, with its column of ``inputs``."""
-        place = {j: i for i, j in enumerate(which.tolist())} if self.splines else {}
-        return [
-            (spline, inputs[:, place[spline.column]]) for spline in self.splines if spline.column in place
-        ]
-
 
 def lay_out(
     design: Design,

@@ -20,6 +20,11 @@ def target_series(y: Floats, horizon: int, target: str) -> Floats:
     return result
 
 
+def sample_size(weights: Floats) -> float:
+    """T in a criterion, from positive weights. Whole ones count repeated rows; any others are only relative."""
+    return float(weights.sum() if (weights % 1 == 0).all() else len(weights))
+
+
 def accumulate(paths: Floats, target: str) -> Floats:
     """The target at each step of paths of single periods, which run along the last axis."""
     if target == "point":

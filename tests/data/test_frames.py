@@ -105,3 +105,5 @@ def test_a_column_of_years_can_also_be_a_regressor():
     res = eb.BoostReg(data.y, data[["year", "x1"]]).fit(stop=50)
     assert_allclose(fit("y ~ year + x1", data).params, res.params)
     assert list(fit("y ~ lag(y, 1)", data).forecast().index) == [2010]
+    assert_allclose(res.predict(data[["year", "x1"]]), res.fittedvalues)
+    assert "year" in eb.BoostVAR(data[["y", "x1"]], data[["year"]]).fit(1, stop=5).params.index

@@ -18,9 +18,7 @@ from econboost.models.var.design import SystemDesign
 from econboost.models.var.search import Search, Searcher, default_steps, inverse
 from econboost.stopping import rules
 from econboost.stopping.folds import CV, splits
-from econboost.terms.builtin import lag_list
-
-TRENDS = {"n": 0, "c": 0, "t": 1, "ct": 1, "ctt": 2}
+from econboost.terms.builtin import TRENDS, lag_list
 
 
 def read_options(

@@ -11,12 +11,13 @@ import pandas as pd
 
 from econboost._checks import listing
 from econboost._types import Floats
-from econboost.data.frames import Frame, as_table
+from econboost.data.frames import Frame, as_regressors, as_table
 from econboost.models.var.design import SystemDesign
-from econboost.models.var.fit import TRENDS, SystemFit, read_options
+from econboost.models.var.fit import SystemFit, read_options
 from econboost.models.var.results import BoostVARResults
 from econboost.stopping.folds import CV
 from econboost.storage import records
+from econboost.terms.builtin import TRENDS
 from econboost.terms.specification import Specification, bind, callers_variables
 from econboost.terms.syntax import quoted
 
@@ -197,7 +198,7 @@ def _frame_of(endog: Any, exog: Any) -> tuple[Frame, list[str]]:
     names = list(frame.names)
     if exog is None:
         return frame, names
-    others = as_table(exog, ["x1"] if np.ndim(exog) == 1 else None)
+    others = as_regressors(exog, table.index)
     if both := [name for name in map(str, others.columns) if name in frame]:
         raise ValueError(f"exog has a column named {both[0]!r}, which is a response. Drop or rename it.")
     undated = not isinstance(exog, pd.Series | pd.DataFrame) or others.index.equals(table.index)
