@@ -3,6 +3,7 @@
 import datetime
 import io
 import sys
+import warnings
 import zipfile
 
 import numpy as np
@@ -289,6 +290,21 @@ def test_sheets():
     for sheet, message in ((0, "sheet="), (2, "'Sheet', 'Data'"), ("data", "Did you mean 'Data'")):
         with pytest.raises(ValueError, match=message):
             read(raw, sheet=sheet)
+
+
+def test_a_workbook_is_read_without_a_warning():
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        assert_clean(read(FORMS["xlsx"]))
+    assert not caught
+
+
+def test_a_warning_raised_as_an_error_is_not_called_damage(monkeypatch):
+    def deprecated(*args):
+        warnings.warn("This default will change.", DeprecationWarning, stacklevel=1)
+
+    monkeypatch.setattr("python_calamine.CalamineWorkbook.from_filelike", deprecated)
+    with pytest.raises(DeprecationWarning, match="will change"):
+        read(FORMS["xlsx"])
 
 
 def test_a_missing_extra_is_named(monkeypatch):

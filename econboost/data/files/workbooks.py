@@ -53,7 +53,7 @@ def workbook_sheets(raw: bytes, sheet: int | str | None) -> Iterator[Sheet]:
             extent = extents.xlsx_extent(xml)
         extents.check_extent(extent, f"The sheet {name!r}")
         with _soundly():
-            page = book.get_sheet_by_name(name)
+            page = book.get_sheet_by_name(name, load_merged_cells=False)
         if not raw.startswith(ZIP) and page.end:
             # An xls sheet may reach further than it declared.
             extent = extents.Extent(page.end[0] + 1, page.end[1] + 1, len(raw) // extents.XLS_CELL_BYTES)
@@ -97,7 +97,7 @@ def _zipped_extents(raw: bytes) -> list[extents.Extent]:
 def _soundly() -> Iterator[None]:
     try:
         yield
-    except (KeyboardInterrupt, SystemExit):
+    except (KeyboardInterrupt, SystemExit, MemoryError, Warning):  # none of these is the file's fault
         raise
     except BaseException as error:  # a panic in calamine is no Exception
         raise ValueError(
