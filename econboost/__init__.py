@@ -11,7 +11,7 @@ from econboost.boost.autoregressions import BoostAR, BoostARDL
 from econboost.boost.models import BoostReg
 from econboost.boost.results import BoostARResults, BoostResults
 from econboost.data.dataset import Dataset, load_us_macro
-from econboost.data.reader import read_dataset
+from econboost.data.readers.reader import read_dataset
 from econboost.data.vintages import Vintages, read_vintages
 from econboost.engine.losses import Huber, Quantile
 from econboost.forecasting.distribution import ExtrapolationWarning

@@ -16,9 +16,9 @@ from econboost._types import When
 from econboost.data.dataset import Dataset
 from econboost.data.labels import show
 from econboost.data.locating import Ambiguous, instants
+from econboost.data.readers.vintage_dates import check_sequence, dates_in, publication_index
+from econboost.data.readers.vintage_files import ReaderOptions, Store, open_store
 from econboost.data.tcodes import Codes, checked_codes
-from econboost.data.vintage_dates import check_sequence, dates_in, publication_index
-from econboost.data.vintage_files import ReaderOptions, Store, open_store
 
 _Date = TypeVar("_Date", bound=When)
 

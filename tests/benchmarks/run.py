@@ -38,7 +38,7 @@ from systems import fit_var, var  # noqa: E402
 from waits import auto, lasso, thresholds, waits  # noqa: E402
 
 import econboost as eb  # noqa: E402
-from econboost.data.files.spellings import fields_of  # noqa: E402
+from econboost.data.readers.dates import fields_of  # noqa: E402
 
 SPLINE = "INDPRO ~ spline(lags(INDPRO, 12))"
 warnings.simplefilter("ignore", eb.StoppingWarning)

@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from econboost.data.files.dates import parse_dates
-from econboost.data.files.parts import Table
+from econboost.data.readers.dates import parse_dates
+from econboost.data.readers.parts import Table
 
 DAY_FORMS = ["%Y-%m-%d", "%m/%d/%Y", "%d/%m/%Y", "%d.%m.%y", "%m/%d/%y", "%Y%m%d", "%d-%b-%y", "%B %d, %Y"]
 DAY_FORMS += ["%Y/%m/%d 00:00", "%Y-%m-%dT23:00:00-05:00", "%m/%d/%Y 12:00:00 AM", "%a, %d %b %Y", "%d%b%Y"]

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from econboost.data.files.numbers import parse_number, parse_values
+from econboost.data.readers.numbers import parse_number, parse_values
 
 MARKS = [(thousands, decimal) for decimal in ".," for thousands in ["", *".,' \xa0"] if thousands != decimal]
 

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from support import fred_file
 
-from econboost.data.reader import read_dataset
+from econboost import read_dataset
 
 FILES = Path(__file__).parent / "files"
 NAN = np.nan

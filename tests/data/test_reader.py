@@ -13,7 +13,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 from support import fred_file
 
-from econboost.data.reader import read_dataset
+from econboost import read_dataset
 
 pytestmark = pytest.mark.filterwarnings("error")
 

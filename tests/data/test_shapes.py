@@ -15,8 +15,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-from econboost.data.files import archives
-from econboost.data.reader import read_dataset
+from econboost import read_dataset
+from econboost.data.readers import workbooks
 
 QUARTERS = ["2019Q3", "2019Q4", "2020Q1", "2020Q2", "2020Q3"]
 A, B = [1.5, 2.5, 3.5, 4.5, 5.5], [10.5, 20.5, 30.5, 40.5, 50.5]
@@ -532,7 +532,7 @@ def test_archives(pack, monkeypatch):
         read(pack(text)[:-12])
     with pytest.raises(ValueError, match="another archive"):
         read(pack(pack(text)))
-    monkeypatch.setattr(archives, "MOST_BYTES", 50)
+    monkeypatch.setattr(workbooks, "MOST_BYTES", 50)
     with pytest.raises(ValueError, match="unpacks to more than"):
         read(pack(text))
 

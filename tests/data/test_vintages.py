@@ -334,6 +334,7 @@ def test_fred_md_vintages():
         ("alfred.csv", "PAYEMS_CHG", "PAYEMS_CHG_%Y%m%d"),
     ],
 )
+@pytest.mark.filterwarnings("ignore::DeprecationWarning:pandas")  # its own call of calamine
 def test_published_columns_are_what_pandas_reads(file, name, header):
     path = fred_file(f"vintages/{file}")
     raw = pd.read_csv(path, na_values=".") if file.endswith("csv") else pd.read_excel(path, engine="calamine")

@@ -3,24 +3,24 @@
 from __future__ import annotations
 
 import contextlib
+import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import chain
 from typing import Literal
 
+import numpy as np
 import pandas as pd
 
 from econboost._checks import listing, option, warn
 from econboost.data.dataset import Dataset
-from econboost.data.files.cells import Source, read_sheets
-from econboost.data.files.contents import holds_table, lists_spans
-from econboost.data.files.dates import FREQUENCIES, parse_dates
-from econboost.data.files.identifiers import Wanted
-from econboost.data.files.numbers import parse_number, parse_values
-from econboost.data.files.parts import Cell, Sheet, Table
-from econboost.data.files.sentinels import without_sentinels
-from econboost.data.files.shape import one_table
-from econboost.data.files.table import find_tables
 from econboost.data.labels import show
+from econboost.data.readers.dates import FREQUENCIES, is_plain_date, looks_like_date, parse_dates
+from econboost.data.readers.files import Source, read_sheets
+from econboost.data.readers.numbers import has_number, is_hole, is_number, is_text, parse_number, parse_values
+from econboost.data.readers.parts import Cell, Sheet, Table, Wanted, text_of
+from econboost.data.readers.shapes import one_table
+from econboost.data.readers.tables import NoTable, find_tables
 
 
 class _Unchosen(int):
@@ -195,3 +195,136 @@ def _codes(table: Table) -> dict[str, Cell]:
         if number is None or abs(number) > 0:
             codes[column.name] = column.code if number is None else number
     return codes
+
+
+# Telling a workbook's tables from its notes and its list of contents.
+
+_START = re.compile(r"\b(start|first|begin|from\b|since\b|début|inicio)", re.IGNORECASE)
+_END = re.compile(r"\b(end[se]?\b|last|latest|to\b|until\b|fin\b|updat|releas)", re.IGNORECASE)
+
+
+def holds_table(sheet: Sheet) -> bool:
+    """Whether a sheet has numbers at several dates, and is not a list of the series on other sheets."""
+    try:
+        table = find_tables(sheet, Wanted())[0]
+    except ValueError as error:
+        return not isinstance(error, NoTable)
+    counts = Counter(table.dates)
+    varied = len(counts) > 2 and max(counts.values()) <= len(table.dates) / 2
+    if not varied or not any(has_number(column.cells) for column in table.columns):
+        return False
+    # One repeated date is a slip in a table.
+    scattered = len(table.dates) - len(counts) > 1 or _is_headed(sheet, _START) or _is_headed(sheet, _END)
+    return not (scattered and _names_each_row(table))
+
+
+def lists_spans(sheet: Sheet) -> bool:
+    """Whether each row names a series and gives its first and last dates, which may be regular by chance."""
+    return _is_headed(sheet, _START) and _is_headed(sheet, _END) and not holds_table(sheet)
+
+
+def _is_headed(sheet: Sheet, pattern: re.Pattern[str]) -> bool:
+    """Whether such a heading stands just above a date, near the top of the sheet."""
+    return any(
+        pattern.search(cell.replace("_", " ")) and is_plain_date(below.text(column))
+        for at, row in enumerate(sheet.rows[:20])
+        for below in sheet.rows[at + 1 : at + 2]
+        for column, cell in enumerate(row.cells)
+        if isinstance(cell, str)
+    )
+
+
+def _names_each_row(table: Table) -> bool:
+    """Whether some column has different words in every row. The labels of a long table repeat."""
+    for column in table.columns:
+        texts = {text_of(cell) for cell in column.cells} - {""}
+        if len(texts) == len(table.dates) and is_text(column.cells) and not any(map(looks_like_date, texts)):
+            return True
+    return False
+
+
+# Numbers that stand for a hole, such as -99.99 and -999.
+
+_NOTE_ROWS = 60  # how far from either end of a sheet its notes are looked for
+_MISSING = re.compile(
+    r"missing|not available|unavailable|no[ _]?data|\bn/?a\b|fehlend|fehlwert|manquant|faltant|mancant"
+    r"|ausente|ontbrek",
+    re.IGNORECASE,
+)
+# A note has other numbers too, such as years and counts. Only nines, or a negative run of one digit, pass.
+_CODE = re.compile(r"(?<![\w.,-])(?:-9+[.,]9+|9{2,}[.,]9+|(?:-([1-9])\1+|9{3,})(?:[.,]0+)?)(?![\w%]|[.,]\d)")
+# A single digit is so common a value that the note must call it a code.
+_SHORT_CODE = re.compile(
+    r"(?:\b(?:as|by)|[=:]) ?(-\d)(?![\w%]|[.,]\d)|(?<!\w)(-\d) ?(?:=|means|denotes|indicates)"
+)
+_NINES = [float(f"{'9' * whole}.{'9' * part}") for whole in range(2, 10) for part in range(5)]
+_USUAL = np.array([-value for value in _NINES] + [value for value in _NINES if value >= 999] + [-888, -8888])
+
+
+def without_sentinels(values: np.ndarray, sheet: Sheet, table: Table) -> np.ndarray:
+    """The values, a column for each series, with holes where the file's notes say that a number is one.
+
+    A number that only looks like such a code is kept, and the table gets a note of it.
+    """
+    names = [column.name for column in table.columns]
+    declared = np.isin(values, _declared(sheet))
+    if declared.any():
+        table.notes.append(
+            f"{_numbers(values[declared])} was read as missing, as the file's notes say: "
+            f"{declared.sum()} values of {_series(names, declared)}."
+        )
+        values = np.where(declared, np.nan, values)
+
+    # pandas looks values up in a hash table, which is many times faster here than numpy's sort.
+    doubtful = pd.Index(values.ravel()).isin(_USUAL).reshape(values.shape)
+    for at in np.flatnonzero(doubtful.any(axis=0)):
+        series = values[:, at]
+        others = series[~doubtful[:, at] & ~np.isnan(series)]
+        codes = [code for code in np.unique(series[doubtful[:, at]]) if _stands_out(code, series, others)]
+        doubtful[:, at] = np.isin(series, codes)
+    if doubtful.any():
+        code = text_of(values[doubtful][0])
+        table.notes.append(
+            f"{_numbers(values[doubtful])} in {_series(names, doubtful)} looks like a code for a missing "
+            f"value, but was read as a number. If it is one, start the file with the line '# Missing: {code}', "
+            f"or use Dataset(ds.levels.replace({code}, np.nan), ds.tcodes)."
+        )
+    return values
+
+
+def _declared(sheet: Sheet) -> list[float]:
+    """The numbers in the notes that speak of missing values."""
+    codes = []
+    for row in sheet.rows[:_NOTE_ROWS] + sheet.rows[-_NOTE_ROWS:]:
+        if len(set(row.cells)) > 6:
+            continue  # a row of the table
+        texts = [text_of(cell).replace("−", "-") for cell in row.cells if not is_hole(cell)]
+        line = " ".join(texts)
+        if not _MISSING.search(line):
+            continue
+        if any((is_number(text) or looks_like_date(text)) and not _CODE.fullmatch(text) for text in texts):
+            continue  # an observation with a remark
+        codes += [float(match[0].replace(",", ".")) for match in _CODE.finditer(line)]
+        codes += [float(after or before) for after, before in _SHORT_CODE.findall(line)]
+    return codes
+
+
+def _stands_out(code: float, series: np.ndarray, others: np.ndarray) -> bool:
+    """Whether a number is too frequent, or too far from the series' other values, to be one of them."""
+    if not others.size:
+        return True
+    count = int((series == code).sum())
+    if count > max(2, np.unique(others, return_counts=True)[1].max()):
+        return True
+    distance = max(others.min() - code, code - others.max())
+    if distance <= 0:
+        return False
+    return bool(count > 1 or code < 0 <= others.min() or distance > np.ptp(others) / 2)
+
+
+def _numbers(codes: np.ndarray) -> str:
+    return " or ".join(map(text_of, np.unique(codes)))
+
+
+def _series(names: Sequence[str], found: np.ndarray) -> str:
+    return listing(repr(name) for name, own in zip(names, found.T, strict=True) if own.any())

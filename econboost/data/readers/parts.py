@@ -25,6 +25,15 @@ def text_of(cell: Cell) -> str:
     return " ".join(cell.split()) if isinstance(cell, str) else f"{cell:.15g}"
 
 
+class Wanted(NamedTuple):
+    """The arguments that settle what a file leaves open."""
+
+    dayfirst: bool | None = None
+    freq: str | None = None
+    series: Sequence[str] | None = None
+    value: str | None = None
+
+
 class Row(NamedTuple):
     """A line of text, or a row of a sheet, that is not empty."""
 

@@ -1,1 +1,0 @@
-"""The steps from a file to series: ``cells``, ``table``, ``shape``, ``dates`` and ``numbers``."""
