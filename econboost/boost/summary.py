@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from econboost._checks import listing, whole
+from econboost._notes import Note
 from econboost._types import Floats
 from econboost.boost import tables
 from econboost.boost.tables import effect_sizes
@@ -58,8 +59,10 @@ def boost_summary(
         if term_rows < len(sizes):
             said.insert(
                 0,
-                f"The table shows the {term_rows} of {len(sizes)} terms that move the fit most. "
-                "summary(max_rows=None) shows all.",
+                Note(
+                    f"The table shows the {term_rows} of {len(sizes)} terms that move the fit most.",
+                    "summary(max_rows=None) shows all.",
+                ),
             )
         return make_summary(f"{type(results.model).__name__} Results", facts, shown, said)
 
@@ -98,8 +101,11 @@ def _notes(fitted: FittedEquation, estimate: Boosted, draws: Draws | None) -> li
         notes.append("For a spline, coef is the standard deviation of its effect in the sample.")
     if (used & layout.where("stumps")).any():
         notes.append(
-            "For stumps, coef is the standard deviation of their effect in the sample. Of their "
-            f"{len(tables.jumps(estimate))} jumps the main ones are shown; params has them all."
+            Note(
+                "For stumps, coef is the standard deviation of their effect in the sample. Of their "
+                f"{len(tables.jumps(estimate))} jumps the main ones are shown.",
+                "params has them all.",
+            )
         )
     for sign, word in ((1, "positive or rising"), (-1, "negative or falling")):
         if signed := listing(layout.term_names(np.flatnonzero(layout.signs == sign)), 4):
@@ -112,7 +118,7 @@ def _notes(fitted: FittedEquation, estimate: Boosted, draws: Draws | None) -> li
     if draws is not None:
         note = draws.note()
         if estimate.loss.is_squared and not (layout.staircases or layout.signs.any()):
-            note += " For such tests, use debias()."
+            note = Note(note, "For such tests, use debias().")
         notes.append(note)
     return notes
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from econboost._checks import listing
+from econboost._notes import Note, joined
 from econboost.data.labels import show
 from econboost.debiasing.covariances import Covariance
 from econboost.debiasing.linear import LinearFit
@@ -47,10 +48,15 @@ def one_date_notes(resting: dict[str, str], rule: Covariance) -> list[str]:
     if rule.borrows_errors:
         outcome = "That date is taken to be as noisy as the others."
     else:
-        outcome = "The standard error is therefore far too small. Use cov_type='wild'."
+        outcome = Note("The standard error is therefore far too small.", "Use cov_type='wild'.")
     listed = listing(f"{name} ({date})" for name, date in resting.items())
     return [
-        f"One date with leverage 1 decides the estimate for {listed}, and leaves no error to measure. {outcome}"
+        joined(
+            [
+                f"One date with leverage 1 decides the estimate for {listed}, and leaves no error to measure.",
+                outcome,
+            ]
+        )
     ]
 
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from econboost._checks import NotDefined, listing, warn
+from econboost._notes import Note
 from econboost._parallel import in_pieces
 from econboost._types import Floats, Ints
 from econboost.data.labels import show
@@ -96,8 +97,11 @@ def debias(
     parts = [part for part in parts if len(part.columns)]
     if names is None:
         notes.append(
-            "These variables were picked because the fit selected them, so their p-values are too small to show "
-            "that they matter. Name them beforehand, or use test_causality(), which allows for the search."
+            Note(
+                "These variables were picked because the fit selected them, so their p-values are too small to show "
+                "that they matter.",
+                "Name them beforehand, or use test_causality(), which allows for the search.",
+            )
         )
     dates = design.dates[regression.usable]
     target = "" if design.target == "point" else f" ({design.target})"
@@ -117,9 +121,12 @@ def debias(
     method = _method_notes(design, rule, extra_lag, selection)
     if tested.further:
         method.append(
-            "Each coefficient is the effect given the further lag, which is shown below the rule with the sum of all "
-            "its series' lags. A test of that sum can mislead if the series is very persistent. Pass extra_lag=False "
-            "for the formula's own regression."
+            Note(
+                "Each coefficient is the effect given the further lag, which is shown below the rule "
+                "with the sum of all "
+                "its series' lags. A test of that sum can mislead if the series is very persistent.",
+                "Pass extra_lag=False for the formula's own regression.",
+            )
         )
     resting: dict[str, str] = {}
     few = []

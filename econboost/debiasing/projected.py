@@ -9,6 +9,7 @@ import numpy as np
 
 from econboost import _stored
 from econboost._checks import listing, warn
+from econboost._notes import Note, joined
 from econboost._parallel import in_pieces
 from econboost._types import Floats, Ints
 from econboost.data.labels import show
@@ -159,12 +160,17 @@ def _weakness(statistics: Floats, question: Question, rule: Covariance) -> list[
     if not len(weak):
         return []
     if not isinstance(rule, Wild):
-        outcome = "The bands there are too narrow. Use cov_type='wild', or a stronger instrument."
+        outcome = Note("The bands there are too narrow.", "Use cov_type='wild', or a stronger instrument.")
     elif len(question.movers) == 1:
-        outcome = "The bands are Anderson and Rubin's, which allow for that, but the standard errors do not."
+        outcome = Note(
+            "The bands are Anderson and Rubin's, which allow for that, but the standard errors do not."
+        )
     else:
-        outcome = "With several instruments the bands there may be too narrow. Use the strongest one alone."
-    return [
+        outcome = Note(
+            "With several instruments the bands there may be too narrow.", "Use the strongest one alone."
+        )
+    weakness = (
         f"The first stage is weak: its F is below {_WEAK} at horizons {listing(weak)}, and as low as "
-        f"{statistics.min():.1f}. {outcome}"
-    ]
+        f"{statistics.min():.1f}."
+    )
+    return [joined([weakness, outcome])]

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from econboost._checks import listing
+from econboost._notes import Note, framed
 from econboost._types import Floats
 from econboost.data.labels import show
 from econboost.debiasing import cautions
@@ -197,8 +198,8 @@ def comparison(reports: Mapping[str, Report], inference: bool, stars: bool, most
     if inference:
         notes.append(f"Standard errors are in parentheses. {cells.STARS_NOTE if stars else ''}")
     if step > 1:
-        notes.append(f"The table shows one horizon in {step}. max_rows=None shows all.")
-    notes += [f"{note} ({listing(who)})" for note, who in owners.items()]
+        notes.append(Note(f"The table shows one horizon in {step}.", "max_rows=None shows all."))
+    notes += [framed(note, after=f" ({listing(who)})") for note, who in owners.items()]
     return make_summary("Local Projections", [], [("", table)], notes)
 
 

@@ -10,6 +10,7 @@ import scipy
 
 from econboost import _limits, _stored
 from econboost._checks import between, option, seed, whole
+from econboost._notes import Note
 from econboost._types import Bools, Floats, Seed
 from econboost.estimators.method import Method, RuleEstimate
 from econboost.estimators.regressions import newey_west_lags
@@ -54,9 +55,10 @@ class Bagging(Method):
 
     def notes(self, design: Design, rule: Rule) -> list[str]:
         overlap = rule.found.get("overlap", 0)
-        note = (
+        note = Note(
             f"Two candidates have a correlation of {overlap:.2f}. Shrinking such slopes one by one can give wild "
-            "forecasts; bag factors(...) of them instead."
+            "forecasts.",
+            "Bag factors(...) of them instead.",
         )
         return [note] if overlap > 0.9 else []
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from econboost import _limits, _stored
 from econboost._checks import NotDefined, between, option, warn, whole
+from econboost._notes import Note
 from econboost._types import Floats
 from econboost.data.labels import show
 from econboost.engine.losses import Loss
@@ -283,8 +284,10 @@ class Boosted(Estimate):
         if not (unshrunk & (design.own | design.derived)).any() and looks_persistent(design.endog):
             lags = "" if design.own[design.layout.where(None)].any() else f"add lags({quoted(name)}, 4) and "
             notes.append(
-                f"{name} looks persistent (its first autocorrelation is {autocorrelation(design.endog):.3f}), and "
-                f"boosting shrinks it toward its mean, which forecasts such a series badly. Model its change, or {lags}"
-                "fit with persistent='auto'."
+                Note(
+                    f"{name} looks persistent (its first autocorrelation is {autocorrelation(design.endog):.3f}), and "
+                    "boosting shrinks it toward its mean, which forecasts such a series badly.",
+                    f"Model its change, or {lags}fit with persistent='auto'.",
+                )
             )
         return notes

@@ -15,6 +15,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from econboost._checks import between, option, require, warn, whole
+from econboost._notes import Note
 from econboost._types import Floats
 from econboost.estimators.method import Method, by_order, read_flag
 from econboost.estimators.rules import Rule
@@ -91,7 +92,9 @@ class _Penalised(Method):
         knob, grid, curve = rule.found.get("cv_path", (None, None, None))
         if knob != "penalty" or curve.argmin() < _FAR * len(grid):
             return []
-        return ["The best penalty is among the least tried. Try OLS, or difference any trending series."]
+        return [
+            Note("The best penalty is among the least tried.", "Try OLS, or difference any trending series.")
+        ]
 
     def scores(self, sample: Sample, rank_all: bool) -> Floats:
         reduced = Reduced(sample)

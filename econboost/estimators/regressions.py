@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from econboost._checks import option
+from econboost._notes import Note
 from econboost._types import Ints
 from econboost.estimators.method import Method
 from econboost.estimators.rules import Rule
@@ -43,11 +44,14 @@ class OLS(Method):
         return WLS(design.y, exog, design.weights).fit(cov_type=cov_type, cov_kwds=settings)
 
     def notes(self, design: Design, rule: Rule) -> list[str]:
-        notes = []
+        notes: list[str] = []
         x = design.matrix()
         if design.horizon > 1 and self.cov_type != "HAC":
             notes.append(
-                "Errors at this horizon overlap, which these standard errors ignore. Use cov_type='HAC'."
+                Note(
+                    "Errors at this horizon overlap, which these standard errors ignore.",
+                    "Use cov_type='HAC'.",
+                )
             )
         if x.size and np.linalg.matrix_rank(x / np.maximum(np.linalg.norm(x, axis=0), 1e-300)) < x.shape[1]:
             notes.append(

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from econboost._checks import between, option
+from econboost._notes import Note
 from econboost._types import Floats, Ints
 from econboost.estimators.method import Method
 from econboost.estimators.rules import Rule
@@ -103,7 +104,9 @@ class RestrictedVAR(Method):
         return Rule(coef[0], coef[1:], found={"chosen": {"order": order}, "equations": [list(system), table]})
 
     def notes(self, design: Design, rule: Rule) -> list[str]:
-        note = "The coefficients are those that the iterated system implies for the target; see equations."
+        note = Note(
+            "The coefficients are those that the iterated system implies for the target.", "See equations."
+        )
         return [note] if design.horizon > 1 else []
 
 

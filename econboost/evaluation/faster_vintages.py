@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, cast
 import pandas as pd
 
 from econboost._checks import listing, warn
+from econboost._notes import Note
 from econboost._types import Ints, When
 from econboost.adapters.peers import FittedPeer
 from econboost.data.frames import Frame
@@ -220,10 +221,12 @@ def _lender(entrant: Entrant, faster: Mapping[str, FasterSchedule]) -> str | Non
 
 def revised_notes(entrants: list[Entrant]) -> list[str]:
     """For a backtest that is not in real time: a warning and a note for each model that was given vintages."""
-    notes = [
-        f"{entrant.name!r} was given vintages of its faster series, but this backtest is not in real time: every "
-        "origin sees the latest of them, as revised. To see each origin's own, pass the response's vintages as "
-        "vintages=."
+    notes: list[str] = [
+        Note(
+            f"{entrant.name!r} was given vintages of its faster series, but this backtest is not in real time: every "
+            "origin sees the latest of them, as revised.",
+            "To see each origin's own, pass the response's vintages as vintages=.",
+        )
         for entrant in entrants
         if any(faster_vintages_of(part.model) is not None for part in _with_members(entrant.forecaster))
     ]

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from econboost._checks import listing, whole
+from econboost._notes import Note, framed, joined
 from econboost.debiasing.projection import LocalProjectionResults, report_of
 from econboost.debiasing.projection_reports import comparison
 from econboost.debiasing.results import DebiasedResults, brief_notes
@@ -78,7 +79,7 @@ def compare(
     fits = [_Column(name, fitted, inference) for name, fitted in results.items()]
     terms = _in_order([term for fit in fits for term in (*fit.terms, *fit.further.index)])
     slopes = [term for term in terms if term != "const" and any(term in fit.terms for fit in fits)]
-    notes = []
+    notes: list[str] = []
     if most is not None and len(slopes) > most:
         ranks = pd.concat([fit.ranks() for fit in fits]).groupby(level=0).min()[slopes]
         kept = {"const", *ranks.sort_values(kind="stable").index[:most]}
@@ -86,8 +87,10 @@ def compare(
         kept |= {term for fit in fits for term in fit.further.index if _split(term)[0] in variables}
         terms = [term for term in terms if term in kept]
         notes.append(
-            f"The table shows {most} of {len(slopes)} terms, those that matter most in each fit. "
-            "max_rows=None shows all."
+            Note(
+                f"The table shows {most} of {len(slopes)} terms, those that matter most in each fit.",
+                "max_rows=None shows all.",
+            )
         )
 
     rows = []
@@ -289,16 +292,18 @@ def _own_notes(fit: _Column) -> list[str]:
 
 
 def _notes(fits: list[_Column], facts: pd.DataFrame, stars: bool) -> list[str]:
-    notes = []
+    notes: list[str] = []
     if any(fit.errors is not None for fit in fits):
         marked = stars and any(fit.pvalues is not None for fit in fits)
         notes.append(f"Standard errors are in parentheses. {cells.STARS_NOTE if marked else ''}")
     boosted = [fit.name for fit in fits if fit.errors is not None and fit.boosted]
     if boosted:
         notes.append(
-            f"Errors of boosted fits ({listing(boosted)}) are from a bootstrap. They describe the variability of a "
-            "shrunk estimator and are not tests of the true values, so they have no stars. For such tests, add a "
-            "column from debias()."
+            Note(
+                f"Errors of boosted fits ({listing(boosted)}) are from a bootstrap. They describe the variability of a "
+                "shrunk estimator and are not tests of the true values, so they have no stars.",
+                "For such tests, add a column from debias().",
+            )
         )
     owners: dict[str, list[str]] = {}
     for fit in fits:
@@ -308,7 +313,7 @@ def _notes(fits: list[_Column], facts: pd.DataFrame, stars: bool) -> list[str]:
     merged: dict[str, list[str]] = {}
     for note, who in owners.items():
         merged.setdefault(listing(who), []).append(note)
-    notes += [f"{' '.join(own)} ({who})" for who, own in merged.items()]
+    notes += [framed(joined(own), after=f" ({who})") for who, own in merged.items()]
     if robust := [fit.name for fit in fits if fit.robust]:
         notes.append(
             f"Errors at this horizon overlap, so those of {listing(robust)} are Newey and West's (HAC)."

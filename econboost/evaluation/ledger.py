@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from econboost._checks import warn
+from econboost._notes import Note
 from econboost._types import Bools, Floats
 from econboost.data.labels import show
 from econboost.data.timeline import Timeline
@@ -21,6 +22,10 @@ from econboost.forecasting.distribution import ExtrapolationWarning
 from econboost.forecasting.meanings import units_of
 from econboost.stopping.rules import IdleWarning, StoppingWarning, idle_note
 
+_IN_PRINT = {
+    "IdleWarning": "Boosting took no step",
+    "StoppingWarning": "Boosting was still improving at its last step",
+}
 _WARNINGS = {kind.__name__: kind for kind in (StoppingWarning, IdleWarning, ExtrapolationWarning)}
 
 
@@ -144,10 +149,12 @@ class Ledger:
 
     def _warn_once(self) -> list[str]:
         """One warning for each kind that the refits gave, and the same as notes."""
-        notes = []
+        notes: list[str] = []
         for category, counts in self.warnings.items():
             where = ", ".join(f"{name!r} at {counts[name]} refits" for name in self._names if name in counts)
-            notes.append(f"{category} from {where}. The first: {self.messages[category][1]}")
+            # A warning's own words are for the programmer, and may be another library's.
+            fact = f"{_IN_PRINT.get(category, 'Estimation gave a warning')} for {where}."
+            notes.append(Note(fact, text=f"{category} from {where}. The first: {self.messages[category][1]}"))
             kind = _WARNINGS.get(category) or vars(builtins).get(category)
             if not (isinstance(kind, type) and issubclass(kind, Warning)):
                 kind = UserWarning

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from econboost._checks import listing, warn
+from econboost._notes import Note
 from econboost._types import Floats, When
 from econboost.data.frames import Frame
 from econboost.data.labels import show
@@ -197,9 +198,12 @@ class History:
             )
         if shifted:
             notes.append(
-                f"The history of {self.leader.response!r} in the vintages {listing(dict.fromkeys(shifted), 3)} lies "
-                "apart from that in the vintage of their outcomes, as at a change of base year, and the errors include "
-                "that gap. Give the vintages in levels with their codes, or forecast a growth rate."
+                Note(
+                    f"The history of {self.leader.response!r} in the vintages "
+                    f"{listing(dict.fromkeys(shifted), 3)} lies apart from that in the vintage of their "
+                    "outcomes, as at a change of base year, and the errors include that gap.",
+                    "Give the vintages in levels with their codes, or forecast a growth rate.",
+                )
             )
         for note in notes:
             warn(note)

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import TypeVar
 
 from econboost._checks import listing, warn
+from econboost._notes import framed
 
 _Result = TypeVar("_Result")
 
@@ -18,7 +19,7 @@ def said_once(remarks: Mapping[str, Iterable[str]]) -> list[str]:
         for remark in dict.fromkeys(own):
             about.setdefault(remark, []).append(response)
     return [
-        remark if len(names) == len(remarks) else f"For {listing(names)}: {remark}"
+        remark if len(names) == len(remarks) else framed(remark, before=f"For {listing(names)}: ")
         for remark, names in about.items()
     ]
 

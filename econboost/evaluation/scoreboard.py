@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from econboost._checks import listing, plural
+from econboost._notes import Note
 from econboost.data.labels import show
 from econboost.evaluation.accuracy import Metric, ScoredDates
 from econboost.evaluation.conclusions import TESTS
@@ -146,14 +147,13 @@ def omissions(samples: Sequence[ScoredDates], models: Sequence[str]) -> list[str
 
 def failure_notes(failures: pd.DataFrame) -> list[str]:
     """A note for each model that failed: where, and with which error."""
-    notes = []
+    notes: list[str] = []
     for model, rows in failures.groupby("model", sort=False):
         origins = sorted(rows["origin"].unique())
         errors = rows["error"].astype(str).unique()
         more = " See failures for the other errors." if len(errors) > 1 else ""
         horizons = sorted(rows["horizon"].dropna().astype(int).unique())
         where = f"{_dates(origins)}; {_at(horizons)}" if horizons else _dates(origins)
-        notes.append(
-            f"{model} failed at {plural(len(origins), 'origin')} ({where}): {errors[0].rstrip('.')}.{more}"
-        )
+        failed = f"{model} failed at {plural(len(origins), 'origin')} ({where})"
+        notes.append(Note(f"{failed}.", text=f"{failed}: {errors[0].rstrip('.')}.{more}"))
     return notes

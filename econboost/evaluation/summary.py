@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from econboost._checks import listing, option
+from econboost._notes import Note
 from econboost.evaluation import conclusions, scoreboard
 from econboost.evaluation.accuracy import LOSSES, Metric, ScoredDates
 from econboost.evaluation.scores import Scores
@@ -94,11 +95,15 @@ def backtest_summary(
     if subset is not None:
         remarks.append("Only a subset of the target dates is scored.")
     if misjudged := [model for model in scores.levels if metrics[model].name != "pinball"]:
-        remarks.append(f"Quantile forecasts ({listing(misjudged)}) are better judged by metric='pinball'.")
+        remarks.append(
+            Note(advice=f"Quantile forecasts ({listing(misjudged)}) are better judged by metric='pinball'.")
+        )
     elif scores.levels and benchmark not in {*scores.levels, *scores.with_distributions}:
         remarks.append(
-            f"Beside a quantile, the point forecast of {benchmark} is a weak rival. With quantiles=True it gives "
-            "its own."
+            Note(
+                f"Beside a quantile, the point forecast of {benchmark} is a weak rival.",
+                "With quantiles=True it gives its own.",
+            )
         )
     scored = pd.Index([date for sample in samples for date in sample.actual.index])
     facts = [*head.items()]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from econboost._checks import listing
+from econboost._notes import Note
 from econboost._types import Floats
 from econboost.data.frames import Frame
 from econboost.data.labels import show
@@ -45,8 +46,11 @@ def dominant_rows(design: Design, squares: Floats, system: bool = False) -> list
     dates = listing(map(show, design.dates[np.sort(worst[:count])]))
     verb = "holds" if count == 1 else "hold"
     return [
-        f"{count} of the {rows} rows ({dates}) {verb} {shares[count - 1]:.0%} of the squared error, "
-        f"and so may decide what is selected and how far it is shrunk. To keep that from happening, {remedy}."
+        Note(
+            f"{count} of the {rows} rows ({dates}) {verb} {shares[count - 1]:.0%} of the squared error, "
+            "and so may decide what is selected and how far it is shrunk.",
+            f"To keep that from happening, {remedy}.",
+        )
     ]
 
 

@@ -14,6 +14,7 @@ import pandas as pd
 
 from econboost import _stored
 from econboost._checks import listing
+from econboost._notes import framed
 from econboost._types import Bools, Floats, Ints
 from econboost.data.frames import Frame
 from econboost.data.mixed_frequency import MidasPlan, unfolded
@@ -286,7 +287,7 @@ class FittedNowcast(FittedMember):
         plan = self.task.plan
         known = f"{plan.usual} of the next period's {plan.per} {plan.unit} are known for most of the faster series."
         notes = [f"{known} Their own panel VAR fills the rest."]
-        notes += [f"Faster series. {note}" for note in self.monthly.notes()]
+        notes += [framed(note, before="Faster series. ") for note in self.monthly.notes()]
         if plan.text:
             notes.append(f"Faster series that are not numeric, and so are left out: {listing(plan.text)}.")
         slow = copy.copy(self.task)

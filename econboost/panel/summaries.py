@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from econboost._checks import between, positions, warn, whole
+from econboost._notes import Note
 from econboost._types import Which
 from econboost.bootstrap.draws import percentiles
 from econboost.data.labels import show
@@ -73,12 +74,14 @@ def panel_summary(
             np.sort(np.argsort(-overview["steps"].astype(int).to_numpy(), kind="stable")[:most])
         ]
         notes.append(f"The table has the {most} of {len(names)} equations that boosting changed most.")
-        notes.append("For all the equations, use summary(max_rows=None).")
+        notes.append(Note(advice="For all the equations, use summary(max_rows=None)."))
     tables = [("Equations", overview)]
     if equations is None and inference:
         warn("inference is not used, as no equation's table is shown. Name some in equations.")
     if equations is None:
-        notes.append(f"For an equation's drivers, use summary(equations=[{names[0]!r}]) or explain().")
+        notes.append(
+            Note(advice=f"For an equation's drivers, use summary(equations=[{names[0]!r}]) or explain().")
+        )
     else:
         for k in positions(names, equations, "equations"):
             tables.append(

@@ -15,9 +15,9 @@ import pandas as pd
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
+from econboost._notes import fact_of
 from econboost.report import latex
 from econboost.report.cells import holds_figures, is_figure, split_stars
-from econboost.report.hints import without_hints
 
 _WIDTH = 78
 _HALF = 37
@@ -34,13 +34,17 @@ def laid_out(
     notes: Sequence[str],
     subject: str,
 ) -> Summary:
-    summary = _Summary("" if facts else _line(title), _line(subject))
+    summary = _Summary("" if facts else _line(title), _line(subject), notes)
     if facts:
         summary.tables.append(_Facts(_line(title), facts))
     summary.tables.extend(_Grid(_line(name), frame) for name, frame in tables)
     if notes:
-        summary.add_extra_txt(["Notes:", *(f"[{i}] {_line(note)}" for i, note in enumerate(notes, 1))])
+        summary.add_extra_txt(_numbered(notes))
     return summary
+
+
+def _numbered(notes: Sequence[str]) -> list[str]:
+    return ["Notes:", *(f"[{i}] {_line(note)}" for i, note in enumerate(notes, 1))] if notes else []
 
 
 def _line(value: object) -> str:
@@ -214,8 +218,9 @@ class _Grid(_Table):
 class _Summary(Summary):
     """Tables and notes; ``heading`` is the title when no table of facts carries it."""
 
-    def __init__(self, heading: str, subject: str) -> None:
+    def __init__(self, heading: str, subject: str, notes: Sequence[str]) -> None:
         super().__init__()
+        self._own_notes = list(notes)
         self._subject = subject
         self._heading = heading
 
@@ -239,18 +244,13 @@ class _Summary(Summary):
         return "\n".join([*lines, "", *notes] if notes else lines)
 
     def _notes_for_print(self) -> list[str]:
-        """The notes less their hints, numbered again. Text that the user added stays as it is."""
-        lines = []
-        numbers = itertools.count(1)
-        for line in self._notes():
-            if not (numbered := re.fullmatch(r"\[\d+\] (.*)", line)):
-                lines.append(line)
-            elif facts := without_hints(numbered[1]):
-                lines.append(f"[{next(numbers)}] {facts}")
-        return [] if lines == ["Notes:"] else lines
+        """The facts of the notes, numbered again. Text that the user put in their place stays as it is."""
+        if self._notes() != _numbered(self._own_notes):
+            return self._notes()
+        return _numbered([fact_of(note) for note in self._own_notes if fact_of(note)])
 
     def as_latex(self, *, caption: str | None = None, label: str | None = None) -> str:
-        """Give the summary as LaTeX, without its hints about Python. The document must load ``booktabs``.
+        """Give the summary as LaTeX, without the advice in its notes. The document must load ``booktabs``.
 
         Parameters
         ----------

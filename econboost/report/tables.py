@@ -35,7 +35,7 @@ def make_summary(
         Frames of ready strings, whose index labels the rows. A rule sets off the last
         ``frame.attrs["foot"]`` rows, if that is given.
     notes : sequence of str
-        Sentences, to be numbered and wrapped. LaTeX leaves out those that `hints` takes for hints about Python.
+        Sentences, to be numbered and wrapped. Of a `Note`, LaTeX prints only the fact.
     subject : str
         What only the title tells, as a sentence. It opens the notes where a caption takes the title's place.
 

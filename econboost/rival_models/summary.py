@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from econboost._checks import listing, whole
+from econboost._notes import Note
 from econboost.equation.results import sample_facts
 from econboost.estimators.method import RuleEstimate
 from econboost.forecasting.results import fitted_of
@@ -68,8 +69,10 @@ def _terms(results: Any, fit: RuleEstimate, alpha: float, most: int | None, note
         sizes = np.array([fit.effect(layout.inputs[j], v).std() for j, v in zip(inputs, x, strict=True)])
     if most is not None and len(inputs) > most:
         notes.append(
-            f"The table shows the {most} of {len(inputs)} terms that move the fit most. For all, see "
-            "summary(max_rows=None)."
+            Note(
+                f"The table shows the {most} of {len(inputs)} terms that move the fit most.",
+                "For all, see summary(max_rows=None).",
+            )
         )
         kept = np.sort(np.argsort(-sizes, kind="stable")[:most])
         inputs = inputs[kept]

@@ -10,6 +10,7 @@ import numpy as np
 
 from econboost import _limits
 from econboost._checks import listing, option, warn, whole
+from econboost._notes import Note
 from econboost._types import Floats
 from econboost.stopping import folds
 from econboost.stopping.criteria import CRITERIA
@@ -68,18 +69,19 @@ def still_improving(curve: Floats, step: int, max_steps: int, scale: float) -> b
 
 
 def capped_note(max_steps: int) -> str:
-    return (
-        f"The best step is the last one run ({max_steps}), or near it, and the fit was still improving. "
-        "Raise max_steps."
+    return Note(
+        f"The best step is the last one run ({max_steps}), or near it, and the fit was still improving.",
+        "Raise max_steps.",
     )
 
 
 def idle_note(horizons: Sequence[int] = ()) -> str:
     where = f" at horizon {listing(horizons, 12)}" if horizons else ""
-    return (
+    return Note(
         f"Boosting took no step{where}: no candidate helped, so the forecast ignores them all and rests on the "
-        "constant and any fixed terms. To keep a series in the model, put it in fixed(). Unless a sign "
-        "forbids every step, a number for stop will do too."
+        "constant and any fixed terms.",
+        "To keep a series in the model, put it in fixed(). "
+        "Unless a sign forbids every step, a number for stop will do too.",
     )
 
 

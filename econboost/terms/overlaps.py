@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from econboost._checks import listing
+from econboost._notes import Note
 from econboost._types import Ints
 from econboost.terms.learners import PLAIN, FixedRole, OffsetRole, Role, SplineRole, StumpsRole
 
@@ -39,8 +40,11 @@ def _undone_signs(chosen: Ints, key: Ints, roles: list[Role], names: list[str]) 
     if not undone:
         return []
     return [
-        f"The sign on {listing(dict.fromkeys(undone))} binds only its own term. The same column enters another term "
-        "without that sign, so its whole effect may go either way. To prevent that, leave it out of the other term."
+        Note(
+            f"The sign on {listing(dict.fromkeys(undone))} binds only its own term. "
+            "The same column enters another term without that sign, so its whole effect may go either way.",
+            "To prevent that, leave it out of the other term.",
+        )
     ]
 
 
@@ -52,7 +56,10 @@ def _unused_settings(offered: Ints, chosen: Ints, roles: list[Role], names: list
         if isinstance(roles[j], SplineRole | StumpsRole) and replace(roles[j], sign=0) not in in_use:
             lost.setdefault(roles[j], []).append(names[j])
     return [
-        f"The settings of one {role.kind}() term are not used, as {listing(own)} is in another {role.kind}() term, "
-        "which has a sign or comes first. Put the term whose settings you want first, or leave one out."
+        Note(
+            f"The settings of one {role.kind}() term are not used, as {listing(own)} is in another {role.kind}() term, "
+            "which has a sign or comes first.",
+            "Put the term whose settings you want first, or leave one out.",
+        )
         for role, own in lost.items()
     ]

@@ -11,6 +11,7 @@ import pandas as pd
 
 from econboost import _stored
 from econboost._checks import NotDefined, warn
+from econboost._notes import framed
 from econboost._types import Floats, Ints
 from econboost.engine.system import Moments, Steps, System
 from econboost.estimators.persistence import lagged_series, resolved
@@ -73,7 +74,7 @@ class SystemEstimate(LinearEstimate):
     @property
     def capped_note(self) -> str:
         note = rules.capped_note(self.max_steps)
-        return f"In some equations: {note}" if self.options["method"] == "equation" else note
+        return framed(note, before="In some equations: ") if self.options["method"] == "equation" else note
 
     @cached_property
     def x(self) -> Floats:

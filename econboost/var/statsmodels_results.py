@@ -26,12 +26,15 @@ class FEVD(var_model.FEVD):
 
 class _Table(SimpleTable):
     def as_html(self, **style: Any) -> str:
-        return SimpleTable(self.data[1:], self.data[0], title=html.escape(self.title)).as_html(**style)
+        return self._titled(html.escape(self.title)).as_html(**style)
 
     def as_latex_tabular(self, center: bool = True, **style: Any) -> str:
-        return SimpleTable(self.data[1:], self.data[0], title=latex.escape(self.title)).as_latex_tabular(
-            center, **style
-        )
+        return self._titled(latex.escape(self.title)).as_latex_tabular(center, **style)
+
+    def _titled(self, title: str) -> SimpleTable:
+        """A plain table with the same cells, rounded as they are in text."""
+        rows = [[cell.format(0, "txt").strip() for cell in row] for row in self]
+        return SimpleTable(rows[1:], rows[0], title=title)
 
 
 class HypothesisTestResults(hypothesis_test_results.HypothesisTestResults):

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from econboost._checks import NotDefined, between, positions, whole
+from econboost._notes import Note
 from econboost._types import Floats, Ints, Which
 from econboost.bootstrap.draws import Draws
 from econboost.data.labels import show
@@ -46,9 +47,11 @@ def system_summary(
         drawn = None if draws is None else draws()
         tables += [_equation(estimate, k, drawn, alpha, most) for k in shown]
         if drawn is not None:
-            notes.append(f"{drawn.note()} {_TESTS}")
+            notes.append(Note(drawn.note(), _TESTS))
     else:
-        notes.append(f"For an equation's coefficients, use summary(equations=[{names[0]!r}]) or params.")
+        notes.append(
+            Note(advice=f"For an equation's coefficients, use summary(equations=[{names[0]!r}]) or params.")
+        )
     if 1 < len(names) <= _SMALL_SYSTEM:
         residuals = pd.DataFrame(fitted.current_design.targets - fitted.fitted_values, columns=names)
         tables.append(("Correlation of residuals", residuals.corr().map(number, digits=3)))
@@ -67,8 +70,11 @@ def _stability_notes(estimate: SystemEstimate) -> list[str]:
     if estimate.staging.walks.any() and estimate.largest_modulus < 1.01:
         return ["Roots at or near 1 are to be expected in levels: shocks have lasting effects."]
     return [
-        "The fit is not stable: a root lies on or inside the unit circle, so its forecasts and impulse "
-        "responses do not die out. Consider differencing the series."
+        Note(
+            "The fit is not stable: a root lies on or inside the unit circle, so its forecasts and impulse "
+            "responses do not die out.",
+            "Consider differencing the series.",
+        )
     ]
 
 
@@ -144,8 +150,11 @@ def _overview(estimate: SystemEstimate, most: int | None, notes: list[str]) -> p
         ]
     if len(kept) < estimate.neqs:
         notes.append(
-            f"The table has the {len(kept)} of {estimate.neqs} equations that fit best; the median R-squared of all "
-            f"is {share(float(np.median(explained)))}. For all, use summary(max_rows=None)."
+            Note(
+                f"The table has the {len(kept)} of {estimate.neqs} equations that fit best; the median "
+                f"R-squared of all is {share(float(np.median(explained)))}.",
+                "For all, use summary(max_rows=None).",
+            )
         )
     return pd.DataFrame(list(rows.values()), list(rows), ["selected", "R-squared", "RMSE", "main drivers"])
 

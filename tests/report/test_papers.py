@@ -1,8 +1,10 @@
-"""What goes into a paper: floats, notes without hints, and figures that extreme values do not flatten."""
+"""What goes into a paper: floats, notes without advice, and figures that extreme values do not flatten."""
 
+import pickle
 import re
 import shutil
 import subprocess
+import warnings
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -13,10 +15,11 @@ from statsmodels.tsa.stattools import acf
 from support import macro
 
 import econboost as eb
+from econboost._notes import Note, fact_of, framed, joined
 from econboost.evaluation import figures
 from econboost.report import extremes, paths, systems
-from econboost.report.hints import without_hints
 from econboost.report.tables import make_summary
+from econboost.stopping.rules import IdleWarning
 
 DATA = macro()[["realgdp", "realcons"]]
 SHOCKED = DATA.copy()
@@ -29,38 +32,54 @@ def close_figures():
     plt.close("all")
 
 
-@pytest.mark.parametrize(
-    ("note", "facts"),
-    [
-        ("It shows 3 of 9. summary(max_rows=None) shows all.", "It shows 3 of 9."),
-        (
-            "It was still improving. Raise max_steps. (lags, factors)",
-            "It was still improving. (lags, factors)",
-        ),
-        ("Two rows dominate. To stop that, fit with weights=LocalWeights().", "Two rows dominate."),
-        ("Inputs are wild. To cap them, use clip(x, 5) or panel(clip=5).", "Inputs are wild."),
-        ("These are no tests. For those, use debias().", "These are no tests."),
-        ("Quantiles (a) are better judged by metric='pinball'. (a)", ""),
-        ("It is persistent. A `BoostAR` would suit it.", "It is persistent."),
-        ("AR failed at 2001: ValueError: lags=9 is too many.", "AR failed at 2001."),
-        ("They are implied; see equations.", "They are implied."),
-        ("clip(x, limit=5) capped 2 values at h=12. The last row lacked real_gdp.", None),
-        ("Use of capacity is missing.", None),
-    ],
-)
-def test_hints_go_and_facts_stay(note, facts):
-    assert without_hints(note) == (note if facts is None else facts)
+def test_a_note_keeps_its_fact_apart_when_it_is_joined_framed_or_pickled():
+    capped = Note("It was still improving.", "Raise max_steps.")
+    advice = Note(advice="Try weights=w.")
+    note = framed(joined([capped, advice, "Use of capacity is missing."]), "For {y}: ", " (a)")
+    note = pickle.loads(pickle.dumps(note))
+    assert (
+        note
+        == "For {y}: It was still improving. Raise max_steps. Try weights=w. Use of capacity is missing. (a)"
+    )
+    assert fact_of(note) == "For {y}: It was still improving. Use of capacity is missing. (a)"
+    assert fact_of(framed(advice, after=" (a)")) == ""
+
+
+def test_a_backtest_prints_what_happened_and_not_the_warning(tmp_path):
+    data = pd.DataFrame(np.random.default_rng(0).normal(size=(200, 3)), columns=list("yab"))
+    models = {
+        "mean": eb.rivals.OLS("y ~ 1", data),
+        "boost": eb.BoostReg.from_formula("y ~ lag(panel())", data),
+    }
+    for _ in ("run", "read from the checkpoint"):
+        with warnings.catch_warnings(action="ignore", category=IdleWarning):
+            summary = eb.backtest(models, start=100, refit_every=20, checkpoint=tmp_path).summary("mean")
+        latex = summary.as_latex(caption="Race")
+        assert "Boosting took no step for 'boost'" in latex
+        assert "Warning" not in latex and "fixed()" not in latex
+        assert "fixed()" in summary.as_text()
+
+
+def test_a_granger_test_is_rounded_alike_in_every_format():
+    data = eb.load_us_macro().transformed()[["realgdp", "realcons"]]
+    test = eb.BoostVAR(data).fit(2).test_causality("realgdp", "realcons", reps=99)
+    summary = test.summary()
+    for text in (summary.as_text(), summary.as_latex_tabular(), summary.as_html()):
+        assert f"{test.test_statistic:#.4g}" in text
+        assert not re.search(r"\.\d{7}", text)
 
 
 def table(rows=2, notes=()):
     return make_summary("R&D", [], [("", pd.DataFrame({"a": ["1.0"] * rows}))], notes)
 
 
-def test_only_latex_loses_hints_and_numbers_its_notes_again():
-    summary = table(notes=["For more, use summary(max_rows=None).", "A fact. Raise max_steps."])
+def test_only_latex_loses_advice_and_numbers_its_notes_again():
+    summary = table(
+        notes=[Note(advice="For more, use summary(max_rows=None)."), Note("A fact.", "Raise max_steps.")]
+    )
     assert "[1] A fact.\\par" in summary.as_latex() and "max" not in summary.as_latex()
     assert all("max_steps" in text for text in (str(summary), summary.as_html(), summary.as_csv()))
-    assert "Notes" not in table(notes=["Try weights=w."]).as_latex()
+    assert "Notes" not in table(notes=[Note(advice="Try weights=w.")]).as_latex()
 
 
 def test_a_caption_or_a_label_makes_a_float():
