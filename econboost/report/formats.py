@@ -1,4 +1,8 @@
-"""statsmodels' summaries and tables, made to keep users' names as text in every format."""
+"""statsmodels' summaries and tables, made to keep users' names as text in every format.
+
+SimpleTable writes the HTML, and the csv module the CSV. SimpleTable's own CSV quotes no commas, and its text
+neither wraps prose nor lines up starred numbers or East Asian names.
+"""
 
 from __future__ import annotations
 
@@ -20,27 +24,20 @@ from econboost.report import latex
 from econboost.report.cells import holds_figures, is_figure, split_stars
 
 _WIDTH = 78
-_HALF = 37
+# Tables widen to match their widest neighbour, but no further than this.
+_WIDEST = 100
+_BETWEEN_FACTS = 4
+_LONGEST_FACT = (_WIDTH - _BETWEEN_FACTS) // 2
+_NARROWEST_PROSE = 20
 # Further apart than this, the eye loses the row between two columns.
 _WIDEST_GAP = 10
+_WIDEST_GAP_IN_PROSE = 6
 # Notebooks would otherwise typeset whatever lies between two dollar signs.
 _NO_MATH = "tex2jax_ignore mathjax_ignore"
-
-
-def laid_out(
-    title: str,
-    facts: Sequence[tuple[str, str]],
-    tables: Sequence[tuple[str, pd.DataFrame]],
-    notes: Sequence[str],
-    subject: str,
-) -> Summary:
-    summary = _Summary("" if facts else _line(title), _line(subject), notes)
-    if facts:
-        summary.tables.append(_Facts(_line(title), facts))
-    summary.tables.extend(_Grid(_line(name), frame) for name, frame in tables)
-    if notes:
-        summary.add_extra_txt(_numbered(notes))
-    return summary
+_LEFT_HEAD = '<th style="text-align: left">%s</th>'
+_RIGHT_HEAD = '<th style="text-align: right">%s</th>'
+_LEFT_CELL = '<td style="text-align: left">%s</td>'
+_RIGHT_CELL = '<td style="text-align: right">%s</td>'
 
 
 def _numbered(notes: Sequence[str]) -> list[str]:
@@ -81,9 +78,48 @@ def _csv(rows: Iterable[Sequence[str]]) -> str:
     return buffer.getvalue()
 
 
-def _html_cell(tag: str, text: str, right: bool = False, span: int = 1) -> str:
-    wide = f' colspan="{span}"' if span > 1 else ""
-    return f'<{tag}{wide} style="text-align: {"right" if right else "left"}">{html.escape(text)}</{tag}>'
+def _html(title: str, rows: Sequence[Sequence[str]], cells: list[str], heads: Sequence[str] = ()) -> str:
+    """``cells`` has the tags of each column. With ``heads``, the first row takes those instead."""
+    table = SimpleTable([list(map(html.escape, row)) for row in rows], title=html.escape(title))
+    if heads:
+        table[0].add_format("html", data_fmts=heads)
+    return table.as_html(data_fmts=cells)
+
+
+def _without_math(*parts: str) -> str:
+    return "\n".join([f'<div class="{_NO_MATH}">', *parts, "</div>"])
+
+
+def _hang_marks(column: Sequence[str]) -> list[str]:
+    """Figures padded so that stars and closing brackets hang to the right, and the digits line up."""
+    parts = [
+        (cell[:-1], ")") if cell.endswith(")") and is_figure(cell) else split_stars(cell) for cell in column
+    ]
+    room = max(len(marks) for _, marks in parts)
+    return [digits + marks.ljust(room) for digits, marks in parts]
+
+
+def _widths(columns: Sequence[Sequence[str]], prose: Sequence[int], room: int) -> list[int]:
+    """Each column's width. Only prose narrows: a label or a number cut in two could not be searched for or read."""
+    widths = [max(map(_length, column)) for column in columns]
+    least = {j: max([_NARROWEST_PROSE, *map(len, " ".join(columns[j]).split())]) for j in prose}
+    while sum(widths) > room and (wide := [j for j in prose if widths[j] > least[j]]):
+        widths[max(wide, key=widths.__getitem__)] -= 1
+    return widths
+
+
+def _gaps(count: int, room: int, has_prose: bool) -> list[int]:
+    """``count`` gaps that fill the room. Where single blanks would not fit either, the table runs over."""
+    if not count or room < count:
+        return [2] * count
+    gap, left_over = divmod(room, count)
+    if gap == 1:
+        return [1] * (count - left_over) + [2] * left_over
+    if has_prose:
+        return [min(gap, _WIDEST_GAP_IN_PROSE)] * count
+    if gap > _WIDEST_GAP:
+        return [_WIDEST_GAP] * count
+    return [gap + left_over] + [gap] * (count - 1)
 
 
 class _Table(SimpleTable):
@@ -94,11 +130,6 @@ class _Table(SimpleTable):
 
     def _cells(self) -> list[list[str]]:
         return [[str(cell) for cell in row] for row in self.data]
-
-    def _html(self, rows: Iterable[Iterable[str]]) -> str:
-        caption = [f"<caption>{html.escape(self.title)}</caption>"] if self.title else []
-        body = [f"<tr>{''.join(row)}</tr>" for row in rows]
-        return "\n".join([f'<table class="simpletable {_NO_MATH}">', *caption, *body, "</table>"])
 
     def _titled_csv(self, rows: Iterable[Sequence[str]]) -> str:
         return _csv([[self.title], *rows] if self.title else rows)
@@ -113,30 +144,31 @@ class _Facts(_Table):
 
     def __init__(self, title: str, facts: Sequence[tuple[str, str]]) -> None:
         pairs = [[_line(label).removesuffix(":") + ":", _line(value)] for label, value in facts]
-        long = [pair for pair in pairs if _length(" ".join(pair)) > _HALF]
+        long = [pair for pair in pairs if _length(" ".join(pair)) > _LONGEST_FACT]
         middle = (len(pairs) + 1) // 2
         halves = ([pair for pair in half if pair not in long] for half in (pairs[:middle], pairs[middle:]))
         rows = [left + right for left, right in itertools.zip_longest(*halves, fillvalue=["", ""])]
         super().__init__(rows + long, title=title)
 
-    def as_text(self) -> str:
+    def as_text(self, width: int = _WIDTH) -> str:
+        half = (width - _BETWEEN_FACTS) // 2
         lines = []
         for row in self._cells():
             if len(row) == 4:
-                left, right = (row[j] + _pad(row[j + 1], _HALF - _length(row[j]), True) for j in (0, 2))
-                lines.append(_pad(left, _WIDTH - _HALF) + right)
+                left, right = (row[j] + _pad(row[j + 1], half - _length(row[j]), right=True) for j in (0, 2))
+                lines.append(_pad(left, width - half) + right)
             else:
-                lines += _wrap("  ".join(row), _WIDTH, "    ")
-        rule = "=" * _WIDTH
-        return "\n".join([*_centred(self.title, _WIDTH), rule, *map(str.rstrip, lines), rule])
+                lines += _wrap("  ".join(row), width, "    ")
+        rule = "=" * width
+        return "\n".join([*_centred(self.title, width), rule, *map(str.rstrip, lines), rule])
 
     def as_html(self) -> str:
-        return self._html(
-            [_html_cell("td" if j % 2 else "th", cell, right=j % 2 == 1) for j, cell in enumerate(row)]
-            if len(row) == 4
-            else [_html_cell("th", row[0]), _html_cell("td", row[1], span=3)]
-            for row in self._cells()
-        )
+        short = [row for row in self._cells() if len(row) == 4]
+        long = [row for row in self._cells() if len(row) == 2]
+        tables = [_html(self.title, short, [_LEFT_HEAD, _RIGHT_CELL])]
+        if long:
+            tables.append(_html("", long, [_LEFT_HEAD, _LEFT_CELL]))
+        return _without_math(*tables)
 
     def as_csv(self) -> str:
         rows = self._cells()
@@ -164,49 +196,32 @@ class _Grid(_Table):
         columns = zip(*self._cells(), strict=True)
         return [j > 0 and holds_figures(column[1:]) for j, column in enumerate(columns)]
 
-    def as_text(self) -> str:
+    def as_text(self, width: int = _WIDTH) -> str:
         right = self._right_aligned()
-        columns = [list(column) for column in zip(*self._cells(), strict=True)]
-        for column in itertools.compress(columns, right):
-            # Stars and closing brackets hang to the right, so that the digits line up.
-            parts = [(c[:-1], ")") if c.endswith(")") and is_figure(c) else split_stars(c) for c in column]
-            room = max(len(marks) for _, marks in parts)
-            column[:] = [digits + marks.ljust(room) for digits, marks in parts]
-        widths = [max(map(_length, column)) for column in columns]
-        gaps = [0] + [2] * (len(columns) - 1)
-
-        # Only prose wraps: a row label or a number cut in two could not be searched for or read.
+        plain = zip(*self._cells(), strict=True)
+        columns = [_hang_marks(column) if right[j] else column for j, column in enumerate(plain)]
         prose = [j for j in range(1, len(columns)) if not right[j]]
-        least = {j: max([20, *(len(word) for cell in columns[j] for word in cell.split())]) for j in prose}
-        while sum(widths) + sum(gaps) > _WIDTH and (wide := [j for j in prose if widths[j] > least[j]]):
-            widths[max(wide, key=widths.__getitem__)] -= 1
-        spare = _WIDTH - sum(widths) - sum(gaps)
-        between = max(len(columns) - 1, 1)
-        if -between <= spare < 0:
-            gaps[1 : 1 - spare] = [1] * -spare
-        elif spare > 0:
-            share = min(spare // between, 4 if prose else _WIDEST_GAP - 2)
-            gaps[1:] = [2 + share] * (len(columns) - 1)
-            if not prose and share == spare // between:
-                widths[0] += spare % between
-        total = max(sum(widths) + sum(gaps), _WIDTH)
+        between = len(columns) - 1
+        widths = _widths(columns, prose, width - 2 * between)
+        gaps = [0, *_gaps(between, width - sum(widths), has_prose=bool(prose))]
+        total = max(sum(widths) + sum(gaps), width)
 
         lines = [*_centred(self.title, total), "=" * total]
+        last = len(self) - 1
         for i, row in enumerate(zip(*columns, strict=True)):
             wrapped = [_wrap(cell, widths[j]) if j in prose else [cell] for j, cell in enumerate(row)]
             for pieces in itertools.zip_longest(*wrapped, fillvalue=""):
                 cells = (" " * gaps[j] + _pad(piece, widths[j], right[j]) for j, piece in enumerate(pieces))
                 lines.append("".join(cells).rstrip())
-            if i in (0, len(self) - 1 - self._foot) and i < len(self) - 1:
+            if i in (0, last - self._foot) and i < last:
                 lines.append("-" * total)
         return "\n".join([*lines, "=" * total])
 
     def as_html(self) -> str:
         right = self._right_aligned()
-        return self._html(
-            [_html_cell("td" if i and j else "th", cell, right[j]) for j, cell in enumerate(row)]
-            for i, row in enumerate(self._cells())
-        )
+        heads = [_RIGHT_HEAD if figures else _LEFT_HEAD for figures in right]
+        cells = [_RIGHT_CELL if figures else _LEFT_CELL for figures in right[1:]]
+        return _without_math(_html(self.title, self._cells(), [_LEFT_HEAD, *cells], heads))
 
     def as_csv(self) -> str:
         return self._titled_csv(self._cells())
@@ -215,14 +230,27 @@ class _Grid(_Table):
         return _placed(latex.grid(self.title, self._cells(), self._foot), center)
 
 
-class _Summary(Summary):
-    """Tables and notes; ``heading`` is the title when no table of facts carries it."""
+class Report(Summary):
+    """What `make_summary` gives: facts, tables and notes."""
 
-    def __init__(self, heading: str, subject: str, notes: Sequence[str]) -> None:
+    def __init__(
+        self,
+        title: str,
+        facts: Sequence[tuple[str, str]],
+        tables: Sequence[tuple[str, pd.DataFrame]],
+        notes: Sequence[str],
+        subject: str,
+    ) -> None:
         super().__init__()
+        self._subject = _line(subject)
         self._own_notes = list(notes)
-        self._subject = subject
-        self._heading = heading
+        # The table of facts carries the title, if there is one.
+        self._heading = "" if facts else _line(title)
+        if facts:
+            self.tables.append(_Facts(_line(title), facts))
+        self.tables.extend(_Grid(_line(name), frame) for name, frame in tables)
+        if notes:
+            self.add_extra_txt(_numbered(notes))
 
     def __repr__(self) -> str:
         return self.as_text()
@@ -232,9 +260,14 @@ class _Summary(Summary):
 
     def as_text(self) -> str:
         """The summary as plain text, 78 characters wide where its tables allow."""
-        lines = _centred(self._heading, _WIDTH)
+        # A table ends with a rule as wide as itself.
+        widths = [len(table.as_text().splitlines()[-1]) for table in self.tables]
+        width = max([_WIDTH, *(own for own in widths if own <= _WIDEST)])
+        lines = _centred(self._heading, width)
         for table in self.tables:
-            new = table.as_text().splitlines()
+            # A table that the user added is statsmodels' own, and takes no width.
+            text = table.as_text(width) if isinstance(table, _Facts | _Grid) else table.as_text()
+            new = text.splitlines()
             if lines and table.title:
                 lines.append("")
             elif lines and set(lines[-1]) == {"="}:
@@ -244,10 +277,13 @@ class _Summary(Summary):
         return "\n".join([*lines, "", *notes] if notes else lines)
 
     def _notes_for_print(self) -> list[str]:
-        """The facts of the notes, numbered again. Text that the user put in their place stays as it is."""
-        if self._notes() != _numbered(self._own_notes):
-            return self._notes()
-        return _numbered([fact_of(note) for note in self._own_notes if fact_of(note)])
+        """The facts of the notes, numbered again. Text that the user added or changed stays as it is."""
+        own = _numbered(self._own_notes)
+        lines = self._notes()
+        if lines[: len(own)] != own:
+            return lines
+        facts = [fact for fact in map(fact_of, self._own_notes) if fact]
+        return _numbered(facts) + lines[len(own) :]
 
     def as_latex(self, *, caption: str | None = None, label: str | None = None) -> str:
         """Give the summary as LaTeX, without the advice in its notes. The document must load ``booktabs``.
@@ -286,9 +322,9 @@ class _Summary(Summary):
         """The summary as HTML tables."""
         parts = [table.as_html() for table in self.tables]
         if self._heading:
-            parts.insert(0, f'<p class="{_NO_MATH}"><strong>{html.escape(self._heading)}</strong></p>')
+            parts.insert(0, _without_math(f"<p><strong>{html.escape(self._heading)}</strong></p>"))
         if self._notes():
-            parts.append(f'<p class="{_NO_MATH}">{"<br/>".join(map(html.escape, self._notes()))}</p>')
+            parts.append(_without_math(f"<p>{'<br/>'.join(map(html.escape, self._notes()))}</p>"))
         return "\n".join(parts)
 
     def as_csv(self) -> str:

@@ -1,4 +1,8 @@
-"""Tables as LaTeX that needs only booktabs and keeps within the text width."""
+"""Tables as LaTeX that needs only booktabs and keeps within the page.
+
+SimpleTable and pandas' Styler print no title, wrap no cell and cut no table. Their escapes, and pylatexenc's, leave
+letters on which pdflatex stops. No package but booktabs may be assumed, so widths are guessed here.
+"""
 
 from __future__ import annotations
 
@@ -7,12 +11,36 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 from econboost.report.cells import holds_figures, is_figure, most_stars, split_stars
 
-# The text width of the standard classes at 10, 11 and 12 points is at least this many ems.
-_ROOM = {r"\small": 35.0, r"\footnotesize": 38.5, r"\scriptsize": 42.0}
-_GAP = 0.8
+
+class _Type(NamedTuple):
+    """A size of type. Lengths are in its ems."""
+
+    command: str
+    room: float  # the least text width of the standard classes at 10, 11 and 12 points
+    gap: float  # the least space between columns
+
+    def holds(self, widths: Sequence[float]) -> bool:
+        return sum(widths) + self.gap * (len(widths) - 1) <= self.room
+
+
+class _Column(NamedTuple):
+    """What a column needs. Widths are in ems."""
+
+    figures: bool
+    stars: int
+    natural: float  # with each cell on one line
+    wrapped: float  # with prose and the header on several
+    tightest: float  # with long names broken too
+
+
+_USUAL = _Type(r"\small", 35.0, 0.8)
+_SMALLER = _Type(r"\footnotesize", 38.5, 0.8)
+_SMALLEST = _Type(r"\scriptsize", 42.0, 0.5)
+_NARROWEST_NAME = 9.0
 _NARROWEST_PROSE = 11.0
 _LONGEST_WORD = 18.0
 # A tabular cannot break across pages, so a long one is cut into several.
@@ -65,22 +93,17 @@ def _character(char: str) -> str:
     return rf"{{\ifdefined\Umathchar {char}\else[U+{ord(char):04X}]\fi}}"
 
 
-def escape(text: str) -> str:
-    """Text that LaTeX prints as it stands."""
+def escape(text: str, width: float = _LONGEST_WORD) -> str:
+    """Text that LaTeX prints as it stands. A line may end anywhere in a word wider than ``width``."""
     words = []
     for word in unicodedata.normalize("NFC", text).split(" "):
-        joint = r"\allowbreak{}" if _breaks(word) else ""
+        joint = r"\allowbreak{}" if _ems(word) > width else ""
         words.append(joint.join(map(_character, word)))
     escaped = " ".join(words)
     if "--" in text:
         escaped = re.sub("-(?=-)", "-{}", escaped)
     # After a line break or a rule, these two would be read as the command's own arguments.
     return "{}" + escaped if escaped.startswith(("[", "*")) else escaped
-
-
-def _breaks(word: str) -> bool:
-    """Whether a word is so long that a line may end anywhere in it."""
-    return _ems(word) > _LONGEST_WORD
 
 
 def _ems(text: str) -> float:
@@ -114,10 +137,10 @@ def _box(text: str, width: str, side: str = r"\raggedright") -> str:
     return rf"\parbox[t]{{{width}}}{{{side}\strut {text}\strut}}"
 
 
-def _tabular(aligns: str, lines: Sequence[str], size: str) -> str:
+def _tabular(aligns: str, lines: Sequence[str], size: _Type) -> str:
     return "\n".join(
         [
-            rf"{{{size}\setlength{{\tabcolsep}}{{{_GAP / 2}em}}\noindent",
+            rf"{{{size.command}\setlength{{\tabcolsep}}{{{size.gap / 2}em}}\noindent",
             rf"\begin{{tabular*}}{{\linewidth}}{{@{{\extracolsep{{\fill}}}}{aligns}@{{}}}}",
             *lines,
             r"\end{tabular*}\par}",
@@ -151,8 +174,8 @@ def facts(title: str, rows: Sequence[Sequence[str]]) -> str:
     """Rows of two label and value pairs, or of one pair that takes the whole width."""
     pairs = [row for row in rows if len(row) == 4]
     widths = [max((_ems(row[j]) for row in pairs), default=0.0) for j in range(4)]
-    size = _size(widths)
-    fitted = _shrunk(widths, [min(width, 6.0) for width in widths], _ROOM[size])
+    size = _USUAL if _USUAL.holds(widths) else _SMALLER
+    fitted = _shrunk(widths, [min(width, 6.0) for width in widths], size)
     lines = [*_title(title, 4), r"\toprule"]
     for row in rows:
         if len(row) == 4:
@@ -168,75 +191,103 @@ def facts(title: str, rows: Sequence[Sequence[str]]) -> str:
     return _tabular("lrlr", [*lines, r"\bottomrule"], size)
 
 
-def _span(widths: Sequence[float]) -> float:
-    return sum(widths) + _GAP * (len(widths) - 1)
-
-
-def _size(widths: Sequence[float]) -> str:
-    return r"\small" if _span(widths) <= _ROOM[r"\small"] else r"\footnotesize"
-
-
-def _shrunk(widths: Sequence[float], least: Sequence[float], room: float) -> list[float]:
+def _shrunk(widths: Sequence[float], least: Sequence[float], size: _Type) -> list[float]:
     """Narrow the widest columns, none below its least width, until all fit."""
     fitted = list(widths)
-    cap = min(max(widths), room)
-    while _span(fitted) > room and cap > 0:
+    cap = min(max(widths), size.room)
+    while not size.holds(fitted) and cap > 0:
         fitted = [max(low, min(width, cap)) for width, low in zip(widths, least, strict=True)]
         cap -= 0.25
     return fitted
 
 
-def _panels(least: Sequence[float], room: float) -> Iterator[list[int]]:
+def _measured(head: str, body: Sequence[str], figures: bool) -> _Column:
+    stars = most_stars(body) if figures else 0
+    cells = [_ems(split_stars(cell)[0] if figures else cell) + 0.5 * stars for cell in body]
+    natural = max([_ems(head) + 0.5 * stars, *cells])
+    words = " ".join([head] if figures else [head, *body]).split()
+    longest = max((width for width in map(_ems, words) if width <= _LONGEST_WORD), default=0.0)
+    if figures:
+        tightest = max([longest + 0.5 * stars, *cells])
+        wrapped = max(tightest, 4.0)
+    else:
+        tightest = _NARROWEST_NAME
+        wrapped = max(longest, _NARROWEST_PROSE)
+    return _Column(figures, stars, natural, min(wrapped, natural), min(tightest, natural))
+
+
+def _setting(columns: Sequence[_Column]) -> tuple[_Type, list[float]]:
+    """The size of type, and how narrow each column may be."""
+    natural = [column.natural for column in columns]
+    wrapped = [column.wrapped for column in columns]
+    tightest = [column.tightest for column in columns]
+    # Small type and a broken name are better than a table cut in two.
+    for size, least in [(_USUAL, natural), (_SMALLER, wrapped), (_SMALLEST, wrapped), (_SMALLEST, tightest)]:
+        if size.holds(least):
+            return size, least
+    return _SMALLER, wrapped
+
+
+def _panels(least: Sequence[float], size: _Type) -> Iterator[list[int]]:
     """Groups of columns that fit side by side, each led by the row labels."""
     panel = [0]
     for j in range(1, len(least)):
-        if len(panel) > 1 and _span([least[k] for k in [*panel, j]]) > room:
+        if len(panel) > 1 and not size.holds([least[k] for k in [*panel, j]]):
             yield panel
             panel = [0]
         panel.append(j)
     yield panel
 
 
+def _cell(cell: str, column: _Column, width: float, is_head: bool) -> tuple[str, int]:
+    """A cell's LaTeX, and the lines that it takes."""
+    if column.figures and not is_head:
+        return _figure(cell, column.stars), 1
+    text = _figure(cell, column.stars) if column.stars else escape(cell, min(width, _LONGEST_WORD))
+    if _ems(cell) <= width:
+        return text, 1
+    side = r"\raggedleft" if column.figures else r"\raggedright"
+    return _box(text, f"{width:.1f}em", side), _lines(cell, width)
+
+
+def _lines(text: str, width: float) -> int:
+    """The lines of a wrapped text, allowing for their ragged ends."""
+    return math.ceil(1.15 * _ems(text) / width)
+
+
+def _pages(lines: Sequence[str], heights: Sequence[int], foot: int) -> list[list[str]]:
+    """The body's rows by page. Those of the foot stay together, below a rule on the last."""
+    end = len(lines) - foot
+    pages: dict[int, list[str]] = {0: []}
+    for line, depth in zip(lines[:end], itertools.accumulate(heights[:end]), strict=True):
+        pages.setdefault((depth - 1) // _LINES_A_PAGE, []).append(line)
+    if foot and end:
+        pages[max(pages)].append(r"\midrule")
+    pages[max(pages)] += lines[end:]
+    return list(pages.values())
+
+
 def grid(title: str, rows: Sequence[Sequence[str]], foot: int = 0) -> str:
     """A header row and a body whose first column holds the row labels. A rule tops the last ``foot`` rows."""
-    columns = list(zip(*rows, strict=True))
-    right = [j > 0 and holds_figures(column[1:]) for j, column in enumerate(columns)]
-    marks = [most_stars(column[1:]) * figures for column, figures in zip(columns, right, strict=True)]
-    widths = []
-    least = []
-    for (head, *body), figures, starred in zip(columns, right, marks, strict=True):
-        cells = [_ems(split_stars(cell)[0] if figures else cell) + 0.5 * starred for cell in body]
-        widths.append(max([_ems(head) + 0.5 * starred, *cells]))
-        rigid = [_ems(word) for word in head.split() if not _breaks(word)]
-        rigid += cells if figures else [_ems(w) for cell in body for w in cell.split() if not _breaks(w)]
-        floor = 4.0 if figures else _NARROWEST_PROSE
-        least.append(min(widths[-1], max([floor, *rigid])))
-    size = _size(widths)
-    if _ROOM[size] < _span(least) <= _ROOM[r"\scriptsize"]:
-        size = r"\scriptsize"  # better than cutting the table in two
-
+    columns = [
+        _measured(head, body, figures=j > 0 and holds_figures(body))
+        for j, (head, *body) in enumerate(zip(*rows, strict=True))
+    ]
+    size, least = _setting(columns)
     parts: list[str] = []
-    for panel in _panels(least, _ROOM[size]):
-        fitted = _shrunk([widths[j] for j in panel], [least[j] for j in panel], _ROOM[size])
+    for panel in _panels(least, size):
+        fitted = _shrunk([columns[j].natural for j in panel], [least[j] for j in panel], size)
         lines = []
         heights = []
         for i, row in enumerate(rows):
-            texts = []
-            height = 1
-            for j, width in zip(panel, fitted, strict=True):
-                text = _figure(row[j], marks[j]) if right[j] and (i or marks[j]) else escape(row[j])
-                if _ems(row[j]) > width and not (right[j] and i):
-                    text = _box(text, f"{width:.1f}em", r"\raggedleft" if right[j] else r"\raggedright")
-                    height = max(height, math.ceil(1.15 * _ems(row[j]) / width))
-                texts.append(text)
-            lines.append(("\\midrule\n" if 1 < i == len(rows) - foot else "") + _row(texts))
-            heights.append(height)
-        pages: dict[int, list[str]] = {0: []}
-        for line, depth in zip(lines[1:], itertools.accumulate(heights[1:]), strict=True):
-            in_foot = sum(map(len, pages.values())) >= len(rows) - 1 - foot
-            pages.setdefault(max(pages) if in_foot else (depth - 1) // _LINES_A_PAGE, []).append(line)
-        aligns = "".join("r" if right[j] else "l" for j in panel)
-        for page in pages.values():
+            cells = [
+                _cell(row[j], columns[j], width, is_head=i == 0)
+                for j, width in zip(panel, fitted, strict=True)
+            ]
+            lines.append(_row([text for text, _ in cells]))
+            heights.append(max(height for _, height in cells))
+        aligns = "".join("r" if columns[j].figures else "l" for j in panel)
+        for page in _pages(lines[1:], heights[1:], foot):
             caption = _title(f"{title} (continued)" if parts and title else title, len(panel))
             ruled = [r"\toprule", lines[0], *([r"\midrule"] if page else []), *page, r"\bottomrule"]
             parts.append(_tabular(aligns, [*caption, *ruled], size))
@@ -280,9 +331,9 @@ def _points(part: str) -> float:
     depth = 0
     for row in rows:
         boxes = re.findall(r"\\parbox\[t\]\{([\d.]+em|\\linewidth)\}.*?\\strut (.*?)\\strut", row)
-        widths = [float(width[:-2]) if width.endswith("em") else _ROOM[r"\small"] for width, _ in boxes]
-        depth += max(
-            [1, *(math.ceil(1.15 * _ems(box[1]) / width) for box, width in zip(boxes, widths, strict=True))]
-        )
+        # The breaks that a long name allows take no room.
+        boxes = [(width, text.replace(r"\allowbreak{}", "")) for width, text in boxes]
+        widths = [float(width[:-2]) if width.endswith("em") else _USUAL.room for width, _ in boxes]
+        depth += max([1, *(_lines(box[1], width) for box, width in zip(boxes, widths, strict=True))])
     leading = 11 if part.startswith(r"{\small") else 9.5
     return 6 + leading * depth + 5 * sum(line.endswith("rule") for line in lines)

@@ -45,6 +45,6 @@ def make_summary(
         Its ``tables`` are the facts, if there are any, and then the frames.
     """
     # statsmodels is slow to import, so it waits for the first summary.
-    from econboost.report.formats import laid_out
+    from econboost.report.formats import Report
 
-    return laid_out(title, facts, tables, notes, subject)
+    return Report(title, facts, tables, notes, subject)

@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
+from econboost._notes import Note
 from econboost.report.tables import STARS_NOTE, make_summary, number, stars
 
 NAMES = ["const", "Δ gdp (%)", "F1^2", "s(x.L1)[0]", "[odd", "*star", "<b>R&D_5%", "=1+1", "-x", "@a", "+b"]
@@ -33,6 +34,22 @@ def coefficients():
     frame = pd.DataFrame(values, NAMES, columns).map(number)
     frame["coef"] += [stars(p) for p in np.linspace(0, 0.2, len(NAMES))]
     return frame
+
+
+def seven_columns(name, *figures):
+    columns = ["coef", "std err", "sel. freq", "unshrunk", "[0.025", "0.975]", "P>|t|"]
+    frame = pd.DataFrame([figures] * 2, ["const", name], columns)
+    return make_summary("Results", FACTS, [("", frame)], [])
+
+
+ORDINARY = ["-0.00002", "0.00010", "0.87", "-0.00120", "-0.00180", "-0.00060", "0.003"]
+SCIENTIFIC = ["-7.295e-07", "1.00e-07", "0.87", "-1.200e-06", "-1.80e-06", "-6.00e-07", "0.003"]
+SEVEN_COLUMNS = [
+    seven_columns("realgdp.L1", *ORDINARY),
+    seven_columns("DPCERA3M086SBEA.L12", *ORDINARY),
+    seven_columns("DPCERA3M086SBEA.L12", *SCIENTIFIC),
+    seven_columns("consumer_sentiment_index_michigan.L12", *ORDINARY),
+]
 
 
 def awkward():
@@ -102,7 +119,7 @@ def test_html_keeps_names_as_text():
     for part in [summary, *summary.tables]:
         page = ElementTree.fromstring(f"<div>{part._repr_html_()}</div>")
         assert {node.tag for node in page.iter()} <= {"div", "table", "caption", "tr", "th", "td", "p", "br"}
-    rows = ElementTree.fromstring(summary.tables[1].as_html())
+    (rows,) = ElementTree.fromstring(summary.tables[1].as_html())
     assert [row[0].text for row in rows[1:]] == NAMES
 
 
@@ -119,7 +136,7 @@ def test_csv_has_numbers_and_no_formulas():
 @given(st.text(st.characters(categories=["L", "N", "P", "S"]), min_size=1))
 def test_any_name_survives_html_and_csv(name):
     table = make_summary("", [], [("", pd.DataFrame({"a": ["1"]}, [name]))], []).tables[0]
-    assert ElementTree.fromstring(table.as_html())[1][0].text == name
+    assert ElementTree.fromstring(table.as_html())[0][1][0].text == name
     assert list(csv.reader(io.StringIO(table.as_csv())))[1][0] in (name, "'" + name)
 
 
@@ -130,11 +147,12 @@ def test_latex_escapes_names_and_raises_stars():
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
-@pytest.mark.parametrize("points", [10, 12])
+@pytest.mark.parametrize("points", [10, 11, 12])
 def test_latex_compiles_within_the_page(tmp_path, points):
     summary = awkward()
     alphabets = " ".join(chr(code) for code in [*range(33, 0x250), *range(0x370, 0x460)])
     parts = [summary.as_latex(), summary.tables[1].as_latex_tabular()]
+    parts += [wide.as_latex() for wide in SEVEN_COLUMNS]
     parts.append(make_summary("[Bare]", [], [], [alphabets]).as_latex())
     start = rf"\documentclass[{points}pt]{{article}}\usepackage{{booktabs}}\begin{{document}}"
     (tmp_path / "t.tex").write_text("\n".join([start, *parts, r"\end{document}"]), encoding="utf-8")
@@ -142,6 +160,34 @@ def test_latex_compiles_within_the_page(tmp_path, points):
     run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, errors="replace")
     assert run.returncode == 0, run.stdout[-1500:]
     assert "Overfull" not in run.stdout
+
+
+@pytest.mark.parametrize("summary", SEVEN_COLUMNS)
+def test_seven_columns_of_figures_stay_one_table(summary):
+    assert summary.tables[1].as_latex_tabular().count(r"\toprule") == 1
+    lines = summary.as_text().splitlines()
+    assert lines[-2].split() == summary.tables[1].data[-1]
+
+
+def test_the_facts_widen_with_the_table_below_them():
+    for summary, width in zip(SEVEN_COLUMNS[:2], [78, 86], strict=True):
+        lines = summary.as_text().splitlines()
+        assert {len(line) for line in lines if set(line) in ({"="}, {"-"})} == {width}
+        assert len(lines[2]) == width
+
+
+def test_html_has_facts_that_are_all_long():
+    summary = make_summary("Results", [FACTS[1]], [], [])
+    assert list(ElementTree.fromstring(summary.as_html()).itertext()).count(FACTS[1][1]) == 1
+
+
+def test_a_user_may_add_a_table_and_a_line():
+    summary = make_summary("Results", FACTS, [], [Note("A fact.", "Raise max_steps.")])
+    summary.tables.append(SimpleTable([["own cell"]]))
+    summary.extra_txt += "\nSource: FRED."
+    for text in (summary.as_text(), summary.as_latex(caption="A"), summary.as_html(), summary.as_csv()):
+        assert "own cell" in text and "Source: FRED." in text
+    assert "max" not in summary.as_latex()
 
 
 def test_copies_and_pickles():
