@@ -41,6 +41,17 @@ def floats(
     return np.ascontiguousarray(array, dtype=float)
 
 
+def covariance(value: Any, size: int) -> Floats:
+    matrix = floats(value, "a covariance", size, size)
+    expect((matrix.diagonal() > 0).all(), "a covariance")
+    sizes = np.sqrt(matrix.diagonal())
+    correlations = matrix / np.outer(sizes, sizes)
+    expect(
+        np.allclose(correlations, correlations.T) and np.linalg.eigvalsh(correlations)[0] > 0, "a covariance"
+    )
+    return matrix
+
+
 def ints(value: Any, what: str, *shape: Shape, low: int = 0, below: int) -> Ints:
     array = _array(value, what, "iu", shape)
     expect(not array.size or (low <= int(array.min()) and int(array.max()) < below), f"the range of {what}")

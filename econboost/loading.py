@@ -9,7 +9,6 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from econboost import releases
 from econboost._stored import Damaged, Refused
 from econboost.adapters import entry
 from econboost.boost import restoring
@@ -24,7 +23,7 @@ from econboost.panel import direct, nowcast
 from econboost.panel import model as panel
 from econboost.rival_models import base
 from econboost.rival_models.results import RivalResults
-from econboost.storage import archive
+from econboost.storage import archive, migrations
 from econboost.var import model as var
 from econboost.var.results import BoostVARResults
 
@@ -86,10 +85,12 @@ def load(path: str | os.PathLike[str], env: Mapping[str, object] | None = None) 
     >>> eb.load("gdp.ebz").mstop
     20
     """
-    record, version = archive.read(path, FORMAT)
+    record, version, _ = archive.read(path, FORMAT)
     try:
         with np.errstate(all="ignore"):
-            return _restore(releases.upgraded(record, version), dict(env or {}))
+            given = dict(env or {})
+            migrations.migrate(record, version, given)
+            return _restore(record, given)
     except Refused:
         raise
     except (

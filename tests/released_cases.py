@@ -1,10 +1,9 @@
-"""One fit of every kind, and what release 0.1.0 gave for it. `reference/released.json` holds the answers."""
-
-import inspect
+"""The data and the calls from which releases wrote the frozen checkpoints."""
 
 import numpy as np
-from statsmodels.tsa.api import VAR, AutoReg
-from support import macro
+import pandas as pd
+from statsmodels.tsa.api import ARIMA, SARIMAX, VAR, AutoReg
+from support import fit, macro
 
 import econboost as eb
 from econboost import rivals
@@ -14,119 +13,102 @@ HOLED = DATA.copy()
 HOLED.iloc[[30, -1], 2] = np.nan
 HOLED.iloc[:9, 4] = np.nan
 SMALL = DATA[["realgdp", "realcons", "unemp"]]
-WIDE = "realgdp ~ fixed(lags(realgdp, 1)) + lags(panel(), 2)"
-CURVED = "realgdp ~ lags(realgdp, 2) + lags(realcons, 1)"
-ROWS = np.arange(len(DATA))
+
+QUARTERS = SMALL["1995Q1":]
+_MONTHS = pd.period_range("1994-01", "2010-02", freq="M")
+FAST = pd.DataFrame(np.random.default_rng(0).normal(size=(len(_MONTHS), 3)), _MONTHS, ["a", "b", "c"])
+FAST["a"] += QUARTERS["realgdp"].reindex(_MONTHS.asfreq("Q")).fillna(0).to_numpy() / QUARTERS["realgdp"].std()
+LATE = FAST.assign(a=FAST["a"]["2001":], b=FAST["b"]["2001":])[:"2009-11"]
+LAST_ORIGINS = {"start": "2008Q3", "end": "2009Q1", "refit_every": 2}
 
 
-def boost(formula, data=DATA, stop="cv", **settings):
-    return eb.BoostReg.from_formula(formula, data, **settings).fit(stop=stop, max_steps=80)
+def boost(terms, data=QUARTERS, **options):
+    return eb.BoostReg.from_formula(f"realgdp ~ {terms}", data, **options)
 
 
-def drawn(results):
-    return results.bootstrap(20, rng=1)
-
-
-def var(data=SMALL, **settings):
-    return eb.BoostVAR(data).fit(2, max_steps=200, cov="estimate", persistent=(), **settings)
-
-
-def auto(data=HOLED, **settings):
-    return eb.AutoBoost(data, "realgdp", recipe=1, **settings)
-
-
-def autoregression(series=DATA.realgdp, *args, **settings):
-    return eb.BoostAR(series, 3, *args, **settings).fit(max_steps=80)
-
-
-CASES = {
-    "direct": lambda: drawn(boost("realgdp ~ lags(panel(), 2)", horizon=2, target="sum")),
-    "holes": lambda: drawn(
-        boost("realgdp ~ fixed(lags(realgdp, 3), ic='bic') + lags(factors(panel(clip=3), k=2), 2)", HOLED)
-    ),
-    "terms": lambda: drawn(
-        boost(
-            "realgdp ~ fixed(lags(realgdp, 2), method='boost') + spline(lag(realcons, 1), extrapolate='fallback')"
-            " + block(lags(targeted(panel(), 2), 2)) + seasonal() + lag(center(infl), 1)",
-            weights=1 + ROWS / 50,
-        )
-    ),
-    "comprehension": lambda: drawn(
-        boost("realgdp ~ lags(realcons, [2 * k - 1 for k in range(1, 3)])", stop="aicc")
-    ),
-    "applied": lambda: drawn(boost("realgdp ~ lags(panel(), 2)", DATA[:-6])).append(DATA[-6:]),
-    "ar": lambda: drawn(autoregression(DATA.realgdp, "ct")),
-    "nonlinear": lambda: drawn(boost("realgdp ~ spline(lags(realgdp, 2))", stop=30, multistep="iterated")),
-    "quantile": lambda: drawn(boost(CURVED, stop=40, loss=eb.Quantile(0.1))),
-    "huber": lambda: drawn(boost(CURVED, stop=40, loss="huber")),
-    "binomial": lambda: drawn(boost("I(realgdp < 0.5) ~ lags(panel(), 1)", stop=40, loss="binomial")),
-    "var": lambda: drawn(var()),
-    "var rows": lambda: drawn(var(method="row", trend="ct", stop="aicc")),
-    "var equations": lambda: drawn(var(method="equation")),
-    "auto": lambda: auto(horizon=2, target="mean").fit(),
-    "OLS": lambda: rivals.OLS(CURVED, DATA, multistep="direct").fit(cov_type="HAC"),
-    "OLS iterated": lambda: rivals.OLS("realgdp ~ lags(realgdp, 2)", DATA, multistep="iterated").fit(),
-    **{
-        name: lambda name=name: getattr(rivals, name)(WIDE, DATA).fit()
-        for name in ("Ridge", "Lars", "ElasticNet", "Garrote", "Bagging", "BMA", "Stepwise", "CombinedADL")
-    },
-    **{
-        name: lambda name=name: getattr(rivals, name)(CURVED, DATA).fit()
-        for name in ("Mars", "Bruto", "RestrictedVAR", "DiffusionIndex")
-    },
-    "combination": lambda: rivals.Combination(
-        {"ar": autoregression(), "ridge": rivals.Ridge(WIDE, DATA)}, [1, 2]
-    ).fit(),
-    "bottom up": lambda: rivals.BottomUp.from_formula(
-        "realgdp ~ lags(realgdp, 2)", DATA, weights={"realcons": 0.7, "realinv": 0.2}
-    ).fit(),
+# Models whose numbers were wrong in release 0.2.0.
+CORRECTED = {
+    "offset": lambda: boost("offset(lag(realcons)) + lag(unemp)", horizon=2, target="sum"),
+    "window": lambda: boost("midas(FAST, weights='flat')"),
+    "expression": lambda: boost("midas(1.0 * (FAST > FAST.mean()), 2)"),
+    "late": lambda: eb.AutoBoost(QUARTERS, "realgdp", faster=LATE),
+    "mars": lambda: rivals.Mars("realgdp ~ lags(panel(), 2)", SMALL),
 }
 
 
-def race():
-    """A model of every kind that a backtest took, some fitted and some not."""
+def _first():
+    data = (100 * macro()).round()
+    models = {
+        "boost": fit("realgdp ~ lags(panel(), 2)", data, "cv"),
+        "ar": AutoReg(data.realgdp.to_numpy(), 2),
+    }
+    return models, {"start": "2008Q2", "horizons": [1, 2], "refit_every": 2}
+
+
+def _every_kind_of_the_first():
     level = DATA[["realgdp", "infl"]].assign(level=DATA.tbilrate.cumsum())
-    return {
-        "boost": boost("realgdp ~ lags(panel(), 2)", HOLED),
+    line = rivals.OLS("realgdp ~ lags(realgdp, 2) + lags(realcons, 1)", DATA)
+    models = {
+        "boost": boost("lags(panel(), 2)", HOLED).fit(max_steps=80),
         "ar": eb.BoostAR(DATA.realgdp, 3),
         "var": eb.BoostVAR(level).fit(2, max_steps=200),
         "unfitted var": eb.BoostVAR(level),
         "auto": eb.AutoBoost(HOLED, "realgdp"),
-        "ridge": rivals.Ridge(WIDE, DATA).fit(),
-        "pool": rivals.Combination([rivals.OLS(CURVED, DATA), autoregression()]),
+        "ridge": rivals.Ridge("realgdp ~ fixed(lags(realgdp, 1)) + lags(panel(), 2)", DATA).fit(),
+        "pool": rivals.Combination([line, eb.BoostAR(DATA.realgdp, 3).fit(max_steps=80)]),
         "AutoReg": AutoReg(DATA.realgdp, 2, "ct"),
         "VAR": VAR(SMALL).fit(2),
     }
+    return models, {"start": "2008Q1", "horizons": [1, 2], "refit_every": 3, "delay": {"unemp": 1}}
 
 
-SPAN = {"start": "2008Q1", "horizons": [1, 2], "refit_every": 3, "delay": {"unemp": 1}}
+def _second():
+    models = {"AR": AutoReg(DATA.realgdp, 2), "auto": eb.AutoBoost(DATA, "realgdp")}
+    return models, {"start": "2008Q3", "refit_every": 2, "quantiles": [0.1]}
 
 
-def forecasts(results):
-    if isinstance(results, eb.BoostVARResults):
-        return results.forecast(results.endog, 3).tolist()
-    return results.forecast(3).tolist()
+def _every_kind_of_the_second():
+    unfitted = {name: make() for name, make in CORRECTED.items() if name != "offset"}
+    fitted = {
+        "boost": boost("lags(panel(), 2)").fit(stop="bic"),
+        "ar": eb.BoostAR(QUARTERS["realgdp"], 2).fit(),
+        "var": eb.BoostVAR(QUARTERS).fit(2, stop=30),
+        "ridge": rivals.Ridge("realgdp ~ lags(panel(), 2)", QUARTERS).fit(),
+        "fitted mars": CORRECTED["mars"]().fit(),
+        "fitted nowcast": CORRECTED["late"]().fit(),
+        "arima": ARIMA(QUARTERS["realgdp"], order=(1, 0, 0)).fit(),
+        "sarimax": SARIMAX(QUARTERS["realgdp"], order=(1, 0, 0)).fit(method="nm", xtol=0.1, disp=False),
+    }
+    pool = rivals.Combination([fitted["boost"], CORRECTED["mars"](), CORRECTED["window"]()])
+    return {**unfitted, **fitted, "pool": pool}, LAST_ORIGINS
 
 
-def intervals(results):
-    return results.get_forecast(3, volatility="constant").summary_frame(0.1).to_numpy().tolist()
+def _iterated():
+    models = {"ar": eb.BoostAR(QUARTERS["realgdp"], 2), "var": eb.BoostVAR(QUARTERS).fit(2, stop=30)}
+    return models, {"start": "2005Q3", "horizons": [1, 3, 8], "refit_every": 6, "quantiles": [0.1, 0.9]}
 
 
-def signatures():
-    """The arguments of everything public: name, kind and default."""
-    found = {}
-    for module in (eb, rivals):
-        for name in module.__all__:
-            item = getattr(module, name)
-            members = {name: item}
-            if inspect.isclass(item) and not issubclass(item, Warning):
-                members |= {f"{name}.{part}": getattr(item, part) for part in dir(item) if part[0] != "_"}
-                if name.endswith("Results") and name != "BacktestResults":
-                    del members[name]  # only fit() makes these
-            for label, member in members.items():
-                called = (inspect.isroutine(member) and callable(member)) or (
-                    inspect.isclass(member) and not issubclass(member, Warning)
-                )
-                parameters = inspect.signature(member).parameters.values() if called else ()
-                found[label] = [[p.name, p.kind.name, repr(p.default)] for p in parameters]
-    return found
+def _third(several):
+    span = {"start": "2008Q1", "horizons": [1, 2], "refit_every": 2}
+    if several:
+        models = {"panel": eb.AutoVAR(SMALL), "VAR": eb.BoostVAR(SMALL).fit(1, max_steps=100)}
+        return models, {**span, "response": ["realgdp", "unemp"]}
+    stumps = boost("stumps(lags(panel(), 1), bins=8) + spline(lag(realcons, 2))", DATA).fit(stop=60)
+    return {"auto": eb.AutoBoost(SMALL, "realgdp"), "stumps": stumps}, span
+
+
+# By its folder, each backtest's models and arguments.
+RACES = {
+    "v1-checkpoint": _first,
+    "v1-cases/checkpoint": _every_kind_of_the_first,
+    "v2-cases/checkpoint": _second,
+    "v2-corrected/models": _every_kind_of_the_second,
+    "v2-corrected/sums": lambda: ({"offset": CORRECTED["offset"]()}, {**LAST_ORIGINS, "horizons": 2}),
+    "v2-corrected/delay": lambda: (
+        {"late": boost("lag(realcons)")},
+        {**LAST_ORIGINS, "delay": {"realgdp": 2}},
+    ),
+    "v2-corrected/iterated": _iterated,
+    "v3-cases/checkpoints/several": lambda: _third(several=True),
+    "v3-cases/checkpoints/one": lambda: _third(several=False),
+}

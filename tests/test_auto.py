@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from scipy.signal import lfilter
 from statsmodels.tsa.ar_model import AutoReg, ar_select_order
-from support import REFERENCE, fred_file, macro
+from support import fred_file, macro
 
 import econboost as eb
 
@@ -23,11 +23,6 @@ def results():
     return eb.AutoBoost(DATA, "realgdp").fit()
 
 
-@pytest.fixture(scope="module")
-def first():
-    return eb.AutoBoost(DATA, "realgdp", recipe=1).fit()
-
-
 def text(results):
     return " ".join(str(results.summary()).split())
 
@@ -39,18 +34,25 @@ def leading(rows, seed=0):
     return data.assign(y=lfilter([1], [1, -0.5], values[:, 0] + data.x0.shift(fill_value=0)))
 
 
-@pytest.mark.parametrize(("recipe", "weights"), [(1, [0.2] * 5), (2, [0.04, 0.32, 0.32, 0.32])])
-def test_the_forecast_is_the_mean_of_ordinary_members(recipe, weights):
-    results = eb.AutoBoost(DATA, "realgdp", recipe=recipe).fit()
-    members, y = results.members, DATA["realgdp"]
-    assert results.weights.tolist() == weights
-    mean = sum(weight * member.forecast(2) for weight, member in zip(weights, members.values(), strict=True))
-    pd.testing.assert_series_equal(results.forecast(2), mean)
-    benchmark = AutoReg(y, ar_select_order(y, 4, ic="bic").ar_lags, hold_back=4).fit()
-    np.testing.assert_allclose(members["AR(BIC)"].params, benchmark.params)
+def test_data_that_the_panel_cannot_take_get_one_equation_in_public_terms():
+    weeks = pd.date_range("1959-04-03", "2009-10-30", freq="W-FRI")
+    fast = pd.Series(np.random.default_rng(0).normal(size=len(weeks)), weeks, name="claims")
+    results = eb.AutoBoost(DATA[["realgdp", "unemp"]], "realgdp", faster=fast).fit()
+    assert results.weights.to_dict() == pytest.approx({"AR(BIC)": 0.04, "equation": 0.96})
+    benchmark, equation = results.members.values()
+    np.testing.assert_allclose(
+        results.forecast(2), 0.04 * benchmark.forecast(2) + 0.96 * equation.forecast(2)
+    )
+    y = DATA["realgdp"]
+    np.testing.assert_allclose(
+        benchmark.params, AutoReg(y, ar_select_order(y, 4, ic="bic").ar_lags, hold_back=4).fit().params
+    )
+    formula = equation.model.formula.replace("faster", "fast")
+    again = eb.BoostReg.from_formula(formula, DATA[["realgdp", "unemp"]], weights=eb.LocalWeights(0.25))
+    np.testing.assert_allclose(again.fit(max_steps=400).forecast(), equation.forecast())
 
 
-def test_the_third_recipe_is_the_panel_var_with_direct_equations(results):
+def test_the_recipe_is_the_panel_var_with_direct_equations(results):
     assert results.weights.to_dict() == pytest.approx({"AR(BIC)": 0.04, "panel VAR": 0.672, "direct": 0.288})
     parts = [
         results.members["AR(BIC)"].forecast(6),
@@ -60,18 +62,12 @@ def test_the_third_recipe_is_the_panel_var_with_direct_equations(results):
     np.testing.assert_allclose(results.forecast(6), results.weights @ np.array(parts))
 
 
-def test_the_second_recipe_is_written_in_public_terms():
-    member = eb.AutoBoost(DATA, "realgdp", recipe=2).fit().members["ridge"]
-    again = eb.BoostReg.from_formula(member.model.formula, DATA, weights=eb.LocalWeights(0.25))
-    pd.testing.assert_series_equal(again.fit(stop=1, nu=1).forecast(), member.forecast())
-
-
-def test_the_weighted_autoregression_is_the_documented_one(first):
-    squares = first.members["AR(BIC)"].resid.to_numpy() ** 2
+def test_local_weights_are_the_documented_ones(results):
+    squares = results.members["AR(BIC)"].resid.to_numpy() ** 2
     local = np.array([squares[max(t - 4, 0) : t + 5].mean() for t in range(len(squares))])
     floor = np.median([*local, *(squares[: t + 1].mean() for t in range(4))]) / 2
     root = np.sqrt(0.25 ** (np.arange(len(local))[::-1] / len(DATA)) / (local + floor))
-    member = first.members["weighted AR"]
+    member = eb.rivals.OLS("realgdp ~ lags(realgdp, 4)", DATA, weights=eb.LocalWeights(0.25)).fit()
     expected = np.linalg.lstsq(member.model.exog * root[:, None], member.model.endog * root, rcond=None)[0]
     np.testing.assert_allclose(member.params, expected)
 
@@ -134,13 +130,12 @@ def test_one_series_in_any_form():
     assert appended.forecast().index[0] == y.index[-1] + 1
 
 
-@pytest.mark.parametrize("recipe", [1, 2, 3])
 @pytest.mark.parametrize(("rows", "steps", "alone"), [(6, 1, True), (15, 4, True), (24, 8, False)])
-def test_short_samples(rows, steps, alone, recipe):
-    results = eb.AutoBoost(DATA[:rows], "realgdp", recipe=recipe).fit()
+def test_short_samples(rows, steps, alone):
+    results = eb.AutoBoost(DATA[:rows], "realgdp").fit()
     table = results.get_forecast(steps).summary_frame()
     assert (table.mean_ci_lower < table["mean"]).all() and (table["mean"] < table.mean_ci_upper).all()
-    assert (list(results.members) == ["AR(BIC)", "weighted AR"]) == alone
+    assert (list(results.members) == ["AR(BIC)", "equation"]) == alone
     assert ("too short to cross-validate" in text(results)) == alone
 
 
@@ -154,16 +149,7 @@ def test_the_summary_says_what_was_dropped_or_filled():
     said = text(eb.AutoBoost(data, "realgdp").fit())
     for words in ("since the fit: sparse, label", "filled by the model: m1", "filled as inputs: realgdp"):
         assert words in said
-    results = eb.AutoBoost(data, "realgdp", recipe=2).fit()
-    with pytest.warns(UserWarning, match="needs realgdp at 2009Q1"):
-        assert np.isfinite(results.forecast(2)).all()
-        said, narrow = (
-            text(results),
-            text(eb.AutoBoost(data[["realgdp", "sparse", "label"]], "realgdp").fit()),
-        )
-    for words in ("Main predictors", "sparse", "not numeric: label", "lacked m1", "rows were dropped"):
-        assert words in said
-    assert "numeric: sparse, label" in narrow
+    assert "numeric: realcons, realinv" in text(eb.AutoBoost(data[:15], "realgdp").fit())
 
 
 @pytest.mark.parametrize("file", ["fred-md-2019.csv", "fred-md-2024.csv", "fred-qd-2025.csv"])
@@ -189,11 +175,6 @@ def test_storage(results, tmp_path):
         pd.testing.assert_series_equal(copy.apply(DATA, refit=True).forecast(), results.forecast())
 
 
-def test_a_version_1_file_loads_with_the_same_forecasts():
-    results = eb.load(REFERENCE / "saved" / "v1-auto.ebz")
-    np.testing.assert_allclose(results.forecast(2), [0.7751769859, 0.5285460546], rtol=1e-6)
-
-
 @pytest.mark.parametrize(
     ("given", "settings", "message"),
     [
@@ -215,8 +196,8 @@ def test_wrong_input(given, settings, message):
 def test_the_accuracy_study_runs():
     pytest.importorskip("sklearn")
     (table,) = runpy.run_path(str(STUDIES / "autoboost_accuracy.py"))["main"](["--quick"])
-    assert table.shape == (6, 3) and (table["worst"] >= table[1]).all()
-    assert table[1].nunique() == 6
+    assert table.shape == (4, 3) and (table["worst"] >= table[1]).all()
+    assert table[1].nunique() == 4
 
 
 def test_fitted_values_are_the_members_mean():

@@ -1,9 +1,9 @@
-"""AutoBoost's mean squared forecast error relative to an AR(BIC), beside its earlier recipes' and three rivals'.
+"""AutoBoost's mean squared forecast error relative to an AR(BIC), beside three rivals'.
 
     python docs/studies/autoboost_accuracy.py --md fred-md-2019.csv --qd fred-qd-2025.csv [set ...]
     python docs/studies/autoboost_accuracy.py --quick
 
-It prints the figures of docs/studies/autoboost.md. The recipes were chosen on series other than those that it reports.
+It prints the figures of docs/studies/autoboost.md. The recipe was chosen on series other than those that it reports.
 """
 
 import argparse
@@ -53,7 +53,7 @@ PERIODS = {
     "short": ("md2024", "1998", None, "2009-12", "2023-06", [1, 3, 12]),
 }
 TARGETS = {1: "point", 4: "point", 2: "sum", 5: "sum", 3: "double_sum", 6: "double_sum", 7: "double_sum"}
-METHODS = ("AutoBoost", "recipe 2", "recipe 1", "elastic net", "diffusion index", "random forest")
+METHODS = ("AutoBoost", "elastic net", "diffusion index", "random forest")
 
 
 def forest():
@@ -69,8 +69,6 @@ def models(data, name, methods):
     ar = f"{y} ~ fixed(lags({y}, {p}), ic='bic')"
     makers = {
         "AutoBoost": lambda: eb.AutoBoost(data, name),
-        "recipe 2": lambda: eb.AutoBoost(data, name, recipe=2),
-        "recipe 1": lambda: eb.AutoBoost(data, name, recipe=1),
         "elastic net": lambda: rivals.ElasticNet(f"{ar} + lags(panel(clip=5), {q // 2})", data),
         "diffusion index": lambda: rivals.DiffusionIndex(
             f"{y} ~ lags({y}, {p}) + lags({factors}, {q})", data

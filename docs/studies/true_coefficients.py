@@ -18,7 +18,7 @@ from statsmodels.tsa.api import VAR
 
 import econboost as eb
 
-RULES = ("cosine", "HC3", "wild")
+RULES = ("HC3", "wild")
 # The effect of x in each simulation, set so that HC3 has moderate power
 EFFECTS = {
     "normal": 0.37,
@@ -196,7 +196,7 @@ def projection(samples, periods=12, rows=300):
     return bands(models, np.array(responses)[1:, 1], ["wild"]).iloc[:, ::2]
 
 
-def levels(samples, rules=("cosine", "wild")):
+def levels(samples, rules=("HC3", "wild")):
     """120 quarters from a VAR(4) that was fitted to US output, consumption, unemployment and the rate, in levels."""
     rng = np.random.default_rng(3)
     us = eb.load_us_macro().levels

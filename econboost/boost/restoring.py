@@ -31,8 +31,6 @@ def restore(record: dict[str, Any], env: Mapping[str, Any], quiet: bool = False)
     task = Equation.restore(stored, env, Loss.restore(*stored["loss"]))
     _stored.flag(stored["arrays"], "arrays")
     estimator = Boosting(**record["fit"]["options"], loss=task.loss, quiet=quiet)
-    estimate = estimator.restore(task.design, record["fit"])
-    draws = Draws.restore(record["draws"], len(task.design.rows), len(estimate.coef))
-    return with_stored_data(
-        with_draws(results(with_task(model, task), task.holding(estimator, estimate)), draws), record
-    )
+    fitted = task.restored_fit(estimator, record["fit"])
+    draws = Draws.restore(record["draws"], len(task.design.rows), task.design.layout.width)
+    return with_stored_data(with_draws(results(with_task(model, task), fitted), draws), record)

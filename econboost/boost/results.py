@@ -395,9 +395,9 @@ class BoostResults(EquationResults, BoostedResults):
         variables : str or list of str, optional
             Variables, which stand for all their lags, or single columns such as ``"oil.L1"``. By default the
             selected variables, whose p-values then overstate the evidence, as the data chose them.
-        cov_type : {"wild", "HC3", "HAC", "cosine"}
+        cov_type : {"wild", "HC3", "HAC"}
             The wild bootstrap keeps its size through spikes and breaks in volatility. ``"HC3"`` and ``"HAC"`` are
-            statsmodels', and ``"cosine"`` is a HAC rule with fixed degrees of freedom.
+            statsmodels'.
         cov_kwds : dict, optional
             For ``"HAC"``: ``maxlags``, ``kernel`` and ``use_correction``, as in statsmodels.
         extra_lag : bool

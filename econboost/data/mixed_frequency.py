@@ -38,7 +38,6 @@ class MidasPlan:
     given: int | None
     text: list[str]
     options: dict[str, Any]
-    on_target: bool = True  # whether every kind of window ends with the target's period at the latest
     keeps_late: bool = True  # whether series are kept though they start late, if many do
 
     @property
@@ -52,9 +51,7 @@ class MidasPlan:
 
     def depth(self, known: int) -> int:
         """How many of a series' latest values are kept: a window, and any that lie past the next period."""
-        if self.on_target or self.options["weights"] in ("auto", "tent"):
-            return self.span + max(known - self.per, 0)
-        return self.span
+        return self.span + max(known - self.per, 0)
 
     @property
     def hidden(self) -> list[str]:
@@ -90,7 +87,6 @@ class MidasPlan:
             isinstance(new.source, str) and isinstance(new.unit, str) and new.known, "the faster series"
         )
         _stored.integer(new.per, "the faster series' frequency", 2, _limits.LAG)
-        _stored.flag(new.on_target, "the faster series' window")
         _stored.flag(new.keeps_late, "the rule for late series")
         _stored.strings(new.text, "the faster series' text")
         for known in (*new.known.values(), new.given or 0):

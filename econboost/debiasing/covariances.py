@@ -14,8 +14,8 @@ from econboost.debiasing import wild
 from econboost.debiasing.linear import LinearFit
 from econboost.debiasing.margins import NORMAL, Margins
 
-CovType: TypeAlias = Literal["wild", "cosine", "HC3", "HAC"]
-COV_TYPES = ("wild", "cosine", "HC3", "HAC")
+CovType: TypeAlias = Literal["wild", "HC3", "HAC"]
+COV_TYPES = ("wild", "HC3", "HAC")
 
 
 class JointTest(NamedTuple):
@@ -31,7 +31,6 @@ class Covariance:
     name: ClassVar[str]
     letter: ClassVar[str] = "t"  # or "z", where statsmodels takes the normal distribution
     borrows_errors: ClassVar[bool] = False  # whether a row with leverage 1 is given the others' variance
-    weighs_outcomes: ClassVar[bool] = True  # whether a projection's row is weighted by its outcome's date too
 
     @property
     def label(self) -> str:
@@ -145,46 +144,16 @@ class NeweyWest(Covariance):
 
 
 @dataclass(frozen=True)
-class Cosine(Covariance):
-    """The mean outer product of the scores' first few cosine transforms, whose number is the degrees of freedom."""
+class Described(Covariance):
+    """A rule that made a saved projection's errors, and of which only the name is left."""
 
-    name = "cosine"
-    weighs_outcomes = False
+    name: str  # type: ignore[misc]
 
-    @property
-    def label(self) -> str:
-        return "HAC, by cosine transforms"
+    def keywords(self) -> dict[str, Any]:
+        return {"described": True}
 
     def note(self) -> str:
-        return (
-            "Errors are from cosine transforms, and allow for heteroskedasticity and serial correlation. They are too "
-            "small where a few dates dominate or volatility breaks."
-        )
-
-    def df(self, fits: Sequence[LinearFit]) -> int:
-        rows = fits[0].rows
-        return max(int(min(0.4 * rows ** (2 / 3), rows / (3 * fits[0].overlap))), 2)
-
-    def matrix(self, fits: Sequence[LinearFit]) -> Floats:
-        rows = fits[0].rows
-        df = self.df(fits)
-        cosines = np.sqrt(2) * np.cos(np.pi * np.outer(np.arange(rows) + 0.5, np.arange(1, df + 1)) / rows)
-        transforms = np.vstack([_scores([fit]) @ cosines * np.sqrt(rows / fit.df_resid) for fit in fits])
-        return transforms @ transforms.T / df
-
-    def joint(self, fits: Sequence[LinearFit], matrix: Floats, values: Floats) -> JointTest:
-        from scipy.special import fdtrc
-
-        df = self.df(fits)
-        count = len(matrix)
-        if count > df:
-            raise ValueError(
-                f"The sample gives the errors only {df} degrees of freedom at this horizon, too few to test {count} "
-                "restrictions at once. Test fewer, as with fewer lags, or use more data."
-            )
-        left = df - count + 1
-        statistic = self.wald(fits, matrix, values) * left / df
-        return JointTest(statistic, fdtrc(count, left, statistic), left)
+        return f"Errors are by the rule {self.name!r}, as they were saved."
 
 
 @dataclass(frozen=True)
@@ -248,7 +217,7 @@ def covariance_rule(cov_type: str, cov_kwds: Mapping[str, Any] | None) -> Covari
     if cov_type != "HAC":
         if given:
             raise ValueError(f"cov_kwds is for cov_type='HAC', and {cov_type!r} takes none. Leave it out.")
-        return {"wild": Wild, "cosine": Cosine, "HC3": HC3}[cov_type]()
+        return {"wild": Wild, "HC3": HC3}[cov_type]()
     if unknown := sorted(given.keys() - {"maxlags", "kernel", "use_correction"}):
         raise ValueError(f"cov_kwds takes maxlags, kernel and use_correction, not {listing(unknown)}.")
     maxlags = given.get("maxlags")

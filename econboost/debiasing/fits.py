@@ -15,7 +15,7 @@ from econboost._parallel import in_pieces
 from econboost._types import Floats, Ints
 from econboost.data.labels import show
 from econboost.debiasing import cautions
-from econboost.debiasing.covariances import Cosine, Covariance, JointTest, Wild
+from econboost.debiasing.covariances import Covariance, JointTest, Wild
 from econboost.debiasing.regression import (
     Regression,
     check_design,
@@ -116,8 +116,6 @@ def debias(
         "Controls": f"{len(controls)} of {len(regression.names) - np.count_nonzero(interest != CONSTANT)}",
         "Covariance": rule.name,
     }
-    if isinstance(rule, Cosine):
-        facts["Df of t"] = str(rule.df(tested.fits))
     method = _method_notes(design, rule, extra_lag, selection)
     if tested.further:
         method.append(

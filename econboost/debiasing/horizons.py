@@ -116,7 +116,7 @@ class Projector:
         least = design.weights
         for step in [horizon] if self.question.target == "point" else range(horizon + 1):
             least = np.fmin(least, by_date[design.rows + step])
-        return least if self.rule.weighs_outcomes else np.where(least > 0, design.weights, 0)
+        return least
 
     def _sample(self, horizon: int) -> tuple[Floats, Floats, Floats, Bools]:
         """The outcome, the shock in each state and the weights; and the rows that have them all."""

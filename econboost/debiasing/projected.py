@@ -14,7 +14,7 @@ from econboost._parallel import in_pieces
 from econboost._types import Floats, Ints
 from econboost.data.labels import show
 from econboost.debiasing import bias, cautions
-from econboost.debiasing.covariances import Covariance, Wild, covariance_rule
+from econboost.debiasing.covariances import Covariance, Described, Wild, covariance_rule
 from econboost.debiasing.horizons import Horizon, Projector, Question
 from econboost.debiasing.margins import Margins
 from econboost.formula.notes import dominant_rows
@@ -54,7 +54,10 @@ class Projected:
     def restored(
         cls, record: dict[str, Any], notes: Any, designs: list[Design], question: Question
     ) -> Projected:
-        rule = covariance_rule(record["cov_type"], record["cov_kwds"])
+        if record["cov_kwds"] == {"described": True}:
+            rule: Covariance = Described(*_stored.strings([record["cov_type"]], "the kind of errors"))
+        else:
+            rule = covariance_rule(record["cov_type"], record["cov_kwds"])
         is_wild = isinstance(rule, Wild)
         below = len(designs[0].full) + 1
         rows = _stored.ints(record["rows"], "the rows", None, low=1, below=below)
@@ -145,12 +148,7 @@ def _sample_notes(projector: Projector, found: list[Horizon]) -> list[str]:
             f"{listing(map(show, lacking), 3)}."
         )
     if np.ptp(design.weights):
-        if projector.rule.weighs_outcomes:
-            notes.append("A row has the least weight among the date of its shock and those of its outcome.")
-        else:
-            notes.append(
-                "A row has the weight of its shock's date; that of its outcome counts only if it is zero."
-            )
+        notes.append("A row has the least weight among the date of its shock and those of its outcome.")
     # Where a few dates hold most of the response's movement, they decide the estimate too.
     return notes + dominant_rows(design, (design.y - np.median(design.y)) ** 2, system=True)
 

@@ -22,7 +22,7 @@ from econboost.debiasing.horizons import Question
 from econboost.debiasing.projected import Projected, project
 from econboost.debiasing.regression import check_design, check_extra_lag
 from econboost.estimators.targeting import Regressions
-from econboost.forecasting.results import FORMAT, VERSION
+from econboost.forecasting.results import FORMAT
 from econboost.formula.weighting import local_weights
 from econboost.storage import archive, records
 from econboost.terms.allowed import check_syntax
@@ -162,7 +162,7 @@ class LocalProjection:
             texts = [f"{node.text} ~{formula.text.partition('~')[2]}" for node in formula.responses]
         self._designs: list[Design] = []
         for text, state in zip(texts, learnt, strict=True):
-            one = replace(spec, formula=parse(text + unlagged, formula.shadowed))
+            one = replace(spec, formula=parse(text + unlagged))
             # A saved file has the weights of its first response alone.
             if spec.weighting is not None and (state is None or self._designs):
                 frame = frame.with_numbers(WEIGHTS, local_weights(one, frame, 1))
@@ -224,7 +224,7 @@ class LocalProjection:
             The last horizon.
         cov_type, cov_kwds
             As in `BoostResults.debias`. The wild bands also allow for a weak instrument, and for the bias of short
-            samples. Under ``"cosine"`` an outcome's weight counts only if it is zero.
+            samples.
         extra_lag : bool
             Control for one lag more than the formula has of the shock, and of each instrument.
         progress : bool, optional
@@ -404,7 +404,7 @@ class LocalProjectionResults:
             "numbers": self._found.record(),
             "notes": self._found.notes,
         }
-        archive.write(path, FORMAT, VERSION, record)
+        archive.write(path, FORMAT, record)
 
 
 def _alphas(alpha: float | Sequence[float]) -> list[float]:

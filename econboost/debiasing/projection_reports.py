@@ -15,7 +15,6 @@ from econboost._notes import Note, framed
 from econboost._types import Floats
 from econboost.data.labels import show
 from econboost.debiasing import cautions
-from econboost.debiasing.covariances import Cosine
 from econboost.debiasing.horizons import Projector, Question
 from econboost.debiasing.projected import Projected, allows_for_bias
 from econboost.formula.notes import design_notes
@@ -149,9 +148,6 @@ class Report:
             notes[0] += (
                 f" The estimates are by two-stage least squares, with {listing(question.movers)} at date t."
             )
-        if isinstance(found.rule, Cosine):
-            df = dict.fromkeys(map(str, (found.effects.df.max(), found.effects.df.min())))
-            notes[-1] += f" The t tests have {' to '.join(df)} degrees of freedom."
         if allows_for_bias(question, found.rule):
             notes[-1] += (
                 " Intervals are widened for the bias of short samples; the estimates are not corrected."

@@ -144,7 +144,7 @@ class DebiasedResults:
 
     @property
     def df_resid(self) -> int:
-        """The rows less the columns; for ``"cosine"``, the number of cosine transforms behind the errors."""
+        """The rows less the columns."""
         return self._tested.rule.df(self._tested.fits)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:

@@ -21,7 +21,7 @@ from econboost.data.matching import with_response
 from econboost.data.mixed_frequency import laid_in, read_faster
 from econboost.data.vintages import Vintages
 from econboost.ensemble.pool import FittedPool
-from econboost.ensemble.recipes import BENCHMARK, FASTER_CLIP, NOWCAST, RECIPES, Recipe, last_known
+from econboost.ensemble.recipes import BENCHMARK, FASTER_CLIP, NOWCAST, Recipe, last_known
 from econboost.ensemble.results import CombinationResults, PoolModel, restore_members
 from econboost.equation.fitted import FittedEquation
 from econboost.forecasting.absent import Absent
@@ -63,11 +63,8 @@ class AutoBoost(PoolModel):
         The target is this many periods after the origin.
     target : {"point", "sum", "mean", "double_sum"}
         The value at the horizon, or the sum, the mean or the sum of the sums up to it.
-    recipe : {3, 2, 1}
-        The third is `AutoVAR`, averaged with direct equations of the same kind. The second is ridge regressions on the
-        moving means of every series. The first boosts factors and single series.
     faster : DataFrame, Series or Vintages, optional
-        Stationary series on months, weeks or days, for a nowcast. The third recipe fills the months that are
+        Stationary series on months, weeks or days, for a nowcast. It fills the months that are
         not yet out by their own `AutoVAR`. Otherwise they enter through the ``midas`` term.
         Of vintages, a fit uses the latest one's ``transformed()``, and a real-time backtest that of each origin.
     known : int, optional
@@ -87,17 +84,13 @@ class AutoBoost(PoolModel):
         *,
         horizon: int = 1,
         target: Target = "point",
-        recipe: int = 3,
         faster: Data | Vintages | None = None,
         known: int | None = None,
     ) -> None:
         frame, name = with_response(data, response)
-        recipe = whole("recipe", recipe, 1, RECIPES[-1])
         plan = None
-        if (faster is None and known is not None) or (faster is not None and recipe == 1):
-            raise ValueError(
-                "known is for faster series, and those are for recipes 2 and 3. Give both, or neither."
-            )
+        if faster is None and known is not None:
+            raise ValueError("known is for faster series. Give those too, or leave it out.")
         if set(np.unique(frame.numbers(name)[~np.isnan(frame.numbers(name))])) == {0, 1}:
             warn(
                 f"{name!r} is always 0 or 1, but AutoBoost fits by least squares: its forecasts may leave that range, "
@@ -115,7 +108,7 @@ class AutoBoost(PoolModel):
                 read_faster(faster, "faster"),
                 plan_of("faster", known, clip=FASTER_CLIP),
             )
-        self._task = Recipe.of(frame, name, horizon, target, recipe, plan)
+        self._task = Recipe.of(frame, name, horizon, target, plan)
 
     def fit(self) -> AutoBoostResults:
         """Fit every member.
@@ -139,13 +132,14 @@ class AutoBoostResults(CombinationResults):
 
     @property
     def importance(self) -> pd.Series:
-        """Each series' or factor's share of what the members add to the autoregression, largest first.
+        """Each series' share of what the members add to the autoregression, largest first.
 
         For a ridge it is by the variance of the series' part of the fit, and otherwise by the fall in the loss.
         """
         gains: dict[str, float] = {}
         for results, weight in zip(self.members.values(), self.weights, strict=True):
-            if (shares := _ridge_shares(results, self._fitted.task.name)) is not None:
+            if isinstance(fitted := fitted_of(results), FittedPanel | FittedMember):
+                shares = fitted.sample.shares(self._fitted.task.name)
                 gains = shares.mul(weight).add(pd.Series(gains, dtype=float), fill_value=0).to_dict()
                 continue
             boosted = cast(BoostResults, results)
@@ -178,7 +172,7 @@ class AutoBoostResults(CombinationResults):
         task = self._fitted.task
         if NOWCAST not in self.members:
             raise NotDefined(
-                "news needs a nowcast of recipe 3, from monthly or quarterly series with a long enough sample. For "
+                "news needs a nowcast from monthly or quarterly series with a long enough sample. For "
                 "series of one frequency, use AutoVAR(data).fit().news(newer)."
             )
         if response not in (None, task.name):
@@ -209,7 +203,7 @@ class AutoBoostResults(CombinationResults):
     def _on(
         self, frame: Frame, refit: bool, fit_kwargs: Mapping[str, object] | None, tables: dict[str, Data]
     ) -> Self:
-        """The third recipe's nowcast keeps its estimate wherever in the period the newer data end."""
+        """The nowcast keeps its estimate wherever in the period the newer data end."""
         old = self._fitted.task
         if refit or not tables or NOWCAST not in self.members:
             return super()._on(frame, refit, fit_kwargs, tables)
@@ -237,14 +231,7 @@ class AutoBoostResults(CombinationResults):
         ]
         shares = self.importance.iloc[:_SHOWN]
         if len(shares):
-            table = pd.DataFrame({"importance": shares.map("{:.3f}".format)})
-            if "factors" in self.members:
-                loadings = cast(BoostResults, self.members["factors"]).factor_model.loadings.abs()
-                table["loads most on"] = [
-                    ", ".join(loadings[name].nlargest(3).index) if name in loadings else ""
-                    for name in shares.index
-                ]
-            tables.append(("Main predictors", table))
+            tables.append(("Main predictors", pd.DataFrame({"importance": shares.map("{:.3f}".format)})))
         return [*tables, self._drivers()]
 
     def _drivers(self) -> tuple[str, pd.DataFrame]:
@@ -291,29 +278,10 @@ def _design(results: Results) -> Design:
     return cast(FittedEquation, fitted_of(results)).sample_design
 
 
-def _ridge_shares(results: Results, response: str) -> pd.Series | None:
-    fitted = fitted_of(results)
-    if isinstance(fitted, FittedPanel | FittedMember):
-        return fitted.sample.shares(response)
-    design = _design(results)
-    if not design.layout.pooled.any():
-        return None
-    inputs = np.flatnonzero(~design.own & ~design.derived)
-    parts = (
-        design.inputs(which=inputs)
-        * cast(BoostResults, results).params.to_numpy()[design.layout.position[inputs]]
-    )
-    by_series = (
-        pd.DataFrame(parts.T, [design.layout.described(j).variable for j in inputs]).groupby(level=0).sum()
-    )
-    return by_series.var(axis=1) / (design.y.var() or 1)
-
-
 def restore(record: dict[str, Any], env: Mapping[str, Any]) -> AutoBoostResults:
     """Results from what `save` wrote."""
     task = Recipe(*restore_members(record, lambda member: _READERS.get(member["kind"], _QUIET)(member, env)))
     task.plan = next(iter(restore_faster(record, task.frame).values()), None)
-    task.recipe = _stored.integer(record["recipe"], "the recipe", 1, RECIPES[-1])
     _stored.expect(
         BENCHMARK in task.members and all(m.response == task.name for m in task.members.values()),
         "the recipe",

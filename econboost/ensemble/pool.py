@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from econboost._checks import NotDefined, listing
+from econboost._notes import Note, framed
 from econboost._sharing import sharing
 from econboost._types import Data, Floats, Ints
 from econboost.data.frames import Frame
@@ -239,11 +240,11 @@ class Aggregate(Pool):
         is_biased = abs(gaps.mean()) > max(0.25 * surprise, 3 * gaps.std() / np.sqrt(len(gaps)))
         if not is_biased and gaps.std() <= 0.5 * whole.std():
             return None
-        return (
+        return Note(
             f"The weighted components do not add up to {self.name}: they average {parts.mean():.3g} against "
             f"its {whole.mean():.3g}, and the gap's standard deviation is {gaps.std():.3g} against {whole.std():.3g}. "
-            "The forecast leaves that gap out, and its intervals allow for it. Add the missing components, or correct "
-            "the weights."
+            "The forecast leaves that gap out, and its intervals allow for it.",
+            "Add the missing components, or correct the weights.",
         )
 
     def notes(self) -> list[str]:
@@ -413,7 +414,8 @@ class FittedPool(Fitted):
                 owners.setdefault(note, []).append(label)
         everyone = len(self.task.members)
         return self.task.notes() + [
-            note if len(who) == everyone else f"{note} ({listing(who)})" for note, who in owners.items()
+            note if len(who) == everyone else framed(note, after=f" ({listing(who)})")
+            for note, who in owners.items()
         ]
 
     def record(self) -> dict[str, Any]:

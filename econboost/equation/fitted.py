@@ -32,6 +32,7 @@ from econboost.terms.allowed import check_syntax
 from econboost.terms.causality import reads_only_the_past
 from econboost.terms.cleaning import quartiles_of
 from econboost.terms.design import Design
+from econboost.terms.specification import WEIGHTS
 from econboost.terms.targets import accumulate
 
 
@@ -239,7 +240,7 @@ class FittedEquation(Fitted):
                 )
                 paths = np.clip(paths, *bounds)
             else:
-                draw = outcomes.stepper(last, self.scale(request), request.draws_runs)
+                draw = outcomes.stepper(last, self.scale(request))
 
                 def advance(step: int, x: Floats) -> Floats:
                     return draw(step, x) + added[step]
@@ -400,5 +401,21 @@ class FittedEquation(Fitted):
         return notes
 
     def record(self) -> dict[str, Any]:
+        """With the equation of each further horizon that a forecast has needed."""
         check_syntax(self.current_design.spec.formula)
-        return {"options": self.estimator.stored_options(), **self.estimate.record()}
+        siblings = [
+            {
+                "horizon": horizon,
+                "state": sibling.sample_design.state,
+                "weights": None
+                if sibling.sample_design.spec.weighting is None
+                else sibling.task.frame.numbers(WEIGHTS),
+                **sibling.estimate.record(),
+            }
+            for horizon, sibling in sorted(self._siblings.items())
+        ]
+        return {"options": self.estimator.options(), **self.estimate.record(), "siblings": siblings}
+
+    def add_sibling(self, task: FormulaTask, record: dict[str, Any]) -> None:
+        estimate = self.estimator.restore(task.design, record)
+        self._siblings[task.design.horizon] = FittedEquation(task, self.estimator, estimate)

@@ -46,15 +46,15 @@ class Outcomes:
             estimation + self._shuffled * (1 if scale is None else scale)
         )
 
-    def stepper(self, steps: int, scale: Floats | None, draws_runs: bool) -> Callable[[int, Floats], Floats]:
+    def stepper(self, steps: int, scale: Floats | None) -> Callable[[int, Floats], Floats]:
         """A function that gives each path its next outcome, from that path's row of inputs.
 
-        With a ``scale``, the estimation error is that at the paths' mean inputs, unless it ``draws_runs``.
+        With a ``scale``, the estimation error is that at the paths' mean inputs.
         """
-        shocks = self.errors.paths(steps, scale, together=False, in_runs=draws_runs)
+        shocks = self.errors.paths(steps, scale, together=False)
 
         def advance(step: int, x: Floats) -> Floats:
-            if scale is None or draws_runs:
+            if scale is None:
                 deviations = self.deviations(x)[self.fold, np.arange(PATHS)]
             else:
                 # Taken at each path's own inputs, a deviation would feed on itself, and could explode a stable fit.

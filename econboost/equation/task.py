@@ -132,6 +132,22 @@ class Equation(FormulaTask):
             warn(idle_note(), IdleWarning)
         return self.holding(estimator, estimate)
 
+    def restored_fit(self, estimator: Estimator, record: dict[str, Any]) -> FittedEquation:
+        """From what `FittedEquation.record` gave."""
+        fitted = self.holding(estimator, estimator.restore(self.design, record))
+        for stored in record["siblings"]:
+            frame = self.frame
+            if self.design.spec.weighting is not None:
+                weights = _stored.floats(stored["weights"], "the weights", len(frame), low=0)
+                frame = frame.with_numbers(WEIGHTS, weights)
+            _stored.expect(isinstance(stored["state"], dict) and not self.iterated, "a further horizon")
+            timing = stored["horizon"], self.target, self.multistep
+            task = type(self)(
+                self.design.spec, frame, *timing, loss=self.loss, extras=self.extras, state=stored["state"]
+            )
+            fitted.add_sibling(task, stored)
+        return fitted
+
     def holding(self, estimator: Estimator, estimate: Estimate) -> FittedEquation:
         return FittedEquation(self, estimator, estimate)
 

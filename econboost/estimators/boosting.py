@@ -272,6 +272,9 @@ class Boosted(Estimate):
     def record(self) -> dict[str, Any]:
         search = {name: value for name, value in vars(self.search).items() if name != "folds"}
         path = {name: value for name, value in vars(self.search.path).items() if name != "changes"}
+        if self.cv_path is not None:
+            # The path of a further horizon ends at its step, though its folds went on.
+            search["cv_path"] = self.cv_path[: self.steps_run + 1]
         return {"search": {**search, "path": path}, "persistent": self.settings.persistent}
 
     def notes(self) -> list[str]:

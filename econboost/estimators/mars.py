@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -24,7 +24,6 @@ class Mars(Flexible):
     degree: int
     max_terms: int | None
     tol: float
-    turned: bool = field(default=True, kw_only=True)  # whether the fit is free of the predictors' signs
 
     def __post_init__(self) -> None:
         self.settle(
@@ -37,9 +36,6 @@ class Mars(Flexible):
     def admit(self, design: Design, sample: Sample) -> None:
         self.require_constant(design)
 
-    def stored_options(self) -> dict[str, Any]:
-        return {**self.options(), "turned": self.turned}
-
     def rule(self, design: Design, sample: Sample) -> Rule:
         constant, slopes, u = first_stage(sample)
         kept = sample.weights > 0
@@ -50,7 +46,7 @@ class Mars(Flexible):
         most = self.max_terms or int(np.clip(2 * len(seen) + 1, 21, 51))
         hinges = []
         if len(seen) and np.linalg.norm(u) > 1e-12 * np.abs(sample.y).max():
-            turns = _orientations(x) if self.turned else np.ones(len(seen), int)
+            turns = _orientations(x)
             grown = _grow(x * turns, u / np.linalg.norm(u), root, min(most, len(u) // 2), self)
             hinges = [_turned(hinge, turns[hinge.inputs]) for hinge in grown]
         basis = np.column_stack([root, *(root * hinge(x[:, hinge.inputs]) for hinge in hinges)])

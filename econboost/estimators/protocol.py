@@ -64,10 +64,6 @@ class Estimator(ABC):
         """The arguments of the public ``fit`` that repeat these settings."""
         return {part.name: getattr(self, part.name) for part in fields(self) if not part.kw_only}  # type: ignore[arg-type]
 
-    def stored_options(self) -> dict[str, Any]:
-        """`options`, and any other settings that a file must keep."""
-        return self.options()
-
     def settle(self, **checked: Any) -> None:
         """Replace arguments by their checked forms, in ``__post_init__``."""
         vars(self).update(checked)

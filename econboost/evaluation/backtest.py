@@ -5,7 +5,6 @@ from __future__ import annotations
 import itertools
 import math
 import os
-import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Literal, NamedTuple, cast, overload
@@ -13,7 +12,7 @@ from typing import Any, Literal, NamedTuple, cast, overload
 import numpy as np
 import pandas as pd
 
-from econboost import _limits, releases
+from econboost import _limits
 from econboost._checks import between, listing, option, whole
 from econboost._parallel import check_jobs, in_pieces
 from econboost._types import Floats, Target, Volatility, When
@@ -21,15 +20,14 @@ from econboost.data.labels import show
 from econboost.data.locating import row_or_date
 from econboost.data.timeline import Timeline
 from econboost.data.vintages import Vintages
-from econboost.evaluation.checkpoint import Checkpoint, format_of
+from econboost.evaluation.checkpoint import Checkpoint
 from econboost.evaluation.delays import Copies, find_copies, trace_delays
 from econboost.evaluation.entrants import Entrant, enter, on_one_frequency, response_of, responses_listed
 from econboost.evaluation.faster_vintages import real_time_entrants, revised_notes
-from econboost.evaluation.joint import JointRace
 from econboost.evaluation.joint_results import SystemBacktestResults
 from econboost.evaluation.ledger import Actuals, Ledger
 from econboost.evaluation.outside import warn_of_outside_data
-from econboost.evaluation.race import Race, run_refits
+from econboost.evaluation.race import Outcomes, Race, Races
 from econboost.evaluation.realtime import History, histories
 from econboost.evaluation.remarks import for_each
 from econboost.evaluation.results import BacktestResults
@@ -170,8 +168,7 @@ def backtest(
     _check_real_time(vintages, option("actual", actual, ("latest", "first")), delays)
 
     # Who races, and on which series.
-    version = format_of(checkpoint)
-    entrants = [enter(str(name), model, version) for name, model in models.items()]
+    entrants = [enter(str(name), model) for name, model in models.items()]
     listed = responses_listed(entrants, response)
     call = _Call(
         start=start,
@@ -186,23 +183,24 @@ def backtest(
         volatility=option("volatility", volatility, VOLATILITIES),
         vintages=vintages,
         actual=actual,
-        version=version,
     )
     plans = _plans(call, entrants, listed or [response])
-    if listed is None:
-        (plan,) = plans.values()
-        ledger = Ledger(plan.race)
-        for refit, outcome in _outcomes(plan.race, [plan], checkpoint, n_jobs, progress):
-            ledger.add(refit, outcome)
-        return ledger.results(plan.actuals, plan.notes)
-
-    joint = JointRace({name: plan.race for name, plan in plans.items()})
+    races = Races({name: plan.race for name, plan in plans.items()})
     ledgers = {name: Ledger(plan.race) for name, plan in plans.items()}
-    for refit, outcome in _outcomes(joint, list(plans.values()), checkpoint, n_jobs, progress):
-        for name, own_refit, own_outcome in joint.apart(refit, outcome):
-            ledgers[name].add(own_refit, own_outcome)
-    results = for_each(listed, lambda name: ledgers[name].results(plans[name].actuals, plans[name].notes))
-    return SystemBacktestResults(results)
+    store = (
+        None
+        if checkpoint is None
+        else Checkpoint(checkpoint, races, {name: plan.scale for name, plan in plans.items()})
+    )
+    for refit, outcomes in _outcomes(races, store, n_jobs, progress):
+        for name, row in races.due(refit).items():
+            ledgers[name].add(row, outcomes[name])
+
+    whose = [] if store is None else store.notes
+    results = for_each(
+        list(plans), lambda name: ledgers[name].results(plans[name].actuals, whose + plans[name].notes)
+    )
+    return next(iter(results.values())) if listed is None else SystemBacktestResults(results)
 
 
 class _Call(NamedTuple):
@@ -220,7 +218,6 @@ class _Call(NamedTuple):
     volatility: str
     vintages: Vintages | None
     actual: str
-    version: int  # of the checkpoint's format, whose release's choices hold
 
 
 class _Field(NamedTuple):
@@ -296,9 +293,7 @@ def _plan(call: _Call, field: _Field, history: History | None, copies: Copies) -
         last_known=last_known if call.end is None else None,
         taus=call.taus,
         volatility=call.volatility,
-        draws_runs=releases.draws_runs(call.version),
     )
-    notes += releases.checkpoint_notes(call.version)
     if history is None:
         notes += revised_notes(entrants)
         outcomes = np.array([target_series(values, h, call.target) for h in call.horizons])
@@ -309,30 +304,18 @@ def _plan(call: _Call, field: _Field, history: History | None, copies: Copies) -
 
 
 def _outcomes(
-    race: Race | JointRace,
-    plans: list[_Plan],
-    checkpoint: str | os.PathLike[str] | None,
-    n_jobs: int,
-    progress: bool | None,
-) -> Iterator[tuple[int, dict[str, Any]]]:
+    races: Races, store: Checkpoint | None, n_jobs: int, progress: bool | None
+) -> Iterator[tuple[int, Outcomes]]:
     """Every refit: those that the checkpoint has, and then the others as they are run."""
-    store = None if checkpoint is None else Checkpoint(checkpoint, race)
-    scales = np.array([plan.scale for plan in plans for _ in plan.race.entrants])
-    finished = {} if store is None else store.finished(race.refits, scales)
-    waiting = [refit for refit in race.refits if refit not in finished]
-    for refit in sorted(finished):
-        yield refit, finished.pop(refit)
-    pieces = _pieces(waiting, n_jobs if store is None else 1)
-    # Threads that catch warnings at the same time can leave the filters changed.
-    with warnings.catch_warnings():
-        done = in_pieces(
-            run_refits, race, pieces, [len(piece) for piece in pieces], n_jobs, "backtest", progress
-        )
-        for piece, found in zip(pieces, done, strict=True):
-            for refit, outcome in zip(piece, found, strict=True):
-                if store is not None:
-                    store.write(refit, outcome)
-                yield refit, outcome
+    if store is not None:
+        yield from store.finished.items()
+    pieces = _pieces(races.refits, n_jobs) if store is None else _pieces(store.waiting, 1)
+    done = in_pieces(Races.run, races, pieces, [len(piece) for piece in pieces], n_jobs, "backtest", progress)
+    for piece, found in zip(pieces, done, strict=True):
+        for refit, outcomes in zip(piece, found, strict=True):
+            if store is not None:
+                store.write(refit, outcomes)
+            yield refit, outcomes
 
 
 def _with_delays(entrants: list[Entrant], call: _Call, copies: Copies) -> tuple[list[Entrant], list[str]]:
@@ -344,7 +327,7 @@ def _with_delays(entrants: list[Entrant], call: _Call, copies: Copies) -> tuple[
         forecast = own.keys() & entrant.task.forecast_columns(entrant.response)
         if forecast and call.target != "point":
             raise ValueError(f"With {min(forecast)!r} itself delayed, only target='point' can be scored.")
-        prepared.append(entrant.prepared(call.ahead, own, releases.uses_latest(call.version)))
+        prepared.append(entrant.prepared(call.ahead, own))
     return prepared, notes
 
 

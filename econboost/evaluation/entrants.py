@@ -15,7 +15,6 @@ from econboost.data.labels import is_dated, show
 from econboost.data.timeline import Timeline
 from econboost.forecasting.forecaster import Forecaster
 from econboost.forecasting.protocol import Fitted, Task
-from econboost.releases import as_it_was
 from econboost.storage.archive import digest
 
 
@@ -30,53 +29,69 @@ class Entrant:
     offset: int = 0
     ahead: tuple[str, ...] = ()
     withheld: tuple[tuple[str, int], ...] = ()
-    note: str = ""
+    delays: tuple[tuple[str, int], ...] = ()  # of its own columns, as the user gave them
+    moved: tuple[str, ...] = ()  # the columns whose lag 1 is their latest published value
     variant: str = ""  # a fingerprint of the data as `prepared` left them, which may depend on the response
 
     @property
     def task(self) -> Task:
         return self.forecaster.task
 
-    def prepared(self, ahead: list[str], delays: Mapping[str, int], uses_latest: bool) -> Entrant:
-        """``delays`` are those of this entrant's own columns. With ``uses_latest``, a late response does not hold
-        the other series back.
-        """
+    @property
+    def note(self) -> str:
+        return (
+            f"For {self.name!r}, lag 1 of {listing(self.moved)} is its latest published value."
+            if self.moved
+            else ""
+        )
+
+    def prepared(self, ahead: list[str], delays: Mapping[str, int]) -> Entrant:
+        """``delays`` are those of this entrant's own columns."""
+        known = tuple(name for name in ahead if name in self.frame)
+        new = replace(self, ahead=known, delays=tuple(sorted(delays.items()))).held_back()
+        if wait := max((delays.get(name, 0) for name in self.task.made_from(self.response)), default=0):
+            new = new._with_fresher_series(wait)
+        new.variant = digest([new.frame.names, new.frame.values, new.moved, new.withheld])
+        return new
+
+    def held_back(self) -> Entrant:
+        """With the late columns of the model's data withheld, or moved to later dates."""
         first_lags = self.task.first_lags()
         forecast = self.task.forecast_columns(self.response)
-        frame = self.frame
-        withheld: dict[str, int] = {}
-        moved: list[str] = []
-        for name, periods in sorted(delays.items()):
+        frame = self.task.frame
+        withheld = []
+        moved = []
+        for name, periods in self.delays:
             if name in forecast or first_lags.get(name, np.inf) > periods:
-                withheld[name] = periods
+                withheld.append((name, periods))
             else:
                 # The model cannot do without the nearest lags, so lag 1 becomes the latest published value.
                 frame = frame.with_column(name, frame.series(name).shift(periods))
                 moved.append(name)
-        wait = max((delays.get(name, 0) for name in self.task.made_from(self.response)), default=0)
-        if wait and uses_latest:
-            # Lag 1 is the response's last date. The other series are moved back to it, or their news would be lost.
-            tied = self.task.tied_columns().union(ahead)
-            fresher = [name for name in frame.columns if delays.get(name, 0) < wait or name in moved]
-            for name in (name for name in fresher if name not in tied):
-                frame = _moved_back(frame, name, wait)
-                withheld[name] = withheld.get(name, 0) + wait
-                if name in first_lags and name not in moved:
-                    moved.append(name)
-            unread = (self.task.origin_columns() & tied) - set(ahead)
-            stuck = [name for name in fresher if name in unread and delays.get(name, 0) < wait]
-            if stuck:
-                warn(
-                    f"{self.name!r} forecasts from the last date of the late response, and so does not use the later "
-                    f"values of {listing(stuck)}. To use one in a direct model, move it back with shift(-{wait}) "
-                    f"and add {wait} to its delay."
-                )
-        note = f"For {self.name!r}, lag 1 of {listing(moved)} is its latest published value." if moved else ""
-        known = tuple(name for name in ahead if name in frame)
-        variant = digest([frame.names, frame.values, moved, list(withheld.items())])
-        return replace(
-            self, frame=frame, ahead=known, withheld=tuple(withheld.items()), note=note, variant=variant
-        )
+        return replace(self, frame=frame, withheld=tuple(withheld), moved=tuple(moved))
+
+    def _with_fresher_series(self, wait: int) -> Entrant:
+        """Lag 1 is a late response's last date. The other series are moved back to it, or their news would be lost."""
+        first_lags = self.task.first_lags()
+        delays = dict(self.delays)
+        frame = self.frame
+        withheld = dict(self.withheld)
+        moved = list(self.moved)
+        tied = self.task.tied_columns().union(self.ahead)
+        fresher = [name for name in frame.columns if delays.get(name, 0) < wait or name in moved]
+        for name in (name for name in fresher if name not in tied):
+            frame = _moved_back(frame, name, wait)
+            withheld[name] = withheld.get(name, 0) + wait
+            if name in first_lags and name not in moved:
+                moved.append(name)
+        unread = (self.task.origin_columns() & tied) - set(self.ahead)
+        if stuck := [name for name in fresher if name in unread and delays.get(name, 0) < wait]:
+            warn(
+                f"{self.name!r} forecasts from the last date of the late response, and so does not use the later "
+                f"values of {listing(stuck)}. To use one in a direct model, move it back with shift(-{wait}) "
+                f"and add {wait} to its delay."
+            )
+        return replace(self, frame=frame, withheld=tuple(withheld.items()), moved=tuple(moved))
 
     def row(self, origin: int, frame: Frame, start: int | None) -> int:
         """The origin's row in what `known_at` gave."""
@@ -133,9 +148,8 @@ def _moved_back(frame: Frame, name: str, periods: int) -> Frame:
     )
 
 
-def enter(name: str, given: object, version: int) -> Entrant:
-    """``version`` is the format of the backtest's checkpoint."""
-    forecaster = as_it_was(entered(name, given)[0], version)
+def enter(name: str, given: object) -> Entrant:
+    forecaster = entered(name, given)[0]
     if forecaster.task.frame.timeline.step is None:
         raise ValueError(
             f"The data of {name!r} are not on regular dates, so it cannot be backtested. Index them by date."

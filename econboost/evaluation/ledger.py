@@ -49,6 +49,7 @@ class Ledger:
             None if race.taus is None else np.full((*self.forecasts.shape, len(race.taus)), np.nan)
         )
         self.refits = 0
+        self.is_done = np.zeros(self.forecasts.shape[1], bool)  # by origin
         self.idle: Counter[int] = Counter()  # by model, the refits that took no step at the first horizon
         self.failures: list[tuple[int, int, int, str]] = []
         self.warnings: dict[str, Counter[str]] = {}
@@ -59,6 +60,7 @@ class Ledger:
     def add(self, refit: int, outcome: dict[str, Any]) -> None:
         at = refit - self.race.first
         self.refits += 1
+        self.is_done[at : at + outcome["forecasts"].shape[1]] = True
         self.forecasts[:, at : at + outcome["forecasts"].shape[1]] = outcome["forecasts"]
         if self.quantiles is not None:
             self.quantiles[:, at : at + outcome["forecasts"].shape[1]] = outcome["quantiles"]
@@ -132,7 +134,7 @@ class Ledger:
                 "actual": actuals[step, origin + horizon],
             }
         )
-        kept = np.ones(len(table), bool)
+        kept = self.is_done[origin - race.first]
         if race.last_known is not None:
             kept &= origin + horizon <= race.last_known
         if race.vintages is not None:

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import statistics
 import threading
 import warnings
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Protocol, TypeVar
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -14,18 +15,16 @@ from econboost._sharing import sharing
 from econboost._types import Floats, Target
 from econboost.data.frames import Frame
 from econboost.evaluation.entrants import Entrant
-from econboost.forecasting.model import model_record
 from econboost.forecasting.protocol import Fitted, Request
-from econboost.releases import record_as_it_was
-from econboost.storage.archive import digest
-from econboost.terms.specification import WEIGHTS
 
 _Result = TypeVar("_Result")
+# What one refit gave for each response, as arrays and JSON values. See `Race.empty_outcome`.
+Outcomes: TypeAlias = dict[str, dict[str, Any]]
 
 
 @dataclass(eq=False)
 class Race:
-    """Origins are rows of the response's timeline. With ``last_known``, no forecast is made past that row."""
+    """One response's backtest, on the rows of its timeline. With ``last_known``, no forecast goes past that row."""
 
     entrants: list[Entrant]
     target: Target
@@ -37,39 +36,8 @@ class Race:
     last_known: int | None
     taus: Floats | None = None  # the quantiles to forecast
     volatility: str = "local"
-    draws_runs: bool = False  # as in a `Request`
     # In real time, the origins that there are, with their data's fingerprints.
     vintages: dict[int, str] | None = None
-    # Shared work outlasts a piece, so that the next origin finds it. Each thread has its own.
-    _stores: dict[int, dict[Any, Any]] = field(default_factory=dict)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_stores": {}}
-
-    def __sizeof__(self) -> int:
-        # joblib's Dask backend sends an argument to each worker only once if it looks large.
-        return 2**20 + sum(entrant.frame.values.nbytes for entrant in self.entrants)
-
-    def identity(self, version: int) -> dict[str, str]:
-        """Fingerprints of what the forecasts depend on, as a checkpoint of this format has them."""
-        data: list[Any] = []
-        variables: list[Any] = []
-        models = []
-        for entrant in self.entrants:
-            record = record_as_it_was(model_record(entrant.forecaster.model), version)
-            model = _without_learnt(record, data, variables)
-            models.append([entrant.name, model, entrant.forecaster.options, entrant.response])
-        known = [[e.ahead, e.withheld, e.note != "", e.frame.values] for e in self.entrants]
-        span = [self.first, self.last, self.last_known]
-        settings = [*span, self.target, self.horizons, self.window, self.refit_every, known]
-        parts = {"data": data, "models": models, "settings": settings, "variables": variables}
-        if self.taus is not None:
-            parts["quantiles"] = [self.taus, self.volatility]
-        if self.vintages is not None:
-            parts["vintages"] = list(self.vintages.items())
-        if any(faster := [entrant.fingerprint() for entrant in self.entrants]):
-            parts["faster vintages"] = faster
-        return {name: digest(part) for name, part in parts.items()}
 
     def has_origin(self, row: int) -> bool:
         return self.vintages is None or row in self.vintages
@@ -81,11 +49,6 @@ class Race:
     def shape(self, refit: int) -> tuple[int, int, int]:
         """That of a refit's forecasts: models by origins by horizons."""
         return len(self.entrants), min(self.refit_every, self.last + 1 - refit), len(self.horizons)
-
-    def run(self, refit: int) -> dict[str, Any]:
-        """Every model's forecasts from one refit, as arrays and JSON values."""
-        with sharing(self._stores.setdefault(threading.get_ident(), {})):
-            return run_together([(self, refit)])[0]
 
     def origins_of(self, refit: int) -> list[int]:
         stop = min(refit + self.refit_every, self.last + 1)
@@ -102,7 +65,52 @@ class Race:
         return [h for h in self.horizons if self.last_known is None or origin + h <= self.last_known]
 
 
-def run_together(refits: list[tuple[Race, int]]) -> list[dict[str, Any]]:
+class Races:
+    """A race for each response, run side by side so that they share their fits and forecasts.
+
+    In real time a series that is published late has an earlier origin in the same vintage. So each race's rows are
+    moved by its shift, and those that see one vintage fall in one refit.
+    """
+
+    def __init__(self, races: dict[str, Race]) -> None:
+        self.by_response = races
+        self.leader = next(iter(races.values()))
+        self.shifts = {name: _shift(race, self.leader) for name, race in races.items()}
+        self.refits = sorted({row + self.shifts[name] for name, race in races.items() for row in race.refits})
+        # Shared work outlasts a piece, so that the next origin finds it. Each thread has its own.
+        self._stores: dict[int, dict[Any, Any]] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_stores": {}}
+
+    def __sizeof__(self) -> int:
+        # joblib's Dask backend sends an argument to each worker only once if it looks large.
+        return 2**20 + sum(entrant.frame.values.nbytes for entrant in self.leader.entrants)
+
+    def due(self, refit: int) -> dict[str, int]:
+        """The responses that refit here, each with its own row for that."""
+        rows = {name: refit - shift for name, shift in self.shifts.items()}
+        return {name: row for name, row in rows.items() if row in self.by_response[name].refits}
+
+    def run(self, refits: list[int]) -> list[Outcomes]:
+        found = []
+        with sharing(self._stores.setdefault(threading.get_ident(), {})):
+            for due in map(self.due, refits):
+                outcomes = _run_together([(self.by_response[name], row) for name, row in due.items()])
+                found.append(dict(zip(due, outcomes, strict=True)))
+        return found
+
+
+def _shift(race: Race, leader: Race) -> int:
+    """How many rows the race's origin usually lies before the leader's in one vintage."""
+    if race.vintages is None or leader.vintages is None:
+        return 0
+    origins = {fingerprint: origin for origin, fingerprint in leader.vintages.items()}
+    gaps = [origins[mark] - origin for origin, mark in race.vintages.items() if mark in origins]
+    return statistics.mode(gaps) if gaps and race is not leader else 0
+
+
+def _run_together(refits: list[tuple[Race, int]]) -> list[dict[str, Any]]:
     """The outcome of one refit of each race. They have the same models, which do no work twice."""
     outcomes = [race.empty_outcome(refit) for race, refit in refits]
     for model in range(len(refits[0][0].entrants)):
@@ -261,7 +269,7 @@ class _Lap:
             known = self._known_at(origin, sample)
             fitted = self.entrant.moved_on(fitted, known, origin)
         row = self.entrant.row(origin, known, self.start)
-        request = Request(row, horizons, race.target, volatility=race.volatility, draws_runs=race.draws_runs)
+        request = Request(row, horizons, race.target, volatility=race.volatility)
         forecast = fitted.forecast(request)
         forecast.input_warnings.give()
         names = list(fitted.task.responses())
@@ -284,42 +292,7 @@ class _Lap:
                 self.outcome["selected"].append([self.model, horizon, variables])
 
 
-class _Runnable(Protocol):
-    def run(self, refit: int) -> dict[str, Any]: ...
-
-
-def run_refits(race: _Runnable, refits: list[int]) -> list[dict[str, Any]]:
-    return [race.run(refit) for refit in refits]
-
-
 def _finite(values: Floats) -> Floats:
     if not np.isfinite(values).all():
         raise ValueError("The forecast is not finite.")
     return values
-
-
-def _without_learnt(record: Any, data: list[Any], variables: list[Any]) -> Any:
-    """A model's record without what it learnt, whose last digits vary by machine.
-
-    Its data go to ``data``. Its formulas' variables, whatever their names, and its weightings go to ``variables``.
-    """
-    if isinstance(record, list):
-        return [_without_learnt(item, data, variables) for item in record]
-    if not isinstance(record, dict):
-        return record
-    if "data" in record:
-        data.append(
-            _without_weights(record["data"])
-            if "discount" in record.get("specification", ())
-            else record["data"]
-        )
-    if "formula" in record:
-        variables.append([record.get("variables"), record.get("discount")])
-    left_out = ("data", "state", "discount", "extends")
-    return {
-        key: _without_learnt(item, data, variables) for key, item in record.items() if key not in left_out
-    }
-
-
-def _without_weights(frame: dict[str, Any]) -> dict[str, Any]:
-    return {**frame, "values": frame["values"][[name != WEIGHTS for name in frame["names"]]]}

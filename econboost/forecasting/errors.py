@@ -232,9 +232,7 @@ class ErrorModel:
         """`PATHS` by series, rising, at a scale of 1."""
         return self._shocks(self.errors if self.scales is None else self.by_origin, self.robust)
 
-    def paths(
-        self, steps: int, scale: Floats | None, together: bool, in_runs: bool = False
-    ) -> Iterator[Floats]:
+    def paths(self, steps: int, scale: Floats | None, together: bool) -> Iterator[Floats]:
         """For an iterated model, the one-step shocks of every path at each step in turn.
 
         With a ``scale``, this is filtered historical simulation. Each past error is divided by the scale just
@@ -243,7 +241,6 @@ class ErrorModel:
         ``together`` are not.
 
         A series that has no error at a date keeps its own distribution, and is independent of the others there.
-        With ``in_runs`` and a scale, the shocks are those of `_runs`.
         """
         rng = np.random.default_rng(0)
         if self.scales is None or scale is None:
@@ -252,35 +249,11 @@ class ErrorModel:
                 shocks = in_ranks_of(_without_holes(self.errors), shocks)
             yield from (rng.permutation(shocks) for _ in range(steps))
             return
-        if in_runs:
-            yield from self._runs(steps, scale)
-            return
         shocks, moving = self._filtered
         for _ in range(steps):
             drawn = rng.permutation(PATHS)
             yield shocks[drawn] * scale
             scale = moving.after(scale, drawn)
-
-    def _runs(self, steps: int, scale: Floats) -> Iterator[Floats]:
-        """Like `paths`, but each takes the errors that followed one past origin, all divided by the scale there.
-
-        A calm origin before a storm makes such fans far too wide. Only a checkpoint that began so asks for this.
-        """
-        assert self.scales is not None
-        rng = np.random.default_rng(0)
-        rows = np.flatnonzero(~np.isnan(self.errors).any(axis=1))
-        origins = np.arange(len(rows))
-        scales = self.scales[np.maximum(rows - 1, 0)]
-        # Overlapping runs of a large part of the sample would all be alike, so a long path takes several.
-        length = max(len(rows) // 8, 1)
-        for step in range(steps):
-            if step % length == 0:
-                order = rng.permutation(PATHS)
-            later = origins + step % length
-            table = self.errors[rows[later % len(rows)]]
-            if step < length:
-                table = table / scales[np.where(later < len(rows), origins, 0)] * scale
-            yield in_ranks_of(table, self._shocks(table, robust=False))[order]
 
     @cached_property
     def _filtered(self) -> tuple[Floats, _MovingScale]:

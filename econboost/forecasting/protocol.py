@@ -41,7 +41,6 @@ class Request:
     volatility: str = "local"
     adjust: Floats | None = None
     impose: Callable[[Distribution], Distribution] | None = None  # puts a user's conditions on the answer
-    draws_runs: bool = False  # iterated paths take runs of past errors; see `ErrorModel.paths`
 
     def steps_after(self, last_known: int, response: str) -> list[int]:
         """The horizons counted from the response's last known row, which may lie before the origin."""

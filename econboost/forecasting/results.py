@@ -33,7 +33,6 @@ if TYPE_CHECKING:
     from econboost.forecasting.prediction import Prediction
 
 FORMAT = "econboost results"
-VERSION = archive.VERSION
 
 
 class Results:
@@ -289,7 +288,7 @@ class Results:
         path : str or os.PathLike
             The file. By custom its name ends in ``.ebz``.
         """
-        archive.write(path, FORMAT, VERSION, results_record(self))
+        archive.write(path, FORMAT, results_record(self))
 
     def _record(self) -> dict[str, Any]:
         fitted = self._fitted

@@ -38,7 +38,7 @@ def local_weights(spec: Specification, frame: Frame, horizon: int) -> Floats:
         if response.name in frame.row:
             series = frame.numbers(response.name)
         else:
-            alone = replace(spec, formula=parse(f"{response.text} ~ 1", spec.formula.shadowed), weights=None)
+            alone = replace(spec, formula=parse(f"{response.text} ~ 1"), weights=None)
             endog = Design(alone, frame, 1, "point", Regressions()).endog
             series = np.append(endog, np.full(len(frame) - len(endog), np.nan))
         if np.isnan(series).all():

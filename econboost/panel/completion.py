@@ -10,11 +10,7 @@ import pandas as pd
 from econboost._types import Floats
 from econboost.panel.dynamics import Walker
 from econboost.panel.estimate import PanelEstimate
-from econboost.panel.scaling import SHARED_CAP
 from econboost.var.gaussian import Holes
-
-# A shock tells of other series' holes up to this many standard deviations, and more at a date when most are large.
-SHOCK_CAP = 5
 
 
 class Completion:
@@ -54,7 +50,9 @@ class Completion:
             missing = self.unknown[row]
             expected = walker.expected()[0]
             if not missing.all():
-                shock[~missing] = capped_shocks((self.state[row] - expected)[~missing], sizes[~missing])
+                shock[~missing] = capped_shocks(
+                    (self.state[row] - expected)[~missing], sizes[~missing], self.estimate.scaling.shock_cap
+                )
             if missing.any():
                 shock[missing] = -np.linalg.solve(
                     precision[np.ix_(missing, missing)], precision[missing] @ shock
@@ -98,9 +96,9 @@ class Completion:
             # The changes of a level can outgrow their old size many times over. They will then hit both caps by
             # turns, so the others should expect little of them, and not a value that stays at one cap.
             noise = np.median(np.abs(np.diff(scaled[:, 0], axis=0)), axis=0)
-            is_wild = scaling.differenced & (noise > SHOCK_CAP)
+            is_wild = scaling.differenced & (noise > scaling.shock_cap)
             walker.damping = (
-                np.divide(SHARED_CAP, noise, out=np.ones(len(noise)), where=is_wild).clip(0, 1) ** 2
+                np.divide(scaling.shared_cap, noise, out=np.ones(len(noise)), where=is_wild).clip(0, 1) ** 2
             )
         return walker
 
@@ -123,6 +121,6 @@ class Completion:
         return spread * np.random.default_rng(3).standard_normal((paths, len(spread)))
 
 
-def capped_shocks(shocks: Floats, sizes: Floats) -> Floats:
-    bound = SHOCK_CAP * sizes * max(np.median(np.abs(shocks) / sizes), 1)
+def capped_shocks(shocks: Floats, sizes: Floats, cap: float) -> Floats:
+    bound = cap * sizes * max(np.median(np.abs(shocks) / sizes), 1)
     return np.clip(shocks, -bound, bound)

@@ -22,7 +22,7 @@ from econboost.forecasting.protocol import Request
 from econboost.forecasting.results import with_stored_data
 from econboost.panel.estimate import ROUGH, STOP, blocks
 from econboost.panel.member import FittedMember, MemberModel, MemberResults, OneSeries
-from econboost.panel.regressors import CONSTANT
+from econboost.panel.regressors import CONSTANT, FIRST_LAG
 from econboost.storage import records
 from econboost.var.linear import spread_over
 
@@ -36,10 +36,7 @@ class DirectTask(OneSeries):
         return type(self)(frame, self.name)
 
     def can_be_fitted(self) -> bool:
-        """A lone series gains nothing from the panel's machinery, unless it is seasonal."""
-        if self.name not in self.names:
-            return False
-        return len(self.names) > 1 or bool(self.training.regressors.scaling.is_seasonal[0])
+        return self.name in self.names
 
     def fit(self, estimator: None) -> FittedDirect:
         return FittedDirect(self)
@@ -135,6 +132,19 @@ class FittedDirect(FittedMember):
         found = pd.Series(spread_over(np.array(alone) - usual, whole - usual), names)
         return pd.concat([pd.Series({"const": usual}), found[found != 0]])
 
+    def record(self) -> dict[str, Any]:
+        """The first year of steps, and any later one that a forecast has needed."""
+        own, shared = self._coefficients((max(self._years, default=0) + 1) * self.task.windows.year)
+        return {**super().record(), "own": own, "shared": shared}
+
+    def restore(self, record: dict[str, Any]) -> None:
+        windows = self.task.windows
+        own = _stored.floats(record["own"], "the own coefficients", None, FIRST_LAG + windows.lags)
+        width = len(windows.matrix) * len(self.task.names)
+        shared = _stored.floats(record["shared"], "the shared coefficients", len(own), width)
+        years = len(own) // windows.year
+        self._years.update(enumerate(zip(np.split(own, years), np.split(shared, years), strict=True)))
+
     def shares(self, response: str) -> pd.Series:
         """The variance of each other series' part of the fit one step ahead, over that of the outcome."""
         names = self.task.names
@@ -144,7 +154,7 @@ class FittedDirect(FittedMember):
 
 
 class DirectPanel(MemberModel):
-    """The direct member of AutoBoost's third recipe."""
+    """The direct member of AutoBoost."""
 
 
 class DirectPanelResults(MemberResults):
@@ -152,7 +162,12 @@ class DirectPanelResults(MemberResults):
 
 
 def restore(record: dict[str, Any], env: Mapping[str, Any]) -> DirectPanelResults:
-    """Its equations follow from the data alone, which are all that is stored."""
+    """Results from what `save` wrote. A file that has no estimate gets one from its data."""
     task = DirectTask(records.restore_frame(record["model"]["data"]), record["model"]["name"])
+    if record["fit"]:
+        task.restore_choices(record["fit"])
     _stored.expect(task.name in task.names, "the response")
-    return with_stored_data(DirectPanelResults(with_task(DirectPanel, task), task.fit(None)), record)
+    fitted = task.fit(None)
+    if record["fit"]:
+        fitted.restore(record["fit"])
+    return with_stored_data(DirectPanelResults(with_task(DirectPanel, task), fitted), record)

@@ -11,7 +11,7 @@ import numpy as np
 
 from econboost._types import Bools, Floats, Ints
 from econboost.panel.regressors import CONSTANT, FIRST_LAG, LEVEL, Regressors, Windows
-from econboost.panel.scaling import SHARED_CAP, Scaling
+from econboost.panel.scaling import Scaling
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +106,7 @@ class Walker:
         self.state = state
         self.time = time
         self.damping: Floats | float = 1.0  # of each series' later values, as the other equations read them
-        self._shared = np.clip(recent, -SHARED_CAP, SHARED_CAP)
+        self._shared = np.clip(recent, -scaling.shared_cap, scaling.shared_cap)
         self._own = np.clip(recent, -scaling.own_cap, scaling.own_cap)
         # Each new value overwrites the oldest, so that memory does not grow. This is the lag of each place, less 1.
         self._lags = np.arange(len(recent))[::-1]
@@ -160,7 +160,7 @@ class Walker:
         scaling = self.dynamics.scaling
         scaled = (state - self._base()) / scaling.scale
         oldest = self._lags.argmax()
-        self._shared[oldest] = np.clip(scaled * self.damping, -SHARED_CAP, SHARED_CAP)
+        self._shared[oldest] = np.clip(scaled * self.damping, -scaling.shared_cap, scaling.shared_cap)
         self._own[oldest] = np.clip(scaled, -scaling.own_cap, scaling.own_cap)
         self._lags = (self._lags + 1) % len(self._lags)
         self.state = state

@@ -16,8 +16,9 @@ from econboost.engine.panel import Equations, Solution, Stop
 from econboost.engine.system import Steps
 from econboost.forecasting.errors import blocked_folds
 from econboost.panel.dynamics import Dynamics, Walker
-from econboost.panel.regressors import FIRST_LAG, Regressors, Training
+from econboost.panel.regressors import FIRST_LAG, Regressors
 from econboost.panel.restraint import restraint_of
+from econboost.panel.task import Panel
 from econboost.stopping.folds import CV, splits
 from econboost.terms.binding import bind
 from econboost.var.design import SystemDesign
@@ -34,26 +35,25 @@ _LONG = 360
 class PanelEstimate(LinearEstimate):
     """Errors, covariances and coefficients are in the units of the state.
 
-    Each equation of ``dynamics`` is that of ``solution`` times its ``restraint``. A saved estimate brings both.
+    Each equation of ``dynamics`` has been multiplied by its ``restraint``. ``steps`` are those that boosting took.
     """
 
-    def __init__(
-        self,
-        training: Training,
-        names: list[str],
-        dates: pd.Index,
-        solution: Solution | None = None,
-        restraint: Floats | None = None,
-    ) -> None:
-        self.training = training
-        self.scaling = training.regressors.scaling
-        self._names = names
-        self._dates = dates
-        self.solution = training.inputs.solve(self.equations, STOP) if solution is None else solution
-        unrestrained = self._dynamics(self.solution)
-        self.restraint = self._restraint_of(unrestrained) if restraint is None else restraint
-        self.dynamics = unrestrained.times(self.restraint)
+    def __init__(self, panel: Panel, saved: dict[str, Any] | None = None) -> None:
+        """Estimate, or take the estimate from what `record` gave."""
+        self.training = panel.training
+        self.scaling = self.training.regressors.scaling
+        self._choices = panel.choices()
+        self._names = panel.names
+        self._dates = panel.frame.index[: panel.origin + 1]
         self._paths: Floats = np.zeros((0, 0, 0))
+        if saved is not None:
+            self._restore(saved)
+            return
+        solution = self.training.inputs.solve(self.equations, STOP)
+        unrestrained = self._dynamics(solution)
+        self.steps = solution.steps
+        self.restraint = self._restraint_of(unrestrained)
+        self.dynamics = unrestrained.times(self.restraint)
 
     def _dynamics(self, solution: Solution) -> Dynamics:
         own, shared = self.training.unstandardised(solution.own, solution.shared)
@@ -90,7 +90,7 @@ class PanelEstimate(LinearEstimate):
     @cached_property
     def degrees_by_equation(self) -> Floats:
         """A column that boosting took counts for the share of its least-squares step that it has been given."""
-        steps = self.solution.steps
+        steps = self.steps
         pairs, counts = np.unique(np.array([steps.equation, steps.column]), axis=1, return_counts=True)
         boosted = np.bincount(pairs[0], 1 - (1 - STOP.nu) ** counts, self.neqs)
         return self.training.inputs.degrees(self.equations) + boosted
@@ -149,15 +149,16 @@ class PanelEstimate(LinearEstimate):
     def influence(self) -> pd.DataFrame:
         """Series by equations: the standard deviation of a series' part of the fit, over that of the outcome."""
         q = self.neqs
-        z = self.training.inputs.z.reshape(len(self.training.rows), -1, q).transpose(2, 0, 1)
-        coef = self.solution.shared.reshape(q, -1, q).transpose(2, 0, 1)
+        shared = self.training.regressors.shared[self.training.rows]
+        z = (shared - shared.mean(axis=0)).reshape(len(shared), -1, q).transpose(2, 0, 1)
+        coef = self.dynamics.shared.reshape(q, -1, q).transpose(2, 0, 1)
         covariances = z.swapaxes(1, 2) @ z / z.shape[1]
         sizes = np.sqrt(np.maximum(((coef @ covariances) * coef).sum(axis=2), 0))
-        own = self.equations.own @ self.solution.own[:, :, None]
+        own = self.equations.own @ self.dynamics.own[:, :, None]
         own += z @ coef[np.arange(q), np.arange(q), :, None]
         np.fill_diagonal(sizes, own.std(axis=1))
         spread = np.maximum(np.nanstd(self.training.regressors.scaled, axis=0), 1e-300)
-        return pd.DataFrame(sizes * self.restraint / spread, self.names, self.names)
+        return pd.DataFrame(sizes / spread, self.names, self.names)
 
     def _reweighted(self, counts: Floats) -> Dynamics:
         """The same equations with each row counted so many times."""
@@ -233,14 +234,30 @@ class PanelEstimate(LinearEstimate):
         return np.array(draws)
 
     def record(self) -> dict[str, Any]:
-        solution = self.solution
         return {
-            "scaling": self.scaling.record(),
-            "own": solution.own,
-            "shared": solution.shared,
-            "steps": dict(vars(solution.steps)),
+            **self._choices,
+            "own": self.dynamics.own,
+            "shared": self.dynamics.shared,
+            "steps": dict(vars(self.steps)),
             "restraint": self.restraint,
+            "covariances": {"sigma": self.sigma, "sigma_mle": self.sigma_mle},
         }
+
+    def _restore(self, record: dict[str, Any]) -> None:
+        windows = self.training.regressors.windows
+        q = self.neqs
+        width = len(windows.matrix) * q
+        own = _stored.floats(record["own"], "the own coefficients", q, FIRST_LAG + windows.lags)
+        shared = _stored.floats(record["shared"], "the shared coefficients", q, width)
+        self.dynamics = Dynamics(self.scaling, windows, own, shared)
+        self.restraint = _stored.floats(record["restraint"], "the restraints", q, low=0, high=1)
+        steps = record["steps"]
+        column = _stored.ints(steps["column"], "the steps' columns", None, below=width)
+        equation = _stored.ints(steps["equation"], "the steps' equations", len(column), below=q)
+        self.steps = Steps(column, equation, _stored.floats(steps["delta"], "the steps", len(column), 1))
+        if record["covariances"] is not None:
+            self.sigma = _stored.covariance(record["covariances"]["sigma"], q)
+            self.sigma_mle = _stored.covariance(record["covariances"]["sigma_mle"], q)
 
 
 def blocks(rows: int, horizon: int) -> list[tuple[Floats, Bools]]:
@@ -262,20 +279,6 @@ def scaled_paths(
         for step in range(steps):
             paths[served_by == k, step] = walker.move_to(walker.expected())
     return paths
-
-
-def restore_solution(record: dict[str, Any], training: Training) -> Solution:
-    windows = training.regressors.windows
-    q = training.regressors.state.shape[1]
-    width = len(windows.matrix) * q
-    steps = record["steps"]
-    column = _stored.ints(steps["column"], "the steps' columns", None, below=width)
-    equation = _stored.ints(steps["equation"], "the steps' equations", len(column), below=q)
-    return Solution(
-        _stored.floats(record["own"], "the own coefficients", q, FIRST_LAG + windows.lags),
-        _stored.floats(record["shared"], "the shared coefficients", q, width),
-        Steps(column, equation, _stored.floats(steps["delta"], "the steps", len(column), 1)),
-    )
 
 
 def _shrunk_correlations(units: Floats) -> Floats:

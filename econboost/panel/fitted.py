@@ -37,9 +37,7 @@ _FAR = 10  # interquartile ranges
 class PanelTask(Panel):
     def fit(self, estimator: None) -> FittedPanel:
         self.check()
-        fitted = FittedPanel(
-            self, PanelEstimate(self.training, self.names, self.frame.index[: self.origin + 1])
-        )
+        fitted = FittedPanel(self, PanelEstimate(self))
         fitted.warn_of_lost_series()
         warn_of_stray_zeros(self)
         return fitted
@@ -129,7 +127,7 @@ class FittedPanel(FittedLinear):
         sizes = np.sqrt(self.estimate.sigma.diagonal()[series])
         # A series whose ordinary shock is beyond its usual range sits at a cap, and others see little of its moves.
         seen = np.minimum(self.estimate.scaling.scale[series] / sizes, 1) ** 2
-        return seen * capped_shocks(surprises, sizes)
+        return seen * capped_shocks(surprises, sizes, self.estimate.scaling.shock_cap)
 
     def used_after_origin(self, steps: int) -> Floats:
         values = np.full((steps, self.estimate.neqs), np.nan)
@@ -326,7 +324,7 @@ class FittedPanel(FittedLinear):
         names = self.task.names
         if response not in names:
             return None
-        steps = self.estimate.solution.steps
+        steps = self.estimate.steps
         chosen = set((steps.column[steps.equation == names.index(response)] % len(names)).tolist())
         return {name: k in chosen for k, name in enumerate(names)}
 

@@ -1,7 +1,7 @@
 """The values that a few series have after the panel's origin, imposed on its paths.
 
 They are conditions, as a user's would be. But they are data too, and a crash among them must be capped as an earlier
-one is, or the plain VAR would carry it on for years. So the part of a surprise beyond `SHOCK_CAP` standard deviations
+one is, or the plain VAR would carry it on for years. So the part of a surprise beyond the estimate's cap on shocks
 moves only its own series at that date, and is capped as an input from there on.
 """
 
@@ -12,7 +12,7 @@ import numpy as np
 from econboost._checks import listing, warn
 from econboost._types import Floats
 from econboost.forecasting.distribution import ExtrapolationWarning
-from econboost.panel.completion import SHOCK_CAP, Completion
+from econboost.panel.completion import Completion
 from econboost.var.conditions import Gain
 
 _WILD = 15  # standard deviations
@@ -23,14 +23,15 @@ class LaterValues:
 
     def __init__(self, completion: Completion, values: Floats, gain: Gain) -> None:
         self._completion = completion
+        self._cap = completion.estimate.scaling.shock_cap
         self._values = values
         self._gain = gain
         self._central = completion.walker(completion.central).walked(np.zeros(len(values)), len(values))
         expected = self._central[0, gain.cells]
         sizes = np.sqrt(gain.covariance.diagonal())
         self._surprises = (values[gain.cells] - expected) / sizes
-        self._is_ordinary = np.abs(self._surprises) <= SHOCK_CAP
-        capped = expected + sizes * SHOCK_CAP * np.sign(self._surprises)
+        self._is_ordinary = np.abs(self._surprises) <= self._cap
+        capped = expected + sizes * self._cap * np.sign(self._surprises)
         self._conditions = np.where(self._is_ordinary, values[gain.cells], capped)
 
     def imposed_on(self, paths: Floats) -> Floats:
@@ -63,7 +64,7 @@ class LaterValues:
         if names := [self._completion.estimate.names[k] for k in np.unique(series)]:
             warn(
                 f"After the origin, {listing(names)} moved by over {_WILD} standard deviations. The series that are "
-                f"not yet out follow only the first {SHOCK_CAP}, so if this is a crisis, their forecasts understate "
+                f"not yet out follow only the first {self._cap:g}, so if this is a crisis, their forecasts understate "
                 "it. Give them conditions, or wait until half of the series are out.",
                 ExtrapolationWarning,
             )

@@ -99,7 +99,7 @@ class FittedMember(Fitted):
         return panel_notes(self.task, self.sample.task, self.scaling)
 
     def record(self) -> dict[str, Any]:
-        return {}
+        return self.sample.task.choices()
 
 
 class MemberModel(Model):

@@ -14,10 +14,9 @@ from econboost.estimators.persistence import Persistent, read_persistent
 from econboost.forecasting.model import Model, with_task
 from econboost.forecasting.results import with_stored_data
 from econboost.formula.boosted_results import with_draws
-from econboost.panel.estimate import PanelEstimate, restore_solution
+from econboost.panel.estimate import PanelEstimate
 from econboost.panel.fitted import FittedPanel, PanelTask
 from econboost.panel.results import AutoVARResults
-from econboost.panel.scaling import Scaling
 from econboost.panel.task import PanelSettings
 from econboost.storage import records
 
@@ -90,11 +89,8 @@ def restore(record: dict[str, Any], env: Mapping[str, Any]) -> AutoVARResults:
     frame = records.restore_frame(stored["data"])
     _stored.expect(frame.timeline.step is not None, "the dates")
     task = PanelTask(frame, _settings(stored["lags"], stored["persistent"]))
-    task.check()
-    training = task.training_with(Scaling.restore(record["fit"]["scaling"], task.season, len(task.names)))
-    solution = restore_solution(record["fit"], training)
-    restraint = _stored.floats(record["fit"]["restraint"], "the restraints", len(task.names), low=0, high=1)
-    estimate = PanelEstimate(training, task.names, frame.index[: task.origin + 1], solution, restraint)
+    task.restore_choices(record["fit"])
+    estimate = PanelEstimate(task, record["fit"])
     results = AutoVARResults(with_task(AutoVAR, task), FittedPanel(task, estimate))
     if record["draws"] is not None:
         k, q = estimate.coef.shape

@@ -7,7 +7,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 import pandas as pd
@@ -25,7 +25,7 @@ from econboost.forecasting.model import with_task
 from econboost.forecasting.news import News
 from econboost.forecasting.protocol import Request
 from econboost.forecasting.results import with_stored_data
-from econboost.panel.estimate import blocks, scaled_paths
+from econboost.panel.estimate import PanelEstimate, blocks, scaled_paths
 from econboost.panel.fitted import FittedPanel, PanelTask
 from econboost.panel.member import FittedMember, MemberModel, MemberResults, OneSeries
 from econboost.panel.notes import panel_notes
@@ -88,28 +88,67 @@ class FittedNowcast(FittedMember):
 
     task: NowcastTask
 
-    def __init__(self, task: NowcastTask) -> None:
+    def __init__(self, task: NowcastTask, saved: dict[str, Any] | None = None) -> None:
+        """Estimate, or take the estimate from what `record` gave."""
         super().__init__(task)
         self.per = task.plan.per
         self.seen = task.plan.usual
-        self._monthly = PanelTask(task.months(), PanelSettings()).fit(None)
         self.others = np.delete(np.arange(len(task.names)), self.column)
-        rows = self.training.rows
-        inputs = self._inputs(self._actual_months, rows)
-        self._centres, self._factors = standardiser(inputs)
-        self._shared = SharedInputs((inputs - self._centres) * self._factors, inputs.shape[1])
+        months = PanelTask(task.months(), PanelSettings())
+        if saved is not None:
+            self._restore(months, saved)
+            return
+        self._monthly = months.fit(None)
+        self._cap = _CAP
+        self._centres, self._factors = standardiser(self._sample_inputs)
+        self.solution = self._shared.solve(self._equation, _STOP)
+
+    def record(self) -> dict[str, Any]:
+        return {
+            **super().record(),
+            "monthly": self._monthly.record(),
+            "cap": self._cap,
+            "centres": self._centres,
+            "factors": self._factors,
+            "own": self.solution.own,
+            "shared": self.solution.shared,
+        }
+
+    def _restore(self, months: PanelTask, record: dict[str, Any]) -> None:
+        months.restore_choices(record["monthly"])
+        self._monthly = FittedPanel(months, PanelEstimate(months, record["monthly"]))
+        self._cap = _stored.real(record["cap"], "the cap", 0)
+        width = len(months.names) + len(self.others)
+        self._centres = _stored.floats(record["centres"], "the centres", width)
+        self._factors = _stored.floats(record["factors"], "the scales", width)
+        own = _stored.floats(record["own"], "the own coefficients", 1, None)
+        _stored.expect(FIRST_LAG < own.shape[1] <= FIRST_LAG + self.task.windows.lags, "the own coefficients")
+        shared = _stored.floats(record["shared"], "the shared coefficients", 1, width)
+        self.solution = Solution(own, shared, self._monthly.estimate.steps[:0])
+
+    @cached_property
+    def _sample_inputs(self) -> Floats:
+        sample = self._applied_from or self
+        return cast(Self, sample)._inputs(cast(Self, sample)._actual_months, self.training.rows)
+
+    @cached_property
+    def _shared(self) -> SharedInputs:
+        return SharedInputs((self._sample_inputs - self._centres) * self._factors, len(self._centres))
+
+    @cached_property
+    def _equation(self) -> Equations:
         first = self.first_equation
+        rows = self.training.rows
         own = slice(FIRST_LAG + _OWN_LAGS)
         # The quarter's months explain its outcome, so a quarter before they begin teaches nothing, and none is capped.
         is_covered = _covered(self._monthly.task, rows, self.per)
-        self._equation = Equations(
-            np.nan_to_num(self.regressors.scaled[rows, self.column])[None],
+        return Equations(
+            np.nan_to_num(self.training.regressors.scaled[rows, self.column])[None],
             first.weights * is_covered,
             first.own[:, :, own],
             first.own_penalty[:, own],
-            np.array([_PENALTY * inputs.shape[1]]),
+            np.array([_PENALTY * len(self._centres)]),
         )
-        self.solution = self._shared.solve(self._equation, _STOP)
 
     @cached_property
     def monthly(self) -> FittedPanel:
@@ -130,7 +169,7 @@ class FittedNowcast(FittedMember):
 
     def _capped(self, scaled: Floats) -> Floats:
         """One wild series must not rule a nowcast. But in a month when many are wild, as in 2020, they are right."""
-        bound = _CAP * np.maximum(np.quantile(np.abs(scaled), 0.75, axis=-1, keepdims=True), 1)
+        bound = self._cap * np.maximum(np.quantile(np.abs(scaled), 0.75, axis=-1, keepdims=True), 1)
         return np.clip(scaled, -bound, bound)
 
     def _scaled_months(self, data: Floats) -> Floats:
@@ -302,7 +341,7 @@ def _covered(months: PanelTask, quarters: Ints, per: int) -> Bools:
 
 
 class Nowcast(MemberModel):
-    """The nowcast of AutoBoost's third recipe."""
+    """The nowcast of AutoBoost."""
 
 
 class NowcastResults(MemberResults):
@@ -310,9 +349,12 @@ class NowcastResults(MemberResults):
 
 
 def restore(record: dict[str, Any], env: Mapping[str, Any]) -> NowcastResults:
-    """Its equations follow from the data alone, which are all that is stored."""
+    """Results from what `save` wrote. A file that has no estimate gets one from its data."""
     stored = record["model"]
     frame = records.restore_frame(stored["data"])
     task = NowcastTask(frame, stored["name"], MidasPlan.restore(stored["plan"], frame))
+    if record["fit"]:
+        task.restore_choices(record["fit"])
     _stored.expect(task.name in task.names, "the response")
-    return with_stored_data(NowcastResults(with_task(Nowcast, task), task.fit(None)), record)
+    fitted = FittedNowcast(task, record["fit"] or None)
+    return with_stored_data(NowcastResults(with_task(Nowcast, task), fitted), record)

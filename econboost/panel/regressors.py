@@ -4,15 +4,17 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import scipy
 from numpy.lib.stride_tricks import sliding_window_view
 
+from econboost import _limits, _stored
 from econboost._types import Bools, Floats, Ints
 from econboost.engine.panel import Equations, SharedInputs, own_coefficients
 from econboost.estimators.persistence import column_quantiles
-from econboost.panel.scaling import OWN_CAP, SHARED_CAP, Scaling
+from econboost.panel.scaling import OWN_CAP, Scaling
 
 _DISCOUNT = 0.35  # the weight of the first date beside the last
 _OWN_PENALTY = 3
@@ -31,15 +33,24 @@ class Windows:
 
     lags: int
     year: int  # periods, from 2 to 12
+    means: tuple[int, ...]  # their lengths
+    singles: tuple[int, ...]
 
-    @property
-    def means(self) -> list[int]:
-        quarter = 3 if self.year > 4 else 2
-        return sorted({1, min(self.lags, quarter), self.lags})
+    @classmethod
+    def usual(cls, lags: int, year: int) -> Windows:
+        quarter = 3 if year > 4 else 2
+        return cls(
+            lags, year, tuple(sorted({1, min(lags, quarter), lags})), tuple(range(2, min(lags, 4) + 1))
+        )
 
-    @property
-    def singles(self) -> list[int]:
-        return list(range(2, min(self.lags, 4) + 1))
+    @classmethod
+    def restore(cls, record: dict[str, Any]) -> Windows:
+        lags = _stored.integer(record["lags"], "the lags", 1, _limits.LAG)
+        means, singles = (
+            tuple(_stored.integer(lag, name, 1, lags) for lag in record[name])
+            for name in ("means", "singles")
+        )
+        return cls(lags, _stored.integer(record["year"], "the year", 2, 12), means, singles)
 
     @cached_property
     def matrix(self) -> Floats:
@@ -55,7 +66,7 @@ class Windows:
 
     @property
     def last_lags(self) -> list[int]:
-        return self.means + self.singles
+        return [*self.means, *self.singles]
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +93,8 @@ class Regressors:
     def shared(self) -> Floats:
         """Rows by columns: the first window of every series, then the second, and so on."""
         lags = self.windows.lags
-        capped = np.pad(np.clip(self.patched, -SHARED_CAP, SHARED_CAP), [(lags, 0), (0, 0)])
+        cap = self.scaling.shared_cap
+        capped = np.pad(np.clip(self.patched, -cap, cap), [(lags, 0), (0, 0)])
         # Rows by dates, oldest first, by series.
         recent = sliding_window_view(capped, lags, axis=0).swapaxes(1, 2)
         return (self.windows.matrix[:, ::-1].copy() @ recent).reshape(len(recent), -1)

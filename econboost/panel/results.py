@@ -135,12 +135,12 @@ class AutoVARResults(BoostVARResults):
     @property
     def mstop(self) -> int:
         """The number of boosting steps, in all equations together."""
-        return len(self._estimate.solution.steps)
+        return len(self._estimate.steps)
 
     @property
     def steps_by_equation(self) -> pd.Series:
         """How many of those steps each equation took."""
-        counts = np.bincount(self._estimate.solution.steps.equation, minlength=self.neqs)
+        counts = np.bincount(self._estimate.steps.equation, minlength=self.neqs)
         return pd.Series(counts, self.names, name="steps")
 
     @property

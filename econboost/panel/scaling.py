@@ -19,6 +19,8 @@ from econboost.estimators.persistence import autocorrelations, column_quantiles,
 # Caps, in interquartile ranges from the median: on what other equations read, and on a series' own lags.
 SHARED_CAP = 2.0
 OWN_CAP = 5.0
+# A shock tells of other series' holes up to this many standard deviations, and more at a date when most are large.
+SHOCK_CAP = 5.0
 # T (1 - rho) is below this for 95% of random walks.
 _UNIT_ROOT = 14
 # A series trends if its correlation with time is over this.
@@ -41,6 +43,8 @@ class Scaling:
     level_scale: Floats
     memory: Floats  # the first autocorrelation of the scaled series
     own_cap: Floats
+    shared_cap: float
+    shock_cap: float
 
     @classmethod
     def learn(cls, data: Floats, season: int, persistent: Bools | None) -> Scaling:
@@ -80,6 +84,8 @@ class Scaling:
             level_scale=np.nanstd(state, axis=0),
             memory=np.clip(memory, 0, 0.99),
             own_cap=np.where(~undoes_shocks & (memory <= 0.9), OWN_CAP, 1e300),
+            shared_cap=SHARED_CAP,
+            shock_cap=SHOCK_CAP,
         )
 
     @property
@@ -122,6 +128,7 @@ class Scaling:
             name: _stored.ints(record[name], name, count, below=2) > 0 for name in _FLAGS
         }
         parts |= {name: _stored.floats(record[name], name, count) for name in _SIZES}
+        parts |= {name: _stored.real(record[name], name, 0) for name in ("shared_cap", "shock_cap")}
         _stored.expect((parts["scale"] > 0).all() and (parts["level_scale"] > 0).all(), "the scales")
         return cls(centres=_stored.floats(record["centres"], "the centres", season, count), **parts)
 

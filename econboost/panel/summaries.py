@@ -25,7 +25,7 @@ _DRIVERS = 10
 
 
 def boosting_steps(estimate: PanelEstimate) -> pd.DataFrame:
-    steps = estimate.solution.steps
+    steps = estimate.steps
     windows = estimate.dynamics.windows
     names = np.array(estimate.names, object)
     window, series = np.divmod(steps.column, len(names))
@@ -59,7 +59,7 @@ def panel_summary(
         ("No. Observations", str(estimate.nobs)),
         ("No. of Equations", str(len(names))),
         ("Lags", str(windows.lags)),
-        ("Boosting steps", str(len(estimate.solution.steps))),
+        ("Boosting steps", str(len(estimate.steps))),
         ("Df per equation", f"about {estimate.df_model:.1f}"),
     ]
     overview = _overview(estimate)
@@ -109,7 +109,7 @@ def _overview(estimate: PanelEstimate) -> pd.DataFrame:
         "form": forms,
         "obs.": estimate.counts.astype(str),
         "R-squared": [f"{share:.3f}" for share in rsquared],
-        "steps": np.bincount(estimate.solution.steps.equation, minlength=estimate.neqs).astype(str),
+        "steps": np.bincount(estimate.steps.equation, minlength=estimate.neqs).astype(str),
         "main drivers": [", ".join(others[name].dropna().nlargest(2).index) for name in estimate.names],
     }
     return pd.DataFrame(table, estimate.names)

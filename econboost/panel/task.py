@@ -10,6 +10,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from econboost import _stored
 from econboost._checks import listing, suggestion
 from econboost._sharing import key_of, shared
 from econboost._types import Bools, Floats
@@ -39,9 +40,23 @@ class Panel(Task):
         self.settings = settings
         year = int(np.clip(frame.timeline.season or 4, 2, 12))
         dates = _origin(~np.isnan(frame.values.T)) + 1 if frame.names else 0
-        self.windows = Windows(settings.lags or max(min(year, dates // _DATES_PER_LAG), 1), year)
+        self.windows = Windows.usual(settings.lags or max(min(year, dates // _DATES_PER_LAG), 1), year)
         self.names = list(compress(frame.names, self._are_usable(frame.values[:, :dates])))
         self.lost: list[str] = []  # series that other data lack
+
+    def choices(self) -> dict[str, Any]:
+        """What a file keeps of how the sample was read."""
+        return {
+            "names": self.names,
+            "windows": self.windows,
+            "scaling": self.training.regressors.scaling.record(),
+        }
+
+    def restore_choices(self, record: dict[str, Any]) -> None:
+        self.names = _stored.strings(record["names"], "the series", self.frame.names)
+        self.windows = Windows.restore(record["windows"])
+        _stored.expect(self.names and self.windows.lags < len(self.frame), "the series")
+        self.training = self.training_with(Scaling.restore(record["scaling"], self.season, len(self.names)))
 
     def _are_usable(self, values: Floats) -> Bools:
         """The series, one to a row, that move, and leave their equation enough dates even if they are differenced."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Mapping
 from types import MappingProxyType
 from typing import Any, ClassVar, Self, TypeVar
@@ -115,21 +114,17 @@ def rival_of(
     return with_task(kind, kind._checked(bound, horizon, target, multistep))
 
 
-def with_settings(model: AnyRival, settings: Mapping[str, Any]) -> AnyRival:
-    """A copy whose estimator gets these settings too, which are no arguments of ``fit``."""
-    new = copy.copy(model)
-    new._settings = settings
-    return new
-
-
 def restore(record: dict[str, Any], env: Mapping[str, Any]) -> RivalResults:
     """Results from what `save` wrote."""
     stored = record["model"]
     options = record["fit"]["options"]
     name = stored.get("extends", stored["class"])
-    if name not in rival_classes():
+    kinds = {
+        kind.__name__: kind for kind in Rival.__subclasses__() if kind.__module__.startswith("econboost.")
+    }
+    if name not in kinds:
         raise Refused(f"The file holds a {name!r} fit, a method that this econboost lacks. Upgrade it.")
-    kind = rival_classes()[name][0]
+    kind = kinds[name]
     task = Equation.restore(stored, env)
     model = with_task(kind, task)
     if "estimator" in stored:
@@ -139,14 +134,6 @@ def restore(record: dict[str, Any], env: Mapping[str, Any]) -> RivalResults:
                 "settings, as in load(path, env={'estimator': estimator}), and it is fitted again."
             )
         options = {**options, "regressor": cloned(env["estimator"])}
-        model = with_settings(model, {"regressor": options["regressor"]})
+        model._settings = {"regressor": options["regressor"]}
     method = kind._method(**options)
-    return with_stored_data(
-        RivalResults(model, task.holding(method, method.restore(task.design, record["fit"]))), record
-    )
-
-
-def rival_classes() -> dict[str, tuple[type[Rival], type[Method]]]:
-    """The library's own rivals by name, each with its estimator."""
-    own = [kind for kind in Rival.__subclasses__() if kind.__module__.startswith("econboost.")]
-    return {kind.__name__: (kind, kind._method) for kind in own}
+    return with_stored_data(RivalResults(model, task.restored_fit(method, record["fit"])), record)

@@ -29,7 +29,7 @@ from econboost.terms.specification import (
     check_weights,
     places_in,
 )
-from econboost.terms.syntax import YIELDING, parse
+from econboost.terms.syntax import parse
 
 
 def frame_record(frame: Frame) -> dict[str, Any]:
@@ -203,7 +203,6 @@ def specification_record(spec: Specification) -> dict[str, Any]:
         "hidden": spec.hidden,
         "weights": spec.weights,
         "hold_back": spec.hold_back,
-        "sums_offsets": spec.sums_offsets,
         "faster_variables": {name: value_record(value) for name, value in spec.faster_variables.items()},
         **({} if spec.weighting is None else {"discount": spec.weighting.discount}),
         **({"faster": {text: vars(plan) for text, plan in spec.faster.items()}} if spec.faster else {}),
@@ -230,12 +229,7 @@ def restore_specification(record: dict[str, Any], frame: Frame, env: Mapping[str
     if variables.get("Q") == {"kind": "patsy", "name": "Q"}:
         del variables["Q"]
     stored = {name: restore_value(value) for name, value in variables.items() if value["kind"] != "env"}
-    shadowed = frozenset(
-        name
-        for name in YIELDING & variables.keys()
-        if name not in stored or callable(allowed.unsealed(stored[name]))
-    )
-    formula = parse(record["formula"], shadowed)
+    formula = parse(record["formula"])
     for name in variables.keys() - stored.keys() - env.keys():
         raise allowed.refusal(name)
     given = {name: value for name, value in env.items() if name in formula.identifiers and name not in stored}
@@ -256,7 +250,6 @@ def restore_specification(record: dict[str, Any], frame: Frame, env: Mapping[str
         weights,
         hold_back,
         weighting=weighting,
-        sums_offsets=_stored.flag(record["sums_offsets"], "the rule for offsets"),
         faster_variables=_faster_variables(record["faster_variables"], env),
         faster=restore_faster(record, frame, [call.text for call in formula.calls() if call.term == "midas"]),
         attributes=frozenset(env),

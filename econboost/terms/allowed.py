@@ -177,7 +177,7 @@ class NameTable:
             self._check(tree.func, local)
             if not isinstance(tree.func, ast.Lambda):
                 raise unnamed_call(tree)
-        elif tree.func.id not in TERMS - self.spec.formula.shadowed:
+        elif tree.func.id not in TERMS:
             self.function(tree.func.id)
         for argument in (*tree.args, *tree.keywords):
             self._check(argument, local)

@@ -29,7 +29,7 @@ from econboost.terms.specification import (
     response_columns,
     with_calendar,
 )
-from econboost.terms.syntax import YIELDING, parse, quoted
+from econboost.terms.syntax import parse, quoted
 
 
 def callers_variables(depth: int) -> Mapping[str, Any]:
@@ -58,7 +58,7 @@ def bind(
     left, tilde, right = text.partition("~")
     if quoted(left.strip()) != left.strip() and left.strip() in map(str, table.columns):
         text = f"{quoted(left.strip())} {tilde}{right}"
-    formula = parse(text, frozenset(name for name in YIELDING if callable(variables.get(name))))
+    formula = parse(text)
     # Without lags, the rows may be a cross-section or a stack of countries.
     own = Frame.of(table, regular=regular or formula.uses_order or is_dated(table.index))
     own = own.on_trading_days(response_columns(formula, own))

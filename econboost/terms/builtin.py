@@ -186,9 +186,9 @@ def seasonal(scope: Scope, node: Node, period: int | None = None) -> Columns:
     _limits.check_memory(node.text, float(period) * len(scope.time), "Use a shorter period.")
     seasons = np.arange(scope.spec.formula.constant, period)
     time = scope.time
-    # A saved fit may say that it counted rows, across holidays and changes of the clocks.
-    by_rows = _stored.flag(scope.state.get("(seasons)", {}).get("by_rows", False), "the seasons")
-    if period % (scope.sample.timeline.season or period + 1) == 0 and not by_rows:
+    if period % (scope.sample.timeline.season or period + 1) == 0 and not scope.saved_choice(
+        "seasons count rows"
+    ):
         time = scope.frame.timeline.clock(scope.sample.timeline, time)
     values = (time % period == seasons[:, None]).astype(float)
     return Columns.of(values, [Series(f"s({k + 1},{period})", group="seasonal") for k in seasons])

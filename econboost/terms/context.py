@@ -66,6 +66,10 @@ class Context:
             check(self.state[key])
         return self.state[key]
 
+    def saved_choice(self, name: str) -> bool:
+        """Whether a saved estimate was made under this rule. It counts among what was learnt, so no refit has it."""
+        return self.state.get(f"({name})") is not None
+
     def note(self, text: str, choice: bool = False) -> None:
         """Tell the summary. A ``choice`` made on the sample is told of results on other data too."""
         self.notes[text] = None

@@ -247,7 +247,7 @@ class Design:
                 factors[node.text] = scope.factor(node)
         described = [[factors[node.text] for node in term] for term in terms]
         expanded = interactions.expand(described, self.spec.formula.constant, self.horizon)
-        if self.horizon == 1 or self.target == "point" or not self.spec.sums_offsets:
+        if self.horizon == 1 or self.target == "point" or scope.saved_choice("offsets count once"):
             return expanded
         count = sum(len(term) for term in expanded if is_offset(term))
         if count > 1 and self.spec.link != "identity":

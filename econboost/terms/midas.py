@@ -94,7 +94,7 @@ def midas(
     kept, starts_late = _usable_series(scope, node, plan)
     earlier = {series for text in list(plans)[: list(plans).index(node.text)] for series in plans[text].known}
     suffix = "" if earlier.isdisjoint(plan.known) else f"_{list(plans).index(node.text) + 1}"
-    shapes = {count: _shapes(plan, count, scope.horizon) for count in set(plan.known.values())}
+    shapes = {count: _shapes(plan, count, scope) for count in set(plan.known.values())}
 
     def variable(series: str) -> str:
         return f"{series} ({plan.unit})" if series in scope.frame else series
@@ -166,14 +166,17 @@ def _bridged(past: Floats, wanted: Bools, carry: bool) -> tuple[Floats, Ints]:
     return whole, at
 
 
-def _shapes(plan: MidasPlan, known: int, horizon: int) -> dict[str, Floats]:
+def _shapes(plan: MidasPlan, known: int, scope: Scope) -> dict[str, Floats]:
     """The weights of each of a series' columns, on its values from the latest back."""
     kind = plan.options["weights"]
+    horizon = scope.horizon
     span = plan.span
     depth = plan.depth(known)
     if kind not in ("auto", "tent"):
         # Values past the target's own period get no weight, so that the window stays on that period.
         skipped = min(max(known - plan.per * horizon, 0), depth - span)
+        if scope.saved_choice("windows pass the target"):
+            skipped = 0
         padding = skipped, depth - span - skipped
         return {name: np.pad(weights, padding) for name, weights in _window(kind, span).items()}
     # The tent ends with the target's period, or with the last period of which anything is known.
@@ -213,7 +216,7 @@ def _usable_series(scope: Scope, node: Node, plan: MidasPlan) -> tuple[list[str]
 
     def check(state: dict[str, Any]) -> None:
         _stored.strings(state["names"], node.text, plan.known)
-        _stored.flag(state.get("starts_late", False), node.text)
+        _stored.flag(state["starts_late"], node.text)
 
     state = scope.learnt(f"series of {scope.key(node)}", learn, check)
     if not state["names"]:
@@ -222,7 +225,7 @@ def _usable_series(scope: Scope, node: Node, plan: MidasPlan) -> tuple[list[str]
             "Start the data later, or in a formula raise max_missing."
         )
     note_sparse(scope, "midas()", [series for series in plan.known if series not in state["names"]], most)
-    return state["names"], state.get("starts_late", False)
+    return state["names"], state["starts_late"]
 
 
 def _is_early(holes: Bools) -> Bools:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import ast
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any, TypeAlias
 
@@ -150,14 +150,14 @@ def as_known_at(spec: Specification, frame: Frame, origin: int) -> Frame:
     return frame
 
 
-def evaluated_once(spec: Specification, frame: Frame) -> Frame:
-    """The frame with each expression's values on the whole series, and nothing from which to make them again."""
+def on_whole_series(plans: Iterable[MidasPlan], frame: Frame) -> Frame:
+    """The frame with each expression's values on the whole series, whatever was known at the origin."""
     last = len(frame) - 1
-    for plan in spec.faster.values():
+    for plan in plans:
         if (found := frame.ingredients.get(plan.source)) is not None:
             calendar = Calendar.of(frame, last, found.result, plan.source)
             frame = _with_windows(frame, last, calendar, plan, _on_dates_of(found.result, found.result))
-    return replace(frame, ingredients={})
+    return frame
 
 
 def _on_dates_of(whole: Frame, fast: Frame) -> dict[str, np.ndarray]:

@@ -120,7 +120,6 @@ class Specification:
     # What their expressions read, series apart.
     faster_variables: Variables = field(default_factory=Variables)
     link: str = "identity"  # the scale of the offsets: "identity", "log" or "logit"
-    sums_offsets: bool = True  # whether a target of several periods has an offset for each
 
     def keeping(self, used: set[str]) -> Specification:
         """With its own copy of the variables that the formula read, and none of the others."""

@@ -15,13 +15,12 @@ from typing import Any
 
 from econboost import _limits
 
-# These terms give way to a caller's function of the same name, so that an older
-# script means what it meant. Add a new term's name here.
-YIELDING = frozenset(
-    {"clip", "moving", "kernel", "ridge", "offset", "midas", "stumps", "positive", "negative"}
+# A call of one of these always means the term, whatever the caller has under that name.
+TERMS = frozenset(
+    {"lags", "lag", "moving", "midas", "panel", "factors", "targeted", "clip", "square", "kernel"}
+    | {"block", "spline", "stumps", "ridge", "positive", "negative", "fixed", "offset"}
+    | {"trend", "seasonal", "_exog", "_deterministic"}
 )
-TERMS = YIELDING | {"lags", "lag", "panel", "factors", "square", "targeted", "block", "spline", "fixed"}
-TERMS |= {"trend", "seasonal", "_exog", "_deterministic"}
 # A called name is looked up apart from a value, so that a column named C does not hide C().
 CALLED = "_called_"
 
@@ -152,10 +151,9 @@ class Formula:
     terms: list[Term]
     removed: list[Term]
     constant: bool
-    shadowed: frozenset[str]  # the yielding terms whose names are the caller's
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return parse, (self.text, self.shadowed)
+        return parse, (self.text,)
 
     def nodes(self) -> Iterator[Node]:
         yield from self.responses
@@ -192,11 +190,11 @@ class Formula:
         )
 
     def calls(self) -> Iterator[Node]:
-        yield from (Node(tree, TERMS - self.shadowed) for tree in self.trees() if isinstance(tree, ast.Call))
+        yield from (Node(tree, TERMS) for tree in self.trees() if isinstance(tree, ast.Call))
 
     def is_settled(self, tree: ast.AST) -> bool:
         """Whether this is a call of ``midas``, whose arguments are read once, when the model is made."""
-        return _term_of(tree, TERMS - self.shadowed) == "midas"
+        return _term_of(tree, TERMS) == "midas"
 
     def trees(self) -> Iterator[ast.AST]:
         """Every part of the formula that may be evaluated."""
@@ -209,11 +207,7 @@ class Formula:
     def identifiers(self) -> frozenset[str]:
         """Every name that could be a variable of the caller's."""
         trees = list(self.trees())
-        terms = {
-            id(tree.func)
-            for tree in trees
-            if isinstance(tree, ast.Call) and _term_of(tree, TERMS - self.shadowed)
-        }
+        terms = {id(tree.func) for tree in trees if isinstance(tree, ast.Call) and _term_of(tree, TERMS)}
         return frozenset(tree.id for tree in trees if isinstance(tree, ast.Name) and id(tree) not in terms)
 
 
@@ -224,14 +218,13 @@ def quoted(name: object) -> str:
 
 
 @lru_cache(maxsize=256)
-def parse(text: str, shadowed: frozenset[str] = frozenset()) -> Formula:
-    builtin = TERMS - shadowed
+def parse(text: str) -> Formula:
     sides = _split(text, ("~",))
     if len(sides) != 2 or not sides[0][1]:
         raise ValueError(
             f"A formula has a response, one ~, and the terms, as in 'y ~ lags(y, 4)'. Got {text!r}."
         )
-    responses = [_node(piece, builtin) for _, piece in _split(sides[0][1], ("+",))]
+    responses = [_node(piece) for _, piece in _split(sides[0][1], ("+",))]
     terms: dict[frozenset[str], Term] = {}
     removed: list[Term] = []
     constant = True
@@ -246,7 +239,7 @@ def parse(text: str, shadowed: frozenset[str] = frozenset()) -> Formula:
         if piece in ("0", "1"):
             constant = adding == (piece == "1")
         else:
-            expanded, has_constant = _expand(piece, builtin)
+            expanded, has_constant = _expand(piece)
             constant = constant and (has_constant or not adding)
             for term in expanded:
                 key = frozenset(node.text for node in term)
@@ -256,7 +249,7 @@ def parse(text: str, shadowed: frozenset[str] = frozenset()) -> Formula:
                     removed.append(term)
         adding = True
     _check_count(len(terms))
-    return Formula(text, responses, list(terms.values()), removed, constant, shadowed)
+    return Formula(text, responses, list(terms.values()), removed, constant)
 
 
 def split_sides(text: str) -> list[str]:
@@ -288,10 +281,10 @@ def _split(text: str, separators: tuple[str, ...]) -> list[tuple[str, str]]:
     return [*pieces, (before, text[start:].strip())]
 
 
-def _expand(piece: str, builtin: frozenset[str]) -> tuple[list[Term], bool]:
+def _expand(piece: str) -> tuple[list[Term], bool]:
     """The terms of one summand. patsy overflows its stack on a long sum, so it sees one at a time."""
     if not piece.startswith("(") and len(_split(piece, (":", "*", "/", "**"))) == 1:
-        return [(_node(piece, builtin),)], True
+        return [(_node(piece),)], True
     import patsy
 
     try:
@@ -301,9 +294,7 @@ def _expand(piece: str, builtin: frozenset[str]) -> tuple[list[Term], bool]:
         raise ValueError(f"The formula cannot be read: {error}") from None
     except RecursionError:
         raise ValueError("The formula has too many terms within one pair of brackets. Use panel().") from None
-    return [
-        tuple(_node(f.code, builtin) for f in t.factors) for t in terms if t.factors
-    ], patsy.INTERCEPT in terms
+    return [tuple(_node(f.code) for f in t.factors) for t in terms if t.factors], patsy.INTERCEPT in terms
 
 
 def _most_terms(text: str) -> int:
@@ -327,7 +318,7 @@ def _check_count(terms: int) -> None:
         )
 
 
-def _node(code: str, builtin: frozenset[str]) -> Node:
+def _node(code: str) -> Node:
     def quote_keyword(match: re.Match[str]) -> str:
         word = match[0]
         return f"Q({word!r})" if keyword.iskeyword(word) and word not in _OPERATORS else word
@@ -336,7 +327,7 @@ def _node(code: str, builtin: frozenset[str]) -> Node:
     # Columns such as `class` and `yield` are words of Python's own.
     for attempt in (code, re.sub(rf"{_STRING}|\w+", quote_keyword, code)):
         try:
-            node = Node(ast.parse(attempt, mode="eval").body, builtin)
+            node = Node(ast.parse(attempt, mode="eval").body)
             node.text  # noqa: B018  (a chain too long for the stack fails here, not later)
             return node
         except SyntaxError:

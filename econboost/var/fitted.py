@@ -223,11 +223,11 @@ class FittedSystem(FittedLinear):
         errors, coefs = sample._simulators[kind]
         paths = np.empty((PATHS, depth + len(known), q))
         paths[:, :depth] = recent
-        drawn = errors.paths(len(known), self.scale(request), together=True, in_runs=request.draws_runs)
+        drawn = errors.paths(len(known), self.scale(request), together=True)
         for t, (row, shocks) in enumerate(zip(known, drawn, strict=True), depth):
             paths[:, t] = shocks
             # The paths take turns among the sets of coefficients.
-            if kind == "local" and not request.draws_runs:
+            if kind == "local":
                 x = np.column_stack([np.tile(row, (PATHS, 1)), paths[:, t - lags, series]])
                 # Taken at each path's own inputs, a deviation would feed on itself, and could explode a stable fit.
                 estimation = x.mean(axis=0) @ (coefs - estimate.coef)

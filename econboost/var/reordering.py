@@ -27,7 +27,7 @@ def reordered(
         f"{' + '.join(texts.get(name, quoted(name)) for name in names)} ~ {split_sides(spec.formula.text)[1]}"
     )
     new = SystemTask(
-        replace(spec, formula=parse(formula, spec.formula.shadowed)),
+        replace(spec, formula=parse(formula)),
         task.frame,
         task.arrays,
         task.design.state,

@@ -8,7 +8,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -207,8 +206,6 @@ MODELS = {
     "BottomUp": Model(bottom_up, reads="a b x"),
     "AutoBoost": Model(automatic, reads="x z v"),
     "AutoBoost with faster": Model(nowcast, reads="x m", fast="faster"),
-    "AutoBoost of 0.2": Model(partial(automatic, recipe=2), reads="x z v"),
-    "AutoBoost of 0.2 with faster": Model(partial(nowcast, recipe=2), reads="x m", fast="faster"),
     "Custom": Model(custom, reads="y", targets=POINT),
     "pooled Custom": Model(pooled(custom), reads="y"),
     "pooled BoostVAR": Model(pooled(lambda world: eb.BoostVAR(world.data).fit(2, **FEW)), reads="x"),

@@ -100,7 +100,7 @@ ARGUMENTS = {
     "OLS": (making(rivals.OLS, "y ~ lags(y, 2)", DATA, fit={}, horizon=2), AIM | {"multistep": "iterated"}),
     "AutoBoost": (
         making(eb.AutoBoost, DATA, fit={}, response="y", horizon=2),
-        {"response": "x", "horizon": 1, "target": "sum", "recipe": 1, "faster": KNOWN.fast},
+        {"response": "x", "horizon": 1, "target": "sum", "faster": KNOWN.fast},
     ),
     "nowcast": (making(eb.AutoBoost, DATA, "y", fit={}, faster=KNOWN.fast), {"known": 0}),
     "Combination": (making(rivals.Combination, MEMBERS, fit={}), {"weights": [3, 1, 1], "method": "median"}),
@@ -167,7 +167,7 @@ ARGUMENTS = {
     "seasonal": (term("seasonal({})"), {"period": 3}),
     "debias": (debiased, ERRORS),
     "debias by HAC": (partial(debiased, cov_type="HAC"), LAGS),
-    "test_causality": (causal, ERRORS | {"cov_type": "cosine"}),
+    "test_causality": (causal, ERRORS | {"cov_type": "HAC"}),
     "test_causality by HAC": (partial(causal, cov_type="HAC"), LAGS),
     "LocalProjection": (
         projected,

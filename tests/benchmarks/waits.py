@@ -57,7 +57,6 @@ def auto(data):
         "panel": lambda: eb.AutoVAR(data).fit(),
         "wide": lambda: eb.AutoVAR(wide).fit(),
         "fan": lambda: eb.AutoBoost(data, "INDPRO").fit().get_forecast(12),
-        "old fan": lambda: eb.AutoBoost(data, "INDPRO", recipe=2).fit().get_forecast(12),
         "free": lambda: panel.get_forecast(12),
         "scenario": lambda: panel.get_forecast(12, conditions=path),
         "news": lambda: earlier.news(data, "INDPRO"),
@@ -67,7 +66,7 @@ def auto(data):
     report("with 10 times the series", t["wide"], t["panel"], "that", 25)
     report("a scenario of 12 steps", t["scenario"], t["free"], "the free forecast", 2)
     report("the news of a month", t["news"], t["panel"], "its fit", 1)
-    report("AutoBoost and get_forecast(12)", t["fan"], t["old fan"], "recipe 2", 0.4)
+    report("AutoBoost and get_forecast(12)", t["fan"], t["fit"], "a default fit", 15)
     report("its backtest with quantiles", t["quantiles"], t["points"], "without", 2)
 
 

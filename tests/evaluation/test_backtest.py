@@ -1,6 +1,4 @@
-import json
 import os
-import shutil
 import warnings
 
 import joblib
@@ -11,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from statsmodels.tsa.api import VAR, AutoReg
-from support import REFERENCE, fit, macro, simulated
+from support import fit, simulated
 
 import econboost as eb
 
@@ -206,19 +204,6 @@ def test_a_checkpoint_of_something_else_is_refused(tmp_path):
     ]:
         with pytest.raises(ValueError, match=f"other {part}"):
             eb.backtest(other, checkpoint=tmp_path, start=135, **options)
-
-
-def test_a_checkpoint_of_version_1_still_resumes(tmp_path):
-    folder = shutil.copytree(REFERENCE / "saved" / "v1-checkpoint", tmp_path / "run")
-    data = (100 * macro()).round()
-    race = {"boost": fit("realgdp ~ lags(panel(), 2)", data, "cv"), "ar": AutoReg(data.realgdp.to_numpy(), 2)}
-    before = {path.name: path.read_bytes() for path in folder.iterdir()}
-    bt = eb.backtest(race, start="2008Q2", horizons=[1, 2], refit_every=2, checkpoint=folder)
-    assert all((folder / name).read_bytes() == content for name, content in before.items())
-    assert_allclose(
-        bt.forecasts.forecast,
-        json.loads((REFERENCE / "saved" / "v1-expected.json").read_text())["checkpoint"],
-    )
 
 
 def test_failures_and_warnings_are_reported_once_and_the_rest_is_kept():

@@ -3,8 +3,7 @@
 import shutil
 
 import pytest
-from released_cases import SPAN, race
-from support import REFERENCE, macro
+from support import macro
 
 import econboost as eb
 
@@ -34,13 +33,6 @@ def test_a_refit_under_anothers_name_is_run_again(tmp_path):
     assert again.forecasts.equals(first.forecasts) and again.quantiles.equals(first.quantiles)
     with pytest.raises(ValueError, match="other quantiles"):
         eb.backtest(models, start="2008Q1", checkpoint=tmp_path)
-
-
-def test_a_released_checkpoint_of_other_models_is_refused(tmp_path):
-    folder = shutil.copytree(REFERENCE / "saved" / "v1-cases" / "checkpoint", tmp_path / "run")
-    models = race()
-    with pytest.raises(ValueError, match="other models"):
-        eb.backtest({**models, "ar": models["ar"].fit(stop=3)}, checkpoint=folder, **SPAN)
 
 
 def test_the_refit_that_is_run_again_has_the_longest_horizon(tmp_path):

@@ -63,7 +63,7 @@ def every_way(d):
         ).fit(stop=3),
         "BoostARDL": eb.BoostARDL(d.y, 1, d[["x"]], [4]).fit(stop=9, persistent=True),
         "auto": eb.AutoBoost(d[["y", "x", "z"]], "y"),
-        "a member": eb.AutoBoost(d[["y", "x", "z"]], "y", recipe=2).fit().members["ridge"],
+        "a member": eb.AutoBoost(d[["y", "x", "z"]], "y").fit().members["direct"],
         "its direct member": eb.AutoBoost(d[["y", "x", "z"]], "y").fit().members["direct"],
         "panel": eb.AutoVAR(renamed),
         "pool": Combination([models["lag(xs, 1)"], AutoReg(d.y, 1)]),

@@ -66,7 +66,6 @@ def models(data):
         "pool": Combination([OLS("y ~ lag(y, 1)", data), OLS("y ~ lag(x, 1)", data)]),
         "panel": eb.AutoVAR(data),
         "auto": eb.AutoBoost(data, "y"),
-        "recipe 2": eb.AutoBoost(data, "y", recipe=2),
     }
 
 

@@ -107,9 +107,8 @@ def test_a_later_vintage_changes_nothing_and_no_checkpoint_hides_it(known, wait,
 
 def test_between_refits_it_is_apply():
     vintages = monthly(lambda table, date: table[:-1] if date == published(ORIGINS[2]) else table)
-    with pytest.warns(UserWarning, match="estimated again before its turn"):
-        bt = race({"m": nowcaster(vintages, recipe=2)}, refit_every=3)
-    res = nowcaster(vintages[published(ORIGINS[0])].transformed(), origin=ORIGINS[0], recipe=2).fit()
+    bt = race({"m": nowcaster(vintages)}, refit_every=3)
+    res = nowcaster(vintages[published(ORIGINS[0])].transformed(), origin=ORIGINS[0]).fit()
     later = [
         res.apply(QUARTERLY[d].transformed(), faster=vintages[d].transformed())
         for d in map(published, ORIGINS)

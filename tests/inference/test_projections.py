@@ -149,9 +149,8 @@ def test_weights_apply_to_outcomes_as_well_as_to_shocks(target):
     least = pd.concat([weights.shift(-k) for k in ((0, 1, 2) if target == "sum" else (0, 2))], axis=1).min(
         axis=1
     )
-    for rule, used in (("HC3", least), ("cosine", weights)):
-        found = model.fit(2, cov_type=rule, extra_lag=False)
-        assert found.irf[2] == pytest.approx(sm.WLS(y, x, used, missing="drop").fit().params["g"])
+    found = model.fit(2, cov_type="HC3", extra_lag=False)
+    assert found.irf[2] == pytest.approx(sm.WLS(y, x, least, missing="drop").fit().params["g"])
 
 
 def test_the_summary_dates_the_shocks_that_were_used():

@@ -24,36 +24,23 @@ def lagged(**lags):
     return pd.DataFrame({f"{name}.L{k}": DATA[name].shift(k) for name, ks in lags.items() for k in ks})
 
 
-def cosine_covariance(ols, count):
-    x, rows = ols.model.wexog, int(ols.nobs)
-    basis = np.sqrt(2 / rows) * np.cos(
-        np.pi * np.outer(np.arange(1, count + 1), np.arange(rows) + 0.5) / rows
-    )
-    waves, bread = basis @ (x * np.asarray(ols.wresid)[:, None]), np.linalg.inv(x.T @ x)
-    return bread @ (rows * waves.T @ waves / count) @ bread * rows / ols.df_resid
-
-
 @pytest.mark.parametrize("weighted", [False, True])
 def test_with_few_controls_it_is_least_squares_with_one_further_lag(weighted):
     weights = pd.Series(np.linspace(0.5, 2, len(DATA)) ** weighted, DATA.index)
     found = fit("realgdp ~ lags(realgdp, 2) + lags(unemp, 2) + infl", weights=weights).debias(
-        ["const", "unemp", "infl"], cov_type="cosine"
+        ["const", "unemp", "infl"], cov_type="HC3"
     )
     x = sm.add_constant(lagged(unemp=[1, 2, 3], realgdp=[1, 2]).assign(infl=DATA.infl))
     ols, names = (
-        sm.WLS(DATA.realgdp, x, weights, missing="drop").fit(),
+        sm.WLS(DATA.realgdp, x, weights, missing="drop").fit(cov_type="HC3"),
         ["const", "unemp.L1", "unemp.L2", "infl"],
     )
-    df = int(0.4 * ols.nobs ** (2 / 3))
-    covariance = pd.DataFrame(cosine_covariance(ols, df), x.columns, x.columns).loc[names, names]
     assert_allclose(found.params, ols.params[names])
-    assert_allclose(found.cov_params(), covariance)
-    assert_allclose(found.pvalues, 2 * stats.t.sf(abs(found.params) / np.sqrt(np.diag(covariance)), df))
-    assert_allclose(found.conf_int(0.1)[1], found.params + stats.t.ppf(0.95, df) * found.bse)
-    pair = names[1:3]
-    wald = ols.params[pair] @ np.linalg.solve(covariance.loc[pair, pair], ols.params[pair])
-    joint = found.f_test("unemp.L1 = 0, unemp.L2 = 0")
-    assert joint.pvalue == pytest.approx(stats.f.sf(wald * (df - 1) / (2 * df), 2, df - 1))
+    assert_allclose(found.cov_params(), ols.cov_params().loc[names, names])
+    assert_allclose(found.pvalues, ols.pvalues[names])
+    assert_allclose(found.conf_int(0.1), ols.conf_int(0.1).loc[names])
+    both = "unemp.L1 = 0, unemp.L2 = 0"
+    assert found.f_test(both).pvalue == pytest.approx(ols.f_test(both).pvalue)
     assert found.t_test("infl = 1").tvalue == pytest.approx((found.params["infl"] - 1) / found.bse["infl"])
     assert found.nobs == ols.nobs and "further lag costs 1" in " ".join(found.notes)
 
@@ -122,10 +109,6 @@ def test_an_identity_among_the_columns_is_named():
         (lambda: fit("realgdp ~ spline(lags(m1, 2))").test_causality(), "linear models"),
         (lambda: fit("realgdp ~ targeted(lags(panel(), 2), n=3)").debias(), "targeted"),
         (lambda: fit("realgdp ~ lags(m1, 2)").debias("m2"), "Did you mean 'm1'|Its variables"),
-        (
-            lambda: fit("realgdp ~ lags(m1, 8)", horizon=12).test_causality(cov_type="cosine"),
-            "too few to test 8",
-        ),
         (lambda: fit("realgdp ~ lags(panel(), 4)").debias("const"), "constant depends"),
         (lambda: fit("realgdp ~ lags(m1, 30)", DATA[:64]).debias("m1"), "Too few rows"),
         (lambda: fit("realgdp ~ lags(m1, 2)").debias("m1", cov_type="HC1"), "not one of 'wild'"),
@@ -152,16 +135,15 @@ def test_a_projection_with_few_controls_is_a_loop_of_regressions(target):
         "unemp ~ lags([unemp, tbilrate], 2) + infl", DATA, shock="tbilrate", target=target, weights=weights
     )
     lp, x = (
-        model.fit(5, cov_type="cosine"),
+        model.fit(5, cov_type="HC3"),
         sm.add_constant(lagged(tbilrate=[0, 1, 2, 3], unemp=[1, 2], infl=[0])),
     )
     for h in range(6):
         y = DATA.unemp.where(weights > 0).rolling(h + 1 if target == "sum" else 1).sum().shift(-h)
-        ols = sm.OLS(y.where(weights > 0), x, missing="drop").fit()
-        df = int(min(0.4 * ols.nobs ** (2 / 3), ols.nobs / (3 * (h + 1))))
+        ols = sm.OLS(y.where(weights > 0), x, missing="drop").fit(cov_type="HC3")
         assert (lp.irf[h], lp.nobs[h]) == pytest.approx((ols.params.iloc[1], ols.nobs))
-        assert lp.bse[h] == pytest.approx(cosine_covariance(ols, df)[1, 1] ** 0.5)
-        assert lp.conf_int()[0][h] == pytest.approx(lp.irf[h] - stats.t.ppf(0.975, df) * lp.bse[h])
+        assert lp.bse[h] == pytest.approx(ols.bse.iloc[1])
+        assert_allclose(lp.conf_int().loc[h], ols.conf_int().iloc[1])
 
 
 def test_the_response_may_be_the_shock_or_a_control():

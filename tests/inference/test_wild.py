@@ -72,7 +72,7 @@ def test_a_break_in_volatility_does_not_pass_for_an_effect():
     def draw(rng):
         return rng.normal(size=(125, 2)) * np.where(np.arange(125) < 35, 3, 1)[:, None]
 
-    assert rejections(draw, "y ~ lags(y, 4) + lags(x, 4)", "wild") <= 0.1  # cosine rejects 30%
+    assert rejections(draw, "y ~ lags(y, 4) + lags(x, 4)", "wild") <= 0.1
 
 
 def test_serial_correlation_that_the_model_leaves_lengthens_the_blocks():

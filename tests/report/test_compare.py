@@ -85,7 +85,7 @@ def test_tests_of_some_coefficients_get_stars_and_say_what_they_assume():
         bse=pd.Series([0.1, 9.0], names),
         pvalues=pd.Series([0.001, 0.3], names),
         nobs=190,
-        cov_type="cosine",
+        cov_type="clustered",
         response="realgdp",
         notes=["Few controls matter."],
     )
@@ -98,7 +98,7 @@ def test_tests_of_some_coefficients_get_stars_and_say_what_they_assume():
         "",
         "",
     ]
-    assert "Few controls matter. (a, b)" in summary.as_latex() and "cosine" in said(summary)
+    assert "Few controls matter. (a, b)" in summary.as_latex() and "clustered" in said(summary)
     alone = eb.compare({"a": tests}, max_rows=1)
     assert "Comparison: realgdp" in said(alone) and table(alone).index[0] == "realcons.L1"
 

@@ -102,7 +102,7 @@ def newer_kinds():
         "stumps": lambda: eb.BoostReg.from_formula(
             "realgdp ~ negative(lag(unemp)) + stumps(lag([infl, realcons]), bins=5)", DATA
         ).fit(stop=9),
-        "second recipe": lambda: eb.AutoBoost(DATA, "realgdp").fit(),
+        "AutoBoost": lambda: eb.AutoBoost(DATA, "realgdp").fit(),
         "nowcast": lambda months=months: eb.BoostReg.from_formula("realgdp ~ midas(months)", DATA).fit(
             stop=5
         ),
