@@ -16,6 +16,8 @@ from econboost._types import When
 from econboost.data.dataset import Dataset
 from econboost.data.labels import show
 from econboost.data.locating import Ambiguous, instants
+from econboost.data.readers.parts import Options
+from econboost.data.readers.reader import checked
 from econboost.data.readers.vintage_dates import check_sequence, dates_in, publication_index
 from econboost.data.readers.vintage_files import ReaderOptions, Store, open_store
 from econboost.data.tcodes import Codes, checked_codes
@@ -185,8 +187,9 @@ def read_vintages(
         raise TypeError(
             f"read_vintages has no option {unknown[0]!r}.{suggestion(unknown[0], [*known, 'tcodes'])}"
         )
+    store = open_store(Path(source).expanduser().resolve(), checked(Options(**options)))
     vintages = Vintages.__new__(Vintages)
-    vintages._start(open_store(Path(source).expanduser().resolve(), options), tcodes)
+    vintages._start(store, tcodes)
     return vintages
 
 

@@ -146,6 +146,17 @@ def test_paths_and_buffers(tmp_path):
         assert not opened.closed
 
 
+@pytest.mark.parametrize("sep", [" ", "~"])
+def test_sep_gives_any_other_delimiter(sep):
+    assert_clean(read(text(quoted(ROWS), sep), sep=sep))
+
+
+def test_french_months_in_a_code_page():
+    names = "janv. févr. mars avr. mai juin juil. août sept. oct. nov. déc."
+    rows = table(lambda p: f"{names.split()[p.month - 1]} {p.year}")
+    assert_clean(read(text(rows, ";").encode("cp1252")))
+
+
 def test_no_code_row():
     ds = read(text(ROWS[:1] + ROWS[2:]))
     assert ds.tcodes is None
@@ -163,6 +174,9 @@ def test_a_series_without_a_code_keeps_its_levels(code):
     ("encoding", "name"),
     [
         ("cp1252", "Café ± €"),
+        ("cp1252", "Último"),
+        ("cp1253", "Ανεργία"),
+        ("gb18030", "工业产出"),
         ("cp1252", "Größe"),
         ("cp1251", "Промышленное производство"),
         ("cp1252", "São Tomé España Türkiye"),
@@ -250,6 +264,8 @@ def test_faults_are_named(content, message):
         ({"dayfirst": True}, "skip 1959-01-13"),
         ({"encoding": "klingon"}, "encoding="),
         ({"freq": "MS"}, "freq="),
+        ({"sep": "; "}, "sep must be one character"),
+        ({"sep": ";"}, "No dates.*sep="),
     ],
 )
 def test_wrong_options(options, message):

@@ -520,7 +520,14 @@ def zipped(members):
 
 
 def zipped_with_clutter(content):
-    return zipped({"README.txt": "Notes", "__MACOSX/._data": "", "folder/data": content})
+    clutter = ["README.txt", "__MACOSX/._data", "folder/.DS_Store", "folder/Icon\r", "folder/~$data.xlsx"]
+    clutter += [
+        "folder/desktop.ini",
+        "folder\\Thumbs.db",
+        "folder/data:Zone.Identifier",
+        "data - Shortcut.lnk",
+    ]
+    return zipped(dict.fromkeys(clutter, "") | {"folder/data": content})
 
 
 @pytest.mark.parametrize("pack", [gzip.compress, bz2.compress, lzma.compress, zipped_with_clutter])
@@ -546,3 +553,14 @@ def test_a_small_archive_takes_little_memory():
     finally:
         tracemalloc.stop()
     assert levels.x.tolist() == [1, 2, 3] and peak < 100e6
+
+
+@pytest.mark.parametrize("blank", [b"\n", b"\r", b"\r\n", b" \n", b",\n", b'""\n'])
+def test_blank_lines_count_towards_the_limit(blank):
+    with pytest.raises(ValueError, match="lines, above the limit of 5,000,000. Delete any blank"):
+        read(gzip.compress((HEAD + wide()).encode() + blank * 8_000_000, compresslevel=1))
+
+
+def test_empty_cells_count_towards_the_limit():
+    with pytest.raises(ValueError, match="more than 50,000,000 cells"):
+        read(HEAD + wide() + "," * 51_000_000)

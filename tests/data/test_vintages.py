@@ -2,6 +2,7 @@ import gc
 import io
 import pickle
 import shutil
+import warnings
 import weakref
 import zipfile
 from pathlib import Path
@@ -334,13 +335,35 @@ def test_fred_md_vintages():
         ("alfred.csv", "PAYEMS_CHG", "PAYEMS_CHG_%Y%m%d"),
     ],
 )
-@pytest.mark.filterwarnings("ignore::DeprecationWarning:pandas")  # its own call of calamine
 def test_published_columns_are_what_pandas_reads(file, name, header):
     path = fred_file(f"vintages/{file}")
-    raw = pd.read_csv(path, na_values=".") if file.endswith("csv") else pd.read_excel(path, engine="calamine")
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # from pandas' own calls
+        raw = (
+            pd.read_csv(path, na_values=".")
+            if file.endswith("csv")
+            else pd.read_excel(path, engine="calamine")
+        )
     vintages = eb.read_vintages(path)
     assert len(vintages) == raw.shape[1] - 1 and vintages.dates.is_monotonic_increasing
     for date in vintages:
         levels = vintages[date].levels[name]
         np.testing.assert_array_equal(levels, raw[date.strftime(header)].dropna())
         assert levels.index[-1].end_time < (date.start_time if isinstance(date, pd.Period) else date)
+
+
+def test_a_tilde_is_the_home_folder(tmp_path, monkeypatch):
+    for variable in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(variable, str(tmp_path))
+    folder(tmp_path / "files", "2008-10.csv", "2008-11.csv", "desktop.ini", "Thumbs.db")
+    assert mark(eb.read_vintages("~/files")["2008-11"]) == 1
+    assert mark(eb.read_dataset(Path("~/files/2008-11.csv"))) == 1
+
+
+def test_reading_a_vintage_leaves_the_filters_of_warnings_alone(tmp_path, monkeypatch):
+    """They belong to the whole process, so changing them for a moment harms other threads."""
+    vintages = eb.read_vintages(folder(tmp_path, "2008-10.csv"))
+    seen = []
+    read_bytes = Path.read_bytes
+    monkeypatch.setattr(Path, "read_bytes", lambda path: seen.append(warnings.filters) or read_bytes(path))
+    assert mark(vintages["2008-10"]) == 0
+    assert seen[0] is warnings.filters

@@ -25,10 +25,14 @@ def text_of(cell: Cell) -> str:
     return " ".join(cell.split()) if isinstance(cell, str) else f"{cell:.15g}"
 
 
-class Wanted(NamedTuple):
-    """The arguments that settle what a file leaves open."""
+class Options(NamedTuple):
+    """The arguments of ``read_dataset``, which settle what a file leaves open."""
 
     dayfirst: bool | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sep: str | None = None
+    sheet: int | str | None = None
     freq: str | None = None
     series: Sequence[str] | None = None
     value: str | None = None

@@ -18,16 +18,9 @@ from econboost.data.labels import show
 from econboost.data.readers.dates import FREQUENCIES, is_plain_date, looks_like_date, parse_dates
 from econboost.data.readers.files import Source, read_sheets
 from econboost.data.readers.numbers import has_number, is_hole, is_number, is_text, parse_number, parse_values
-from econboost.data.readers.parts import Cell, Sheet, Table, Wanted, text_of
+from econboost.data.readers.parts import Cell, Options, Sheet, Table, text_of
 from econboost.data.readers.shapes import one_table
 from econboost.data.readers.tables import NoTable, find_tables
-
-
-class _Unchosen(int):
-    """The default of ``sheet``. Unlike a 0 that the caller gives, it lets sheets of notes be passed over."""
-
-
-_FIRST = _Unchosen(0)
 
 
 def read_dataset(
@@ -36,7 +29,8 @@ def read_dataset(
     dayfirst: bool | None = None,
     decimal: Literal[".", ","] | None = None,
     encoding: str | None = None,
-    sheet: int | str = _FIRST,
+    sep: str | None = None,
+    sheet: int | str | None = None,
     freq: Literal["Y", "Q", "M", "W", "B", "D"] | None = None,
     series: str | Sequence[str] | None = None,
     value: str | None = None,
@@ -59,6 +53,9 @@ def read_dataset(
         The decimal mark. By default, the one that explains every value.
     encoding : str, optional
         The text encoding. Unicode is recognised; a legacy code page is guessed, with a warning.
+    sep : str, optional
+        The character between the cells of a text file. By default, the comma, semicolon, tab or bar that
+        gives dates and numbers.
     sheet : int or str, optional
         The position or name of a workbook's sheet. By default, the first that holds a table.
     freq : {"Y", "Q", "M", "W", "B", "D"}, optional
@@ -89,47 +86,49 @@ def read_dataset(
     >>> levels["B"].tolist(), str(levels.index[-1])
     ([2.5, 2.6], '2020Q2')
     """
-    wanted = checked_options(dayfirst, decimal, freq, series, value)
-    sheets = _in_order(read_sheets(source, encoding, None if sheet is _FIRST else sheet))
+    options = checked(Options(dayfirst, decimal, encoding, sep, sheet, freq, series, value))
+    dataset, notes = read_file(source, options)
+    for note in notes:
+        warn(note)
+    return dataset
+
+
+def checked(options: Options) -> Options:
+    """The options as the steps take them, with a list in place of a single name."""
+    if options.dayfirst not in (None, True, False):
+        raise ValueError(f"dayfirst must be True, False or None, not {options.dayfirst!r}.")
+    option("decimal", options.decimal, (None, ".", ","))
+    option("freq", options.freq, (None, *FREQUENCIES))
+    sep = options.sep
+    if sep is not None and not (isinstance(sep, str) and len(sep) == 1 and sep not in '"\r\n'):
+        raise ValueError(f"sep must be one character, such as ';' or '\\t', not {sep!r}.")
+    series = [options.series] if isinstance(options.series, str) else options.series
+    if series is not None and not (isinstance(series, Sequence) and series):
+        raise ValueError(f"series must be the name of a column or a list of them, not {series!r}.")
+    return options._replace(series=series)
+
+
+def read_file(source: Source, options: Options) -> tuple[Dataset, list[str]]:
+    """The series of the file's first table, and what the user should be told about them."""
+    sheets = _in_order(read_sheets(source, options))
     errors = []
-    for page in sheets:
+    for sheet in sheets:
         try:
-            dataset, notes = read_sheet(page, wanted, decimal)
+            dataset, notes = read_sheet(sheet, options)
         except ValueError as error:
             # A sheet of notes is passed over, but the faults of a table are the user's to know.
-            if not page.name or holds_table(page):
+            if not sheet.name or holds_table(sheet):
                 raise
             errors.append(error)
             continue
-        for note in notes + _other_sheets(page, sheets):
-            warn(note)
-        return dataset
+        return dataset, notes + _other_sheets(sheet, sheets)
     raise errors[0] if errors else ValueError("The workbook has no sheets.")
 
 
-def checked_options(
-    dayfirst: bool | None,
-    decimal: str | None,
-    freq: str | None,
-    series: str | Sequence[str] | None,
-    value: str | None,
-) -> Wanted:
-    """The arguments of ``read_dataset`` that choose and date a table, once all have been checked."""
-    if dayfirst not in (None, True, False):
-        raise ValueError(f"dayfirst must be True, False or None, not {dayfirst!r}.")
-    option("decimal", decimal, (None, ".", ","))
-    option("freq", freq, (None, *FREQUENCIES))
-    if isinstance(series, str):
-        series = [series]
-    if series is not None and not (isinstance(series, Sequence) and series):
-        raise ValueError(f"series must be the name of a column or a list of them, not {series!r}.")
-    return Wanted(dayfirst, freq, series, value)
-
-
-def read_sheet(sheet: Sheet, wanted: Wanted, decimal: str | None) -> tuple[Dataset, list[str]]:
+def read_sheet(sheet: Sheet, options: Options) -> tuple[Dataset, list[str]]:
     """The sheet's series, and what the user should be told about them."""
-    table = one_table(find_tables(sheet, wanted), wanted)
-    dates = parse_dates(table, wanted.dayfirst, wanted.freq)
+    table = one_table(find_tables(sheet, options), options)
+    dates = parse_dates(table, options.dayfirst, options.freq)
     names = [column.name for column in table.columns]
 
     def place(at: int) -> str:
@@ -138,7 +137,7 @@ def read_sheet(sheet: Sheet, wanted: Wanted, decimal: str | None) -> tuple[Datas
         return f"{names[column]!r} at {show(dates[row])}{line}"
 
     cells = list(chain.from_iterable(column.cells for column in table.columns))
-    values = parse_values(cells, decimal, sheet.delimiter, place, table.notes, len(dates))
+    values = parse_values(cells, options.decimal, sheet.delimiter, place, table.notes, len(dates))
     values = without_sentinels(values.reshape(len(names), -1).T, sheet, table)
     if sheet.guessed_encoding and (foreign := [name for name in names if not name.isascii()]):
         table.notes.append(
@@ -206,7 +205,7 @@ _END = re.compile(r"\b(end[se]?\b|last|latest|to\b|until\b|fin\b|updat|releas)",
 def holds_table(sheet: Sheet) -> bool:
     """Whether a sheet has numbers at several dates, and is not a list of the series on other sheets."""
     try:
-        table = find_tables(sheet, Wanted())[0]
+        table = find_tables(sheet, Options())[0]
     except ValueError as error:
         return not isinstance(error, NoTable)
     counts = Counter(table.dates)

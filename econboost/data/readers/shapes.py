@@ -34,7 +34,7 @@ from econboost.data.readers.headings import (
     row_names,
 )
 from econboost.data.readers.numbers import has_number, is_hole, is_text
-from econboost.data.readers.parts import Cell, Column, Table, Wanted, text_of
+from econboost.data.readers.parts import Cell, Column, Options, Table, text_of
 from econboost.data.readers.tables import other_dates_error
 
 _FINEST_FIRST = {
@@ -47,12 +47,12 @@ _FINEST_FIRST = {
 }
 
 
-def one_table(tables: list[Table], wanted: Wanted) -> Table:
+def one_table(tables: list[Table], options: Options) -> Table:
     """The table to read, with nothing but series in its columns."""
-    parts = [part for table in tables for part in _by_frequency(from_grid(table, wanted), wanted)]
-    table = _chosen(parts, wanted)
+    parts = [part for table in tables for part in _by_frequency(from_grid(table, options), options)]
+    table = _chosen(parts, options)
     if table.axis == "row":
-        table = spread(without_other_dates(table, wanted), wanted)
+        table = spread(without_other_dates(table, options), options)
         table = _without_text(table)
     if not table.columns:
         raise ValueError("The file has dates but no column of numbers.")
@@ -76,18 +76,18 @@ def _without_text(table: Table) -> Table:
     return replace(table, columns=[column for column in table.columns if column not in text])
 
 
-def _by_frequency(table: Table, wanted: Wanted) -> list[Table]:
+def _by_frequency(table: Table, options: Options) -> list[Table]:
     """The table, or its parts if it stacks dates such as 2020, 2020 Q1 and 2020 JAN."""
     if all(text.count("/") == 2 or text.count("-") == 2 for text in table.dates):
         return [table]  # whole days, the commonest dates, need no closer look
-    fields = column_fields(table.dates, wanted.freq)
+    fields = column_fields(table.dates, options.freq)
     if None in fields:
         return [table]
     groups: dict[str, list[int]] = {}
     for at, found in enumerate(fields):
         groups.setdefault(spelled_frequency(found or {}), []).append(at)
     # Some programs write one series' dates in several ways.
-    if len(groups) == 1 or ("?" in groups and frequency_of(table, wanted.dayfirst)):
+    if len(groups) == 1 or ("?" in groups and frequency_of(table, options.dayfirst)):
         return [table]
     parts = []
     for positions in groups.values():
@@ -101,17 +101,17 @@ def _by_frequency(table: Table, wanted: Wanted) -> list[Table]:
     return parts
 
 
-def _frequency(table: Table, wanted: Wanted) -> str | None:
+def _frequency(table: Table, options: Options) -> str | None:
     spelled = spelled_frequency(fields_of(table.dates[0]) or {"day": ""})
-    return frequency_of(table, wanted.dayfirst) or (None if spelled == "?" else spelled)
+    return frequency_of(table, options.dayfirst) or (None if spelled == "?" else spelled)
 
 
-def _chosen(tables: list[Table], wanted: Wanted) -> Table:
+def _chosen(tables: list[Table], options: Options) -> Table:
     """The first table of the wanted frequency, or else of the finest."""
     if len(tables) == 1:
         return tables[0]
-    found = [_frequency(table, wanted) for table in tables]
-    freq = "D" if wanted.freq == "B" else wanted.freq
+    found = [_frequency(table, options) for table in tables]
+    freq = "D" if options.freq == "B" else options.freq
     if freq in found:
         at = found.index(freq)
     elif found[0] is None:
@@ -121,7 +121,7 @@ def _chosen(tables: list[Table], wanted: Wanted) -> Table:
         at = found.index(next((own for own in _FINEST_FIRST if own in usable), found[0]))
     else:
         held = listing(own for own in _FINEST_FIRST if own in found)
-        raise ValueError(f"freq={wanted.freq!r} is not among the file's frequencies, which are {held}.")
+        raise ValueError(f"freq={options.freq!r} is not among the file's frequencies, which are {held}.")
 
     def describe(position: int) -> str:
         table = tables[position]
@@ -142,12 +142,12 @@ def _chosen(tables: list[Table], wanted: Wanted) -> Table:
 # A grid with a row for each year and a column for each month or quarter, laid out as one series.
 
 
-def from_grid(table: Table, wanted: Wanted) -> Table:
+def from_grid(table: Table, options: Options) -> Table:
     """A year-by-month or year-by-quarter grid as one column; any other table as it is."""
     spans = all(map(first_year, table.dates))
-    if wanted.freq == "Y" or not (spans or all(map(is_year, table.dates))):
+    if options.freq == "Y" or not (spans or all(map(is_year, table.dates))):
         return table
-    parts = _grid_columns(table, wanted.freq)
+    parts = _grid_columns(table, options.freq)
     late = _in_next_year(list(parts))
     # Under 2018/19, the columns Q1 to Q4 do not say in which month the year starts.
     if not parts or (spans and not late):
@@ -157,7 +157,7 @@ def from_grid(table: Table, wanted: Wanted) -> Table:
         table.notes.append(fiscal_note(start, int(min(table.dates)[:4])))
 
     others = [column for column in table.columns if column not in parts.values()]
-    labels = [c for c in others if is_text(c.cells) or c.name in (wanted.series or ())]
+    labels = [c for c in others if is_text(c.cells) or c.name in (options.series or ())]
     if left := [column.name for column in others if column not in labels]:
         table.notes.append(
             f"The columns {listing(parts, 2)} were read as one series. Left out: {listing(map(repr, left))}. "
@@ -230,15 +230,15 @@ def _in_next_year(names: list[str]) -> set[str]:
 # Columns that give the date again, or another date, and so are no series.
 
 
-def without_other_dates(table: Table, wanted: Wanted) -> Table:
+def without_other_dates(table: Table, options: Options) -> Table:
     """The table less its other columns of dates. Only one that says exactly the same goes without a note."""
-    asked = {wanted.value, *(wanted.series or ())}
+    asked = {options.value, *(options.series or ())}
     kept = []
     left = []
     for column in table.columns:
         if column.name in asked:
             kept.append(column)
-        elif _dates_other_series(table, column, wanted):
+        elif _dates_other_series(table, column, options):
             raise other_dates_error(column.position, column.name)
         elif _holds_dates(column):
             # Vintages, unlike the dates of releases, tell the rows of one date apart.
@@ -246,13 +246,13 @@ def without_other_dates(table: Table, wanted: Wanted) -> Table:
             periods = len(set(table.dates))
             if pairs > periods:
                 kept.append(column)
-            elif not _same_dates(table, column, wanted):
+            elif not _same_dates(table, column, options):
                 left.append(column.name)
-        elif unit_headed(column.name) and _part_of_dates(table, column, wanted):
+        elif unit_headed(column.name) and _part_of_dates(table, column, options):
             left.append(column.name)
         elif not (
             re.search("(?i)date|time|period|year|yy|fraction", column.name)
-            and _same_dates(table, column, wanted)
+            and _same_dates(table, column, options)
         ):
             kept.append(column)
     if left:
@@ -268,7 +268,7 @@ def _holds_dates(column: Column) -> bool:
     return bool(texts) and all(map(looks_like_date, texts))
 
 
-def _dates_other_series(table: Table, column: Column, wanted: Wanted) -> bool:
+def _dates_other_series(table: Table, column: Column, options: Options) -> bool:
     """Whether the column starts another table, side by side with the first."""
     heading = column.name.rstrip("0123456789._ ")  # pandas numbers a repeated name
     if not (heading.lower() == "date" or unit_headed(heading) == "year"):
@@ -280,15 +280,15 @@ def _dates_other_series(table: Table, column: Column, wanted: Wanted) -> bool:
         for other in table.columns
         if other is not column and not is_date_heading(other.name) and has_number(other.cells)
     }
-    restates = _same_dates(table, column, wanted) or _part_of_dates(
-        table, column._replace(name="year"), wanted
+    restates = _same_dates(table, column, options) or _part_of_dates(
+        table, column._replace(name="year"), options
     )
     return len(sides) == 2 and not restates and count_distinct(column.cells) > len(table.dates) / 2
 
 
-def _index(texts: list[str], wanted: Wanted) -> pd.Index | None:
+def _index(texts: list[str], options: Options) -> pd.Index | None:
     try:
-        return parse_dates(Table(texts, range(len(texts)), []), wanted.dayfirst, wanted.freq)
+        return parse_dates(Table(texts, range(len(texts)), []), options.dayfirst, options.freq)
     except ValueError:
         return None
 
@@ -297,22 +297,22 @@ def _by_date(table: Table, column: Column) -> dict[str, str]:
     return dict(zip(table.dates, map(text_of, column.cells), strict=True))
 
 
-def _same_dates(table: Table, column: Column, wanted: Wanted) -> bool:
+def _same_dates(table: Table, column: Column, options: Options) -> bool:
     if not looks_like_date(text_of(column.cells[0])):
         return False
     texts = _by_date(table, column)
-    own = _index(list(texts), wanted)
-    other = _index(list(texts.values()), wanted)
+    own = _index(list(texts), options)
+    other = _index(list(texts.values()), options)
     if own is None or other is None:
         return is_date_heading(column.name) and other is not None
     return own.equals(other)
 
 
-def _part_of_dates(table: Table, column: Column, wanted: Wanted) -> bool:
+def _part_of_dates(table: Table, column: Column, options: Options) -> bool:
     """Whether a column headed year, quarter, month or day agrees with the dates."""
     unit = str(unit_headed(column.name))
     texts = _by_date(table, column)
-    index = _index(list(texts), wanted)
+    index = _index(list(texts), options)
     if index is None:
         return False
     written = [text.lstrip("0") for text in texts.values()]
@@ -325,14 +325,14 @@ def _part_of_dates(table: Table, column: Column, wanted: Wanted) -> bool:
 _VALUE_HEADING = re.compile(r"(obs(ervation)?|data)?[ _]?(values?|valeur|wert|valor|valore)", re.IGNORECASE)
 
 
-def spread(table: Table, wanted: Wanted) -> Table:
+def spread(table: Table, options: Options) -> Table:
     """The table with a column for each series. One that has them already comes back as it is."""
     columns = table.columns
-    value = None if wanted.value is None else column_named(columns, wanted.value, "value")
+    value = None if options.value is None else column_named(columns, options.value, "value")
     repeats = len(table.dates) - len(set(table.dates))
     headed = [c for c in columns if _VALUE_HEADING.fullmatch(c.name) and has_number(c.cells)]
-    if wanted.series is not None:
-        labels = [column_named(columns, name, "series") for name in wanted.series]
+    if options.series is not None:
+        labels = [column_named(columns, name, "series") for name in options.series]
     elif repeats:
         labels = _labels(table, [value] if value else headed, repeats)
         if not labels:
@@ -357,7 +357,7 @@ def spread(table: Table, wanted: Wanted) -> Table:
                 "Name one in value=."
             )
         value = candidates[0]
-    if left := [column.name for column in varying if column is not value and wanted.value is None]:
+    if left := [column.name for column in varying if column is not value and options.value is None]:
         table.notes.append(
             f"The values were taken from {value.name!r}. Left out: {listing(map(repr, left))}."
         )

@@ -38,7 +38,7 @@ from econboost.data.readers.headings import (
     title_of,
 )
 from econboost.data.readers.numbers import has_number, is_hole, is_number
-from econboost.data.readers.parts import Cell, Column, Row, Sheet, Table, Wanted, text_of
+from econboost.data.readers.parts import Cell, Column, Options, Row, Sheet, Table, text_of
 
 _FOOTNOTE = re.compile(r"[#*©†(\[]|sources?\b|notes?\b|copyright|.*:|.{40}", re.IGNORECASE)
 
@@ -60,19 +60,19 @@ class _Block:
         self.dates.append(date)
 
 
-def find_tables(sheet: Sheet, wanted: Wanted) -> list[Table]:
+def find_tables(sheet: Sheet, options: Options) -> list[Table]:
     """The sheet's tables, from the left and then from the top. There is at least one, or an error."""
     if not sheet.rows:
         raise NoTable("The file, or the chosen sheet= of the workbook, is empty.")
-    panels = panels_of(sheet, wanted.dayfirst)
-    tables = [table for panel in panels for table in _stacked_tables(panel, wanted)]
+    panels = panels_of(sheet, options.dayfirst)
+    tables = [table for panel in panels for table in _stacked_tables(panel, options)]
     return [replace(table, beside_others=len(panels) > 1) for table in tables]
 
 
-def _stacked_tables(sheet: Sheet, wanted: Wanted) -> list[Table]:
+def _stacked_tables(sheet: Sheet, options: Options) -> list[Table]:
     dating = find_dating(sheet.rows)
     dated = [looks_like_date(text) for text in dating.texts]
-    if not _runs_down(dating, dated) and (table := across_table(sheet, wanted)):
+    if not _runs_down(dating, dated) and (table := across_table(sheet, options)):
         return [table]
 
     notes: list[str] = []
@@ -152,7 +152,7 @@ def _without_numbers(rows: list[tuple[Row, str]]) -> _Block:
         raise NoTable(
             f"No dates were found: row {rows[-1][0].number} starts with {rows[-1][1][:40]!r}. The table needs "
             "a column or a row of dates such as 1959-01-31, 1959-01 or 1959Q1, and cells split by commas, "
-            "semicolons or tabs. In a workbook, check sheet=."
+            "semicolons, tabs or the character in sep=. In a workbook, check sheet=."
         )
     above = [row for row, _ in rows if row.number < dated[0][0].number]
     return _Block(above, [row for row, _ in dated], [text for _, text in dated])
@@ -389,7 +389,7 @@ def _panel_dates(rows: list[Row], dayfirst: bool | None) -> pd.Series | None:
 _MOST_ABOVE_DATES = 40  # how many rows may stand above the dates
 
 
-def across_table(sheet: Sheet, wanted: Wanted) -> Table | None:
+def across_table(sheet: Sheet, options: Options) -> Table | None:
     """The sheet's first table, turned upright; None if no row of dates heads it."""
     found = _row_of_dates(sheet.rows)
     if found is None:
@@ -406,13 +406,13 @@ def across_table(sheet: Sheet, wanted: Wanted) -> Table | None:
     body = _series_rows(rows, dates, notes)
     if not body or any(_has_dates(row, dates) for row in body[:3]):
         return None
-    if wanted.value is not None:
+    if options.value is not None:
         raise ValueError("value= is for a file with a column of dates, but this one has a row of them.")
 
     labels = _label_columns(header, body, first)
     codes = next((label for label in labels if CODE_LABEL.fullmatch(label.name)), None)
     title = title_of(sheet.rows[:top])
-    names = _series_names([label for label in labels if label is not codes], body, wanted, title)
+    names = _series_names([label for label in labels if label is not codes], body, options, title)
     columns = [
         Column(name, [row.cell(at) for at in dates], row.number, codes.cells[place] if codes else "")
         for place, (name, row) in enumerate(zip(names, body, strict=True))
@@ -515,9 +515,9 @@ def _label_columns(header: Row, body: list[Row], first: int) -> list[Column]:
     return labels
 
 
-def _series_names(labels: list[Column], body: list[Row], wanted: Wanted, title: str) -> list[str]:
-    if wanted.series is not None:
-        chosen = [column_named(labels, name, "series") for name in wanted.series]
+def _series_names(labels: list[Column], body: list[Row], options: Options, title: str) -> list[str]:
+    if options.series is not None:
+        chosen = [column_named(labels, name, "series") for name in options.series]
     else:
         # Words make better names than line numbers, even where those come first.
         words = [label for label in labels if not all(map(is_number, label.cells))]

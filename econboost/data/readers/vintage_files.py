@@ -6,7 +6,6 @@ import contextlib
 import datetime
 import io
 import re
-import warnings
 import zipfile
 import zlib
 from collections import defaultdict
@@ -24,8 +23,8 @@ from econboost.data.readers.dates import frequency_of, looks_like_date
 from econboost.data.readers.files import is_hidden, is_workbook, may_be_table, read_sheets
 from econboost.data.readers.headings import FLAG_HEADING, column_named, fewest_labels, find_dating, row_names
 from econboost.data.readers.numbers import is_hole, is_text
-from econboost.data.readers.parts import Column, Row, Sheet, Table, Wanted
-from econboost.data.readers.reader import checked_options, read_dataset, read_sheet
+from econboost.data.readers.parts import Column, Options, Row, Sheet, Table
+from econboost.data.readers.reader import read_file, read_sheet
 from econboost.data.readers.vintage_dates import check_sequence, dates_in, publication_index
 from econboost.data.readers.workbooks import check_unpacked_size
 
@@ -36,7 +35,8 @@ class ReaderOptions(TypedDict, total=False):
     dayfirst: bool | None
     decimal: Literal[".", ","] | None
     encoding: str | None
-    sheet: int | str
+    sep: str | None
+    sheet: int | str | None
     freq: Literal["Y", "Q", "M", "W", "B", "D"] | None
     series: str | Sequence[str] | None
     value: str | None
@@ -53,7 +53,7 @@ class Store(Protocol):
         """Names of series, in batches that together cover every vintage. Each may cost a file's reading."""
 
 
-def open_store(path: Path, options: ReaderOptions) -> Store:
+def open_store(path: Path, options: Options) -> Store:
     """The vintages in a folder, a zip, or one file with a column for each or a row for each revision."""
     if not path.exists():
         raise FileNotFoundError(f"There is no folder or file {str(path)!r}. Check the path.")
@@ -102,42 +102,35 @@ class _File:
 
     path: Path
     member: str | None
-    options: ReaderOptions
+    options: Options
 
     @property
     def name(self) -> str:
         return self.member or self.path.name
 
     def read(self, quietly: bool = False) -> Dataset:
-        with self.named(quietly):
-            return read_dataset(self._source(), **self.options)
+        with self.named():
+            dataset, notes = read_file(self._source(), self.options)
+        if not quietly:
+            self.tell(notes)
+        return dataset
 
     def revisions(self) -> Revisions | None:
         """The file's rows, if each says from which day its value held."""
-        options = self.options
         with self.named():
-            wanted = checked_options(
-                options.get("dayfirst"),
-                options.get("decimal"),
-                options.get("freq"),
-                options.get("series"),
-                options.get("value"),
-            )
-            return find_revisions(
-                read_sheets(self._source(), options.get("encoding"), options.get("sheet")), wanted
-            )
+            return find_revisions(read_sheets(self._source(), self.options), self.options)
 
     @contextlib.contextmanager
-    def named(self, quietly: bool = False) -> Iterator[None]:
-        """The reader's errors and warnings get the file's name, since it is one of hundreds."""
+    def named(self) -> Iterator[None]:
+        """The reader's errors get the file's name, since it is one of hundreds."""
         try:
-            with warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("always")
-                yield
+            yield
         except ValueError as error:
             raise ValueError(f"In {self.name!r}: {error}") from None
-        for warning in [] if quietly else caught:
-            warn(f"In {self.name!r}: {warning.message}", warning.category)
+
+    def tell(self, notes: list[str]) -> None:
+        for note in notes:
+            warn(f"In {self.name!r}: {note}")
 
     def _source(self) -> Path | io.BytesIO:
         if self.member is None:
@@ -157,7 +150,7 @@ class _File:
 class _DatedFiles:
     """A file for each vintage."""
 
-    def __init__(self, path: Path, tables: list[str], members: list[str], options: ReaderOptions) -> None:
+    def __init__(self, path: Path, tables: list[str], members: list[str], options: Options) -> None:
         own = dates_in(PurePosixPath(name).name for name in tables)
         found = {name: own[PurePosixPath(name).name] for name in tables if PurePosixPath(name).name in own}
         # Failing that, the dates may be those of subfolders, as in 2008-11/data.csv.
@@ -210,11 +203,10 @@ class _Rows:
             raise ValueError(
                 f"{self._file.name!r} no longer has the vintage {day}. Call read_vintages again."
             )
-        with self._file.named(quietly):
-            sheet = self._revisions.as_of(day)
-            dataset, notes = read_sheet(sheet, self._revisions.wanted, self._file.options.get("decimal"))
-            for note in notes:
-                warn(note)
+        with self._file.named():
+            dataset, notes = read_sheet(self._revisions.as_of(day), self._revisions.options)
+        if not quietly:
+            self._file.tell(notes)
         return dataset
 
     def names(self) -> Iterator[Sequence[Hashable]]:
@@ -285,19 +277,19 @@ _REALTIME_START = re.compile(r"real[-_ ]?time[_ ]?start([_ ]?date)?", re.IGNOREC
 _REALTIME_END = re.compile(r"real[-_ ]?time[_ ]?end([_ ]?date)?", re.IGNORECASE)
 
 
-def find_revisions(sheets: Iterable[Sheet], wanted: Wanted) -> Revisions | None:
+def find_revisions(sheets: Iterable[Sheet], options: Options) -> Revisions | None:
     """The table with a column headed ``realtime_start``, if the first sheet or the one after has it."""
     for sheet in islice(sheets, 2):
         for at, row in enumerate(sheet.rows[:20]):
             if _position(row, _REALTIME_START) is not None and len(row.cells) > 2 and sheet.rows[at + 1 :]:
-                return Revisions(sheet._replace(rows=sheet.rows[at:]), wanted)
+                return Revisions(sheet._replace(rows=sheet.rows[at:]), options)
     return None
 
 
 class Revisions:
     """The rows of such a table, from which the table as it stood on any day can be taken."""
 
-    def __init__(self, sheet: Sheet, wanted: Wanted) -> None:
+    def __init__(self, sheet: Sheet, options: Options) -> None:
         header, *body = sheet.rows
         start = _position(header, _REALTIME_START)
         end = _position(header, _REALTIME_END)
@@ -317,13 +309,13 @@ class Revisions:
         ]
         self._sheet = sheet._replace(rows=rows)
         dates = find_dating(rows).texts[1:]
-        labels = _labels(rows, wanted)
+        labels = _labels(rows, options)
         names = row_names(labels) if labels else [""] * len(body)
         self._observations = list(zip(names, dates, strict=True))
         # An early vintage may have too few rows to show its frequency, or which columns name its series.
-        freq = frequency_of(Table(dates, range(len(dates)), []), wanted.dayfirst)
-        self.wanted = wanted._replace(
-            freq=wanted.freq or (None if freq == "D" else freq),
+        freq = frequency_of(Table(dates, range(len(dates)), []), options.dayfirst)
+        self.options = options._replace(
+            freq=options.freq or (None if freq == "D" else freq),
             series=[label.name for label in labels] or None,
         )
 
@@ -354,12 +346,12 @@ def _day(row: Row, column: int | None) -> datetime.date:
         ) from None
 
 
-def _labels(rows: list[Row], wanted: Wanted) -> list[Column]:
+def _labels(rows: list[Row], options: Options) -> list[Column]:
     """The columns that tell the table's series apart; none if it has only one."""
     header, *body = rows
     columns = [Column(header.text(at), [row.cell(at) for row in body]) for at in range(len(header.cells))]
-    if wanted.series is not None:
-        return [column_named(columns, name, "series") for name in wanted.series]
+    if options.series is not None:
+        return [column_named(columns, name, "series") for name in options.series]
     return fewest_labels(
         [
             column
