@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any
 
 from econboost import _threads
+from econboost._process import warning_settings
 from econboost._progress import tracked, within_a_loop
 
 
@@ -38,16 +39,17 @@ def in_pieces(
     backend = joblib.parallel.get_active_backend()[0]
     ahead = "all" if "Dask" in type(backend).__name__ else "2 * n_jobs"
     stays_here = check_jobs(n_jobs) == 1 and (local or ahead != "all")
-    if stays_here and threads > 1:
-        results = _on_threads(partial(work, job), pieces, threads)
-    elif stays_here:
-        results = (_on_one_thread(work, job, piece) for piece in pieces)
-    else:
-        # The multiprocessing backend gives its results only once it has them all.
-        kind = "generator" if backend.supports_return_generator else "list"
-        parallel = joblib.Parallel(n_jobs=n_jobs, return_as=kind, pre_dispatch=ahead)
-        results = parallel(joblib.delayed(_on_one_thread)(work, job, piece) for piece in pieces)
-    yield from tracked(results, sizes, label, progress)
+    with warning_settings.held():
+        if stays_here and threads > 1:
+            results = _on_threads(partial(work, job), pieces, threads)
+        elif stays_here:
+            results = (_on_one_thread(work, job, piece) for piece in pieces)
+        else:
+            # The multiprocessing backend gives its results only once it has them all.
+            kind = "generator" if backend.supports_return_generator else "list"
+            parallel = joblib.Parallel(n_jobs=n_jobs, return_as=kind, pre_dispatch=ahead)
+            results = parallel(joblib.delayed(_on_one_thread)(work, job, piece) for piece in pieces)
+        yield from tracked(results, sizes, label, progress)
 
 
 def _on_one_thread(work: Callable[[Any, Any], Any], job: Any, piece: Any) -> Any:

@@ -11,9 +11,11 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import copy_context
 from functools import lru_cache
 from typing import Any, TypeVar
 
+from econboost._process import SharedChange
 from econboost._progress import within_a_loop
 
 Item = TypeVar("Item")
@@ -50,7 +52,9 @@ def blas_on_one_thread() -> Iterator[None]:
     before = getattr(_held, "count", None)
     _held.count = allowed()
     try:
-        with _libraries(len(sys.modules)).limit(limits=1):
+        shared, own = _libraries_by_scope(len(sys.modules))
+        is_free = any(library.num_threads != 1 for library in shared.lib_controllers)
+        with _blas_limit.held(renew=is_free), own.limit(limits=1):
             yield
     finally:
         _held.count = before
@@ -71,7 +75,7 @@ def mapped(work: Callable[[Item], Result], items: Iterable[Item], threads: int) 
     waiting: deque[Future[Result]] = deque()
     try:
         for item in items:
-            waiting.append(pool.submit(quietly, item))
+            waiting.append(pool.submit(copy_context().run, quietly, item))
             if len(waiting) > 3 * threads:
                 yield waiting.popleft().result()
         while waiting:
@@ -87,6 +91,44 @@ def _libraries(modules_loaded: int) -> Any:
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()
+
+
+def _libraries_by_scope(modules_loaded: int) -> tuple[Any, Any]:
+    """The libraries with one limit for the process, and those with one for each thread."""
+    libraries = _libraries(modules_loaded)
+    shared = []
+    own = []
+    for library in libraries.lib_controllers:
+        on_openmp = getattr(library, "threading_layer", None) == "openmp"
+        if library.internal_api in ("openmp", "mkl") or (library.internal_api == "openblas" and on_openmp):
+            own.append(library.filepath)
+        else:
+            shared.append(library.filepath)
+    return libraries.select(filepath=shared), libraries.select(filepath=own)
+
+
+@contextmanager
+def _shared_blas_limited() -> Iterator[None]:
+    libraries = _libraries_by_scope(len(sys.modules))[0].lib_controllers
+    before = [library.num_threads for library in libraries]
+    _set_limits(libraries, [1] * len(libraries))
+    try:
+        yield
+    finally:
+        _set_limits(libraries, before)
+
+
+def _set_limits(libraries: list[Any], limits: list[int]) -> None:
+    from threadpoolctl import OpenBLASController
+
+    # threadpoolctl ignores all but the first thread to set a limit, and ours may be lifted by another thread.
+    OpenBLASController.clear_controlling_thread(force=True)
+    for library, limit in zip(libraries, limits, strict=True):
+        library.set_num_threads(limit)
+    OpenBLASController.clear_controlling_thread()
+
+
+_blas_limit = SharedChange(_shared_blas_limited)
 
 
 @lru_cache(maxsize=1)

@@ -1,6 +1,9 @@
 """Workers and threads change no number, and a worker has one thread."""
 
 import threading
+import time
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 
 import joblib
 import pytest
@@ -97,3 +100,95 @@ def test_a_worker_starts_no_threads(backend, two_threads):
 def test_an_error_on_a_thread_reaches_the_caller():
     with pytest.raises(ZeroDivisionError):
         list(_threads.mapped(lambda n: 1 / n, range(-20, 20), 2))
+
+
+PATIENCE = 60  # seconds that a test waits for another thread
+
+
+def process_settings():
+    limits = {pool["filepath"]: pool["num_threads"] for pool in threadpoolctl.threadpool_info()}
+    return list(warnings.filters), warnings.showwarning, limits
+
+
+class Paused:
+    """A backtest in a thread of its own. Its model waits to be let go, and then warns."""
+
+    def __init__(self, pool, category):
+        self.category = category
+        self.began = threading.Event()
+        self.may_go = threading.Event()
+        self.blas_limits = set()
+        models = {category.__name__ + " model": eb.Custom(self.forecast, toy().y)}
+        self.future = pool.submit(eb.backtest, models, start=-2)
+        assert self.began.wait(PATIENCE)
+
+    def forecast(self, data, steps):
+        self.began.set()
+        assert self.may_go.wait(PATIENCE)
+        self.blas_limits |= {pool["num_threads"] for pool in threadpoolctl.threadpool_info()}
+        warnings.warn(f"a {self.category.__name__}", self.category, stacklevel=1)
+        return [0.0] * steps
+
+    def finish(self):
+        self.may_go.set()
+        assert self.future.result(PATIENCE).failures.empty
+
+
+def test_backtests_that_overlap_in_threads_keep_their_own_warnings_and_leave_the_process_as_it_was():
+    eb.backtest({"m": eb.Custom(lambda data, steps: [0.0] * steps, toy().y)}, start=-2)  # imports add filters
+    with warnings.catch_warnings(record=True, action="always") as shown, threadpoolctl.threadpool_limits(2):
+        warnings.simplefilter("error", SyntaxWarning)
+        before = process_settings()
+        with ThreadPoolExecutor(2) as pool:
+            first = Paused(pool, FutureWarning)
+            second = Paused(pool, UnicodeWarning)
+            warnings.warn("from a bystander", stacklevel=1)
+            with pytest.raises(SyntaxWarning):
+                warnings.warn("the user's filter holds", SyntaxWarning, stacklevel=1)
+            first.finish()
+            second.finish()
+        assert process_settings() == before
+    assert first.blas_limits == second.blas_limits == {1}
+    bystander, of_first, of_second = (str(warning.message) for warning in shown)
+    assert bystander == "from a bystander"
+    assert "FutureWarning model" in of_first and "Unicode" not in of_first
+    assert "UnicodeWarning model" in of_second and "Future" not in of_second
+
+
+def test_joblibs_threads_count_warnings_as_one_thread_does_and_leave_the_process_as_it_was():
+    def noisy(data, steps):
+        time.sleep(0.01)  # so that the threads overlap
+        warnings.warn("noise", FutureWarning, stacklevel=1)
+        return [0.0] * steps
+
+    def quiet(data, steps):
+        time.sleep(0.01)
+        return [0.0] * steps
+
+    def said(n_jobs):
+        models = {"noisy": eb.Custom(noisy, toy().y), "quiet": eb.Custom(quiet, toy().y)}
+        with pytest.warns(Warning, match="noise") as shown:
+            before = process_settings()
+            eb.backtest(models, start=-20, n_jobs=n_jobs)
+            after = process_settings()
+        return [str(warning.message) for warning in shown], before, after
+
+    alone = said(1)[0]
+    with threadpoolctl.threadpool_limits(2), joblib.parallel_config(backend="threading"):
+        together, before, after = said(3)
+    assert together == alone
+    assert after == before
+
+
+def test_a_backtest_counts_the_warnings_of_its_folds_threads(two_threads, monkeypatch):
+    run = Problem.run
+
+    def warning_run(*args, **kwargs):
+        if threading.current_thread() is not threading.main_thread():
+            warnings.warn("from a fold", FutureWarning, stacklevel=1)
+        return run(*args, **kwargs)
+
+    monkeypatch.setattr(Problem, "run", warning_run)
+    with pytest.warns(Warning, match="from a fold") as shown:
+        eb.backtest({"folded": eb.BoostAR(toy().y, 2)}, start=-2)
+    assert all("folded" in str(warning.message) for warning in shown)

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import Any
 
 import numpy as np
 from statsmodels.tsa.api import UnobservedComponents
+
+from econboost._process import caught_warnings
 
 _ETS = "error", "trend", "damped_trend", "seasonal", "seasonal_periods", "initialization_method", "bounds"
 # What an optimiser records besides its options: things that leave the estimates as they are, or are read apart.
@@ -111,7 +112,7 @@ def _optimiser_start(results: Any, model: Any, free: Any) -> dict[str, Any]:
     """The user's starting values. The optimiser records those of the free parameters, on its own scale."""
     fixed = fixed_parameters(results)
     is_free = np.array([name not in fixed for name in model.param_names])
-    with warnings.catch_warnings(action="ignore"):
+    with caught_warnings():
         usual = np.array(model.start_params, float)
         usual[~is_free] = np.asarray(results.params)[~is_free]
         start = np.array(model.untransform_params(usual), float)
@@ -141,7 +142,7 @@ def _em_start(results: Any) -> dict[str, Any]:
     start = results.mle_retvals.params[0]
     # EM starts again from its latest estimates if they turn out not to be stationary. Those are not the user's.
     restarted = np.any(results.filter_results.initial_diffuse_state_cov)
-    with warnings.catch_warnings(action="ignore"):
+    with caught_warnings():
         usual = restarted or np.allclose(start, results.model.start_params, rtol=1e-9, atol=0)
     return {} if usual else {"start_params": start.tolist()}
 

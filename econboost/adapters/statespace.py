@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 import inspect
-import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -24,6 +23,7 @@ from statsmodels.tsa.api import (
 
 from econboost import _stored
 from econboost._checks import warn
+from econboost._process import caught_warnings
 from econboost._types import Floats
 from econboost.adapters.peers import Peer, columns, table_of
 from econboost.adapters.settings import (
@@ -111,7 +111,7 @@ class LikelihoodPeer(Peer):
             rebuilt = self._first_model(frame)
             if len(frame) != model.nobs:
                 return
-            with warnings.catch_warnings(action="ignore"):
+            with caught_warnings():
                 start = np.asarray(model.start_params)
             if np.isclose(rebuilt.loglike(start), model.loglike(start), equal_nan=True):
                 return
@@ -174,7 +174,7 @@ class LikelihoodPeer(Peer):
         close = []
         for fitting in [*candidates, {"gls": True}]:
             self.fitting = fitting
-            with suppress(ValueError, NotImplementedError), warnings.catch_warnings(action="ignore"):
+            with suppress(ValueError, NotImplementedError), caught_warnings():
                 params = self.fit(frame).params
                 if np.allclose(params, results.params, rtol=1e-10, atol=0):
                     return
@@ -191,7 +191,7 @@ class LikelihoodPeer(Peer):
 
     def _check_ets_start(self, name: str, results: Any) -> None:
         """ETS records its starting values only on a scale of its own, so they can be compared but not repeated."""
-        with warnings.catch_warnings(action="ignore"):
+        with caught_warnings():
             usual = replace(self, fitting={"maxiter": 0}).estimated(copy.deepcopy(results.model))
         if not np.allclose(usual.mle_settings["start_params"], results.mle_settings["start_params"]):
             self.caveat = (

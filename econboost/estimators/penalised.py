@@ -5,7 +5,6 @@ Penalties apply to candidates and a target that have unit variance, so they do n
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -16,6 +15,7 @@ import numpy as np
 
 from econboost._checks import between, option, require, warn, whole
 from econboost._notes import Note
+from econboost._process import caught_warnings
 from econboost._types import Floats
 from econboost.estimators.method import Method, by_order, read_flag
 from econboost.estimators.rules import Rule
@@ -238,8 +238,7 @@ def _falling(top: float, decades: int) -> Floats:
 def _solvers() -> Iterator[ModuleType]:
     """scikit-learn's linear models, quiet about the far end of a path, which only ranks the penalties."""
     linear_model = require("sklearn.linear_model", "rivals")
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", require("sklearn.exceptions", "rivals").ConvergenceWarning)
+    with caught_warnings(require("sklearn.exceptions", "rivals").ConvergenceWarning):
         yield linear_model
 
 

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
+from econboost._process import caught_warnings
 from econboost._sharing import sharing
 from econboost._types import Floats, Target
 from econboost.data.frames import Frame
@@ -118,7 +119,7 @@ def _run_together(refits: list[tuple[Race, int]]) -> list[dict[str, Any]]:
         for (race, refit), outcome in zip(refits, outcomes, strict=True):
             if not race.origins_of(refit):
                 continue
-            with warnings.catch_warnings(record=True, action="always") as caught:
+            with caught_warnings() as caught:
                 _Lap(race, model, refit, outcome, done).run()
             # In reverse, so that the first message of each kind is the one kept.
             messages = {warning.category.__name__: str(warning.message) for warning in reversed(caught)}
@@ -134,7 +135,7 @@ class _Done:
 
     def once(self, key: Hashable, work: Callable[[], _Result]) -> _Result:
         if key not in self._found:
-            with warnings.catch_warnings(record=True, action="always") as caught:
+            with caught_warnings() as caught:
                 try:
                     self._found[key] = (work(), caught)
                 except Exception as error:

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
+from econboost._process import caught_warnings
 from econboost._types import Bools, Floats
 from econboost.data.frames import Frame
 
@@ -50,7 +50,7 @@ def rescaled(frame: Frame, factors: Mapping[str, float]) -> Frame:
 
 def has_moved(older: Floats, newer: Floats) -> Bools:
     """For series on the same dates, one to a row: whether each has shifted by more than its usual changes."""
-    with warnings.catch_warnings(action="ignore"):  # a series may have no value in common
+    with caught_warnings():  # a series may have no value in common
         shift = np.abs(np.nanmedian((newer - older)[:, -_RECENT:], axis=1))
         usual = np.nanmean(np.abs(np.diff(older[:, -_RECENT:], axis=1)), axis=1)
     return shift > 3 * usual + 1e-12

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Iterable, Mapping
 from typing import TypeVar
 
 from econboost._checks import listing, warn
 from econboost._notes import framed
+from econboost._process import caught_warnings
 
 _Result = TypeVar("_Result")
 
@@ -31,7 +31,7 @@ def for_each(responses: list[str], work: Callable[[str], _Result]) -> dict[str, 
     results = {}
     caught = {}
     for response in responses:
-        with warnings.catch_warnings(record=True, action="always") as caught[response]:
+        with caught_warnings() as caught[response]:
             try:
                 results[response] = work(response)
             except ValueError as error:
