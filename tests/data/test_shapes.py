@@ -297,10 +297,68 @@ def test_workbook_dates_before_1900():
     assert read(workbook(data=[["date", "x"], *rows]))[0].index.year.tolist() == list(range(1897, 1903))
 
 
-def test_a_formulas_error_is_a_hole_with_a_warning():
-    levels, warned = read(workbook(data=[*ROWS[:-1], ["2020Q3", "#DIV/0!", 50.5]]))
-    assert_array_equal(levels["A"], [*A[:-1], np.nan])
-    assert "'A' at 2020Q3 (row 6) has '#DIV/0!'" in warned
+@pytest.mark.parametrize("error", ["#DIV/0!", "#SPILL!", "#CALC!", "#BUSY!", "#WERT!", "Err:502"])
+def test_a_formulas_error_is_a_hole_with_a_warning(error):
+    book = openpyxl.load_workbook(io.BytesIO(workbook(data=ROWS)))
+    book.active["B6"] = error
+    book.active["B6"].data_type = "e"
+    for content in (saved(book.save), HEAD + wide().replace("5.5", error)):
+        levels, warned = read(content)
+        assert_array_equal(levels["A"], [*A[:-1], np.nan])
+        assert f"'A' at 2020Q3 (row 6) has '{error}'" in warned
+
+
+@pytest.mark.parametrize("state", ["hidden", "veryHidden"])
+def test_a_hidden_sheet_is_read_only_if_asked_for_or_alone(state):
+    def hiding(**sheets):
+        book = openpyxl.load_workbook(io.BytesIO(workbook(**sheets)))
+        book["old"].sheet_state = state
+        book.active = 1
+        return saved(book.save)
+
+    stale = [["date", "A"], *([date, 0] for date in QUARTERS)]
+    levels, warned = read(hiding(old=stale, data=ROWS))
+    assert levels.equals(FRAME) and not warned
+    levels, warned = read(hiding(old=stale, data=ROWS), sheet=0)
+    assert levels["A"].tolist() == [0] * 5 and not warned
+    levels, warned = read(hiding(old=ROWS, notes=[["Made in 2021"]]))
+    assert levels.equals(FRAME) and "hidden sheet 'old'" in warned
+
+
+LONG = STAMPED.rename_axis(columns="id").stack().to_frame("x")
+BY_SERIES = LONG.swaplevel().sort_index()
+TWICE = pd.concat({"FR": BY_SERIES, "IT": BY_SERIES}, names=["area"])
+FOUR = ["FR A", "FR B", "IT A", "IT B"]
+
+
+@pytest.mark.parametrize(
+    ("table", "names"),
+    [
+        (BY_SERIES, ["A", "B"]),
+        (LONG, ["A", "B"]),
+        (BY_SERIES.rename({"A": 7, "B": 8}), ["7", "8"]),
+        (TWICE, FOUR),
+        (TWICE["x"].unstack("date"), FOUR),
+        (TWICE["x"].unstack(["area", "id"]), FOUR),
+    ],
+    ids=["labels", "dates", "numbers", "two levels", "dates across", "headings"],
+)
+def test_the_merged_cells_of_pandas(table, names):
+    levels, _ = read(saved(table.to_excel))
+    assert list(levels) == names and levels.index.equals(FRAME.index)
+    assert_array_equal(levels, np.tile(FRAME, len(names) // 2))
+
+
+def test_labels_given_once_in_text():
+    levels, warned = read(pd.read_excel(io.BytesIO(saved(TWICE.to_excel))).to_csv(index=False))
+    assert list(levels) == FOUR and not warned
+    assert_array_equal(levels, np.tile(FRAME, 2))
+
+
+def test_a_merged_value_is_one_observation():
+    book = openpyxl.load_workbook(io.BytesIO(workbook(data=ROWS)))
+    book.active.merge_cells("B2:B4")
+    assert_array_equal(read(saved(book.save))[0]["A"], [1.5, np.nan, np.nan, 4.5, 5.5])
 
 
 def monthly(form, start="2018-01", count=24):

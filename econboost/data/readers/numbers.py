@@ -28,7 +28,8 @@ _FLAGGED = re.compile(
 )
 # 3M heads or labels a series more often than it is three million, so it is no sign of a column of numbers.
 _MATURITY = re.compile(r"\d+[KMBT]")
-_FAILED = frozenset(["#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#NULL!"])  # a formula's errors
+# A formula's error in any language: #DIV/0!, #SPILL!, #WERT!, #¿NOMBRE?, and LibreOffice's Err:502.
+_FAILED = re.compile(r"#\S{2,20}[!?]|#GETTING_DATA|Err:5\d\d")
 
 
 def _grammar(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -63,9 +64,11 @@ def parse_number(cell: Cell, decimal: str) -> float | None:
 
 def _unflagged(cell: Cell) -> Cell:
     """The number or the hole in front of a flag; a hole for a formula's error; any other cell as it is."""
-    if cell in _FAILED:
+    if isinstance(cell, float) or len(cell) >= 40:
+        return cell
+    if _FAILED.fullmatch(cell):
         return ""
-    if isinstance(cell, str) and len(cell) < 40 and not cell[-1:].isdigit() and cell not in _HOLES:
+    if not cell[-1:].isdigit() and cell not in _HOLES:
         match = _FLAGGED.fullmatch(cell)
         if match and any(parse_number(_without_unit(match["value"]), mark) is not None for mark in _GRAMMARS):
             return match["value"]
@@ -141,7 +144,7 @@ def parse_values(
     odd: dict[Cell, Cell] = {cell: _unflagged(cell) for cell in set(cells) if type(cell) is str}
     bare = [odd.get(cell, cell) for cell in cells]
     changed = [at for at, cell in enumerate(cells) if bare[at] != cell]
-    if failed := [at for at in changed if cells[at] in _FAILED]:
+    if failed := [at for at in changed if _FAILED.fullmatch(str(cells[at]))]:
         notes.append(
             f"The errors of formulas were read as missing: {place(failed[0])} has {cells[failed[0]]!r}, "
             f"the first of {len(failed)}."

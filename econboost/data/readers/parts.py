@@ -62,6 +62,7 @@ class Sheet(NamedTuple):
     name: str = ""
     delimiter: str | None = None
     guessed_encoding: str | None = None
+    hidden: bool = False
 
 
 class Column(NamedTuple):

@@ -121,6 +121,8 @@ def read_file(source: Source, options: Options) -> tuple[Dataset, list[str]]:
                 raise
             errors.append(error)
             continue
+        if sheet.hidden:
+            notes.append(f"The hidden sheet {sheet.name!r} was read, since no other has a table.")
         return dataset, notes + _other_sheets(sheet, sheets)
     raise errors[0] if errors else ValueError("The workbook has no sheets.")
 
@@ -178,7 +180,7 @@ def _other_sheets(read: Sheet, rest: Iterator[Sheet]) -> list[str]:
     """A note of the next sheet with a table. Looking further would take as long as reading them all."""
     with contextlib.suppress(ValueError):  # damage to another sheet does not touch this one
         for sheet in rest:
-            if holds_table(sheet):
+            if sheet.hidden == read.hidden and holds_table(sheet):
                 return [
                     f"Only the sheet {read.name!r} was read, though {sheet.name!r} has a table too. "
                     "Pass sheet= to choose."

@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import accumulate, takewhile
 from unicodedata import normalize
 
 import pandas as pd
@@ -327,9 +328,11 @@ _VALUE_HEADING = re.compile(r"(obs(ervation)?|data)?[ _]?(values?|valeur|wert|va
 
 def spread(table: Table, options: Options) -> Table:
     """The table with a column for each series. One that has them already comes back as it is."""
+    repeats = len(table.dates) - len(set(table.dates))
+    if repeats:
+        table = _with_labels_carried_down(table)
     columns = table.columns
     value = None if options.value is None else column_named(columns, options.value, "value")
-    repeats = len(table.dates) - len(set(table.dates))
     headed = [c for c in columns if _VALUE_HEADING.fullmatch(c.name) and has_number(c.cells)]
     if options.series is not None:
         labels = [column_named(columns, name, "series") for name in options.series]
@@ -367,6 +370,17 @@ def spread(table: Table, options: Options) -> Table:
             "number them, and head the two columns Year and Month, or Year and Quarter."
         )
     return _pivot(table, names, value)
+
+
+def _with_labels_carried_down(table: Table) -> Table:
+    """A label that stands only in the first row of each series, as in a pivot table, in all of its rows."""
+    columns = list(table.columns)
+    # Words to the right of the numbers are remarks.
+    for at, column in enumerate(takewhile(lambda column: is_text(column.cells), table.columns)):
+        cells = column.cells
+        if cells[0] != "" and cells.count("") >= len(cells) / 2 and not FLAG_HEADING.fullmatch(column.name):
+            columns[at] = column._replace(cells=list(accumulate(cells, lambda above, cell: cell or above)))
+    return replace(table, columns=columns)
 
 
 def _may_divide_years(label: Column) -> bool:

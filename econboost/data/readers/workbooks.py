@@ -12,16 +12,22 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from xml.etree import ElementTree
 
-from python_calamine import CalamineWorkbook, SheetTypeEnum
+from python_calamine import (
+    CalamineWorkbook,
+    CellError,
+    MergedCellsNotSupported,
+    SheetTypeEnum,
+    SheetVisibleEnum,
+)
 
 from econboost._checks import listing, suggestion
+from econboost.data.readers.numbers import has_number, is_number
 from econboost.data.readers.parts import Cell, Row, Sheet, visible
 
 ZIP = b"PK\x03\x04"
 
-# What calamine turns into an empty cell or a time of day: an error, a formula with no result, and (found
-# by its sign) a date before 1900.
-_ERROR = re.compile(rb't="e"[^>]*>(?:<f[^>]*/>|<f[^<]*</f>)?<v>(?!#N/A)([^<]+)')
+# What calamine turns into an empty cell or a time of day: a formula with no result, and (found by its sign)
+# a date before 1900.
 _NO_RESULT = re.compile(rb"<f(?: [^>]*)?(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>")
 _NEGATIVE = re.compile(rb"<v>(-[\d.]+)</v>")
 _ADDRESS = re.compile(rb' r="([A-Z]+)(\d+)"')
@@ -31,45 +37,78 @@ def as_cell(value: object) -> Cell:
     """A typed value as a number, or as the text that a CSV file would have."""
     if isinstance(value, int | float):
         return float(value)
+    if isinstance(value, CellError):
+        return value.value
     if isinstance(value, datetime.date):
         return f"{value.year:04}-{value.month:02}-{value.day:02}"
     return visible(str(value)).strip()
 
 
 def workbook_sheets(raw: bytes, sheet: int | str | None) -> Iterator[Sheet]:
-    """The chosen sheet, or all of them, each read only when it is asked for."""
+    """The chosen sheet, or all of them with the hidden ones last, each read only when it is asked for."""
     _check_before_opening(raw)
     with _soundly():
         book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
-    names = [page.name for page in book.sheets_metadata if page.typ == SheetTypeEnum.WorkSheet]
-    if sheet is not None:
-        if isinstance(sheet, bool | float) or (sheet not in names and sheet not in range(len(names))):
-            raise ValueError(
-                f"sheet={sheet!r} is not in the workbook, whose sheets, counted from 0, are "
-                f"{listing(map(repr, names))}.{suggestion(sheet, names)}"
-            )
-        names = [sheet if isinstance(sheet, str) else names[sheet]]
-    for name in names:
-        with _soundly():
-            xml, zero = _markup(raw, name)
-            extent = xlsx_extent(xml)
-        check_extent(extent, f"The sheet {name!r}")
-        with _soundly():
+    pages = [page for page in book.sheets_metadata if page.typ == SheetTypeEnum.WorkSheet]
+    names = [page.name for page in pages]
+    if sheet is None:
+        hidden = {page.name for page in pages if page.visible != SheetVisibleEnum.Visible}
+        for name in sorted(names, key=hidden.__contains__):
+            yield Sheet(_rows(book, raw, name), name, hidden=name in hidden)
+    elif isinstance(sheet, bool | float) or (sheet not in names and sheet not in range(len(names))):
+        raise ValueError(
+            f"sheet={sheet!r} is not in the workbook, whose sheets, counted from 0, are "
+            f"{listing(map(repr, names))}.{suggestion(sheet, names)}"
+        )
+    else:
+        name = sheet if isinstance(sheet, str) else names[sheet]
+        yield Sheet(_rows(book, raw, name), name)
+
+
+def _rows(book: CalamineWorkbook, raw: bytes, name: str) -> list[Row]:
+    with _soundly():
+        xml, zero = _markup(raw, name)
+        extent = xlsx_extent(xml)
+    check_extent(extent, f"The sheet {name!r}")
+    with _soundly():
+        try:
+            page = book.get_sheet_by_name(name, load_merged_cells=True)
+            merged = page.merged_cell_ranges
+        except MergedCellsNotSupported:  # an ods workbook
             page = book.get_sheet_by_name(name, load_merged_cells=False)
-        if not raw.startswith(ZIP) and page.end:
-            # An xls sheet may reach further than it declared.
-            extent = Extent(page.end[0] + 1, page.end[1] + 1, len(raw) // XLS_CELL_BYTES)
-            check_extent(extent, f"The sheet {name!r}")
-        with _soundly():
-            values = page.to_python(skip_empty_area=False)
-            cells: list[list] = [
-                [x if type(x) is float or x == "" else as_cell(x) for x in row] for row in values
-            ]
-            for row, column, text in _lost_cells(xml, zero, values):
-                cells.extend([] for _ in range(row + 1 - len(cells)))
-                cells[row].extend([""] * (column + 1 - len(cells[row])))
-                cells[row][column] = text
-        yield Sheet([Row(at, row) for at, row in enumerate(cells, 1) if row.count("") < len(row)], name)
+            merged = []
+    if not raw.startswith(ZIP) and page.end:
+        # An xls sheet may reach further than it declared.
+        extent = Extent(page.end[0] + 1, page.end[1] + 1, len(raw) // XLS_CELL_BYTES)
+        check_extent(extent, f"The sheet {name!r}")
+    with _soundly():
+        values = page.to_python(skip_empty_area=False, preserve_errors=True)
+        cells: list[list] = [
+            [x if type(x) is float or x == "" else as_cell(x) for x in row] for row in values
+        ]
+        for row, column, text in _lost_cells(xml, zero, values):
+            cells.extend([] for _ in range(row + 1 - len(cells)))
+            cells[row].extend([""] * (column + 1 - len(cells[row])))
+            cells[row][column] = text
+    rows = [Row(number, row) for number, row in enumerate(cells, 1)]
+    _repeat_merged_labels(rows, merged)
+    return [row for row in rows if row.cells.count("") < len(row.cells)]
+
+
+def _repeat_merged_labels(rows: list[Row], merged: list[tuple[tuple[int, int], tuple[int, int]]]) -> None:
+    """Write a label or a date that is merged over several rows of values into each of them.
+
+    A merged value, such as a quarter's beside its three months, is one observation and stays in one row.
+    """
+    for (top, column), (bottom, _) in sorted(merged, key=lambda corners: corners[0][1]):
+        if top >= min(bottom, len(rows)):
+            continue
+        label = rows[top].cell(column)
+        for row in rows[top + 1 : bottom + 1]:
+            # A number is a label only if nothing to its left tells the rows apart.
+            leads = row.cells[:column] == rows[top].cells[:column]
+            if (leads or not is_number(label)) and has_number(row.cells[column + 1 :]):
+                row.cells[column] = label
 
 
 def _check_before_opening(raw: bytes) -> None:
@@ -140,8 +179,6 @@ def _lost_cells(xml: bytes, zero: datetime.date, values: list[list]) -> Iterator
             if address := _ADDRESS.search(tag):
                 yield int(address[2]) - 1, column_number(address[1]) - 1, match, tag
 
-    for row, column, match, _ in matches(_ERROR):
-        yield row, column, match[1].decode()
     for row, column, _, tag in matches(_NO_RESULT):
         if b't="str"' not in tag:
             yield row, column, "=" + tag.partition(b' r="')[2].partition(b'"')[0].decode()
