@@ -28,6 +28,8 @@ LONG_NAMES = [
     "Real Total Bond Returns",
 ]
 QUARTERLY = {"Current dollars": run(30.5, 40, 1), "Chained dollars": run(40.5, 40, 1)}
+GROUPS = {"All": run(100.5, 6, 1), "Food": run(200.5, 6, 1)}
+TRADE = ["m_w", "m_jp", "x_w", "x_jp"]
 TOWNS = {
     f"A10{at}K": [*[NAN] * late, *run(100.5 + 10 * at, 8, 1)[late:]]
     for at, late in enumerate([0, 0, 0, 1, 1, 4, 4, 5])
@@ -57,7 +59,11 @@ CASES = {
     "14": ("2010", {f"c{at}": [at + 0.5] * 10 for at in range(37)}, None),
     "15a": ("2020-01", {"x": run(1.5, 4, 1)}, None),
     "15b": ("2020-01", {"x": run(1.5, 4, 1)}, None),
-    "21a": ("1975-02", {"MOOD": [*SURVEYS[:-1], *run(62.5, 24, 1)]}, "only from 1978-01 on. The 23 periods"),
+    "21a": (
+        "1975-02",
+        {"MOOD": [*SURVEYS[:-1], *run(62.5, 24, 1)]},
+        "23 periods.*every period from 1978-01 on",
+    ),
     "21b": ("1978-01", {"MOOD": run(50.5, 24, 1)}, None),
     "22": ("1990-01", {"Farms": run(0.25, 8, 0.25), "Games": [NAN] * 3 + [2, 2.5, 3, 3.5, 4]}, "-99.99"),
     "24": (
@@ -72,6 +78,15 @@ CASES = {
     "30b": ("2018-04", {"value": run(100.5, 36, 1)}, "2018 begins in April 2018"),
     "34a": ("2020-01", {"AA": run(1.1, 3), "BB": run(2.1, 3)}, None),
     "34b": ("2020-01", {"x": run(1.5, 3, 1)}, None),
+    "37a": ("2019Q1", {"产出": run(101.5, 5, 1), "消费": run(51.5, 5, 1)}, None),
+    "37b": ("2021-01", GROUPS, "from row 8 on was left out"),
+    "37c": ("2021-10", GROUPS, None),
+    "37d": (
+        "2020-01",
+        {"Food": run(61.5, 12, 1), "Meat": run(71.5, 12, 1)},
+        "no name in row 2 were left out: 6",
+    ),
+    "37e": ("2016-01", {name: run(60.5 + 10 * at, 4, 1) for at, name in enumerate(TRADE)}, None),
 }
 
 

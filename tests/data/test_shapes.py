@@ -72,19 +72,32 @@ ROWS = [["date", "A", "B"], *map(list, zip(QUARTERS, A, B, strict=True))]
 HEAD = "date,A,B\n"
 ACROSS = across("area", QUARTERS) + across("A", A) + across("B", B)
 
+UNDER_YEARS = ",2019,,2020,,\n,Q3,Q4,Q1,Q2,Q3\n" + across("A", A) + across("B", B)
+
 # The file, and what its warnings must say.
 FORMS = {
     "across": (ACROSS, ""),
     "across with decimal commas": (ACROSS.replace(",", ";").replace(".", ","), ""),
     "across with notes": ("Prices\nUpdated,2021-01-05\n" + ACROSS + "\nSource: a bank\n", ""),
     "across with line numbers": (across("Line,", QUARTERS) + across("1,A", A) + across("2,B", B), ""),
-    "across under years": (",2019,,2020,,\n,Q3,Q4,Q1,Q2,Q3\n" + across("A", A) + across("B", B), ""),
+    "across under years": (UNDER_YEARS, ""),
     "across under repeated years": (
         ",2019,2019,2020,2020,2020\n,Q3,Q4,Q1,Q2,Q3\n" + across("A", A) + across("B", B),
         "",
     ),
     "across with subtitle": (ACROSS.replace("\nB", "\nOthers\nB"), "label but no values"),
     "across twice": (ACROSS + "\nChanges\n" + ACROSS, "from row 6 on was left out"),
+    "across twice, with other dates": (ACROSS + ACROSS.replace("20", "19"), "from row 4 on was left out"),
+    "across twice under years": (UNDER_YEARS + "\nChanges\n" + UNDER_YEARS, "from row 7 on was left out"),
+    "across in two languages": (
+        UNDER_YEARS.replace("\n,Q3", "\n,üçüncü,dördüncü,birinci,ikinci,üçüncü\n,Q3"),
+        "",
+    ),
+    "across beside a day": (ACROSS.replace("area", "5 January 2021 11:30"), ""),
+    "working beyond an empty column": (
+        HEAD + wide("{d},{a},{b},,{n},7.5"),
+        "no name in row 1 were left out: 5, 6",
+    ),
     "across with flag columns": (
         across("TIME", [f"{d}," for d in QUARTERS])
         + across("A", [f"{x},p" for x in A])
@@ -122,6 +135,7 @@ FORMS = {
     "numbers among the facts": (HEAD + "Decimals,1,1\n" + wide(), "passed over: 2"),
     "units without a label": (",A,B\n,%,2015=100\n" + wide(), "from row 1"),
     "flags": (HEAD + wide("{d},{a} p,{b}(r)"), "flags '(r)', 'p'"),
+    "footnotes on values": (HEAD + wide("{d},{a}¹,{b} (2)"), "flags '(2)', '¹'"),
     "flag columns": ("date,A,Codes,B,Codes\n" + wide("{d},{a},A,{b},P"), "'Codes'"),
     "year given once": (";;A;B\n" + wide("{d};{a};{b}", ["2019;Q3", ";Q4", "2020;Q1", ";Q2", ";Q3"]), ""),
     "year beside the date": ("date,year,A,B\n" + wide(dates=[f"{d},{d[:4]}" for d in QUARTERS]), "'year'"),
@@ -148,6 +162,11 @@ SPELLINGS = [
     "{y}:0{q}:00",
     "{y}Q{q} [YR{y}Q{q}]",
     "{y} Q{q} (p)",
+    "{y}Q{q}¹",
+    "{y}({q})",
+    "{y}年{q}季度",
+    "{y}年第{q}四半期",
+    "{y}년 {q}분기",
 ]
 FORMS |= {
     form: (
@@ -212,8 +231,11 @@ def test_an_unclear_long_file_names_its_argument(content, argument, options):
     pd.testing.assert_frame_equal(read(content, **options)[0], FRAME)
 
 
-def test_labels_that_differ_only_in_case_are_pointed_out():
-    assert "'a' and 'A' were read as two" in read(FORMS["long"][0].replace("A", "a", 1))[1]
+def test_labels_that_differ_only_in_case_are_two_series_if_they_share_dates():
+    levels, warned = read(FORMS["long"][0].replace("B", "a"))
+    assert list(levels) == ["A", "a"] and not warned
+    with pytest.raises(ValueError, match="'a' and 'A' look like one series"):
+        read(FORMS["long"][0].replace("A", "a", 1))
 
 
 def test_series_chooses_the_names():
@@ -233,6 +255,7 @@ def test_freq_picks_among_stacked_frequencies():
         (FORMS["long"][0], {"series": "ID"}, "Did you mean 'id'"),
         (FORMS["long"][0], {"series": []}, "series must be"),
         (FORMS["long"][0] + "B,2020Q3,1\n", {}, r"repeated for 'B' \(rows 11 and 12\)"),
+        (HEAD + wide() + "43831,1,2\n", {}, "Row 7 has '43831' among dates such as '2019Q3'"),
         (ACROSS, {"value": "A"}, "value= is for"),
         (ACROSS + across("A", B), {}, "rows 2, 4.*series="),
         (ACROSS.replace("2020Q3", "2020Q4"), {}, "skip 2020Q3"),
@@ -278,8 +301,10 @@ def test_grids(content, options):
 def test_columns_that_only_look_like_a_grid():
     levels, warned = read("year,M1,M2,M3\n2019,1,2,3\n2020,4,5,6\n")
     assert (list(levels), warned) == (["M1", "M2", "M3"], "")
-    levels, warned = read("year,1,2,3,4\n2019,1,2,3,4\n2020,4,5,6,7\n")
-    assert levels.shape == (2, 4) and "freq='Q'" in warned
+    numbered = "year,1,2,3,4\n2019,1,2,3,4\n2020,4,5,6,7\n"
+    with pytest.raises(ValueError, match="Pass freq='Q' or freq='Y'"):
+        read(numbered)
+    assert read(numbered, freq="Y")[0].shape == (2, 4)
 
 
 def test_vintages_stay_columns():
@@ -396,9 +421,11 @@ POLISH = "sty lut mar kwi maj cze lip sie wrz paź lis gru"
 
 
 @pytest.mark.parametrize("labels", [range(1, 13), POLISH.split()])
-def test_labels_that_may_be_months_are_pointed_out(labels):
-    levels, warned = read("wave,year,x\n" + monthly(lambda month: f"{labels[month.month - 1]},{month.year}"))
-    assert levels.shape == (2, 12) and "If they are months or quarters" in warned
+def test_labels_that_may_be_months_need_freq(labels):
+    content = "wave,year,x\n" + monthly(lambda month: f"{labels[month.month - 1]},{month.year}")
+    with pytest.raises(ValueError, match="'wave' may be months or quarters.*freq='Y'"):
+        read(content)
+    assert read(content, freq="Y")[0].shape == (2, 12)
 
 
 def test_series_that_only_look_like_months():
@@ -412,7 +439,7 @@ def test_a_sparse_start_gets_holes_but_a_later_skip_is_refused():
     content = "date,x\n" + "".join(f"{date},{at}\n" for at, date in enumerate(dates))
     levels, warned = read(content)
     assert levels["x"].dropna().rename(str).to_dict() == {str(date): at for at, date in enumerate(dates)}
-    assert len(levels) == 25 and "only from 2019Q4 on" in warned
+    assert len(levels) == 25 and "every period from 2019Q4 on" in warned
     with pytest.raises(ValueError, match="skip"):
         read(content.replace("2021Q3,10\n", ""))
 
@@ -456,9 +483,49 @@ def test_other_layouts_of_fiscal_years(content, start, count, freq):
     assert "2018 begins in April 2018" in warned
 
 
-def test_a_grid_that_lacks_months_is_pointed_out():
-    levels, warned = read("Year,Apr,May,Jun,Jul,Aug\n2018,1,2,3,4,5\n2019,6,7,8,9,10\n")
-    assert levels.shape == (2, 5) and "not the twelve months" in warned
+@pytest.mark.parametrize(
+    ("months", "start"), [("Apr,May,Jun,Jul,Aug", "2018-04"), ("Oct,Nov,Dec,Jan,Feb", "2018-10")]
+)
+def test_a_grid_that_lacks_months_has_holes(months, start):
+    levels, _ = read(f"Year,{months}\n2018,1,2,3,4,5\n2019,6,7,8,9,10\n")
+    assert levels.index.equals(pd.period_range(start, periods=17, freq="M"))
+    assert_array_equal(levels["value"], [1, 2, 3, 4, 5, *[np.nan] * 7, 6, 7, 8, 9, 10])
+
+
+@pytest.mark.parametrize(("freq", "absent"), [("M", [1]), ("M", [7, 8]), ("Q", [9])])
+def test_a_season_that_is_absent_year_after_year_gets_holes(freq, absent):
+    periods = pd.period_range("2016-12", "2020-12", freq=freq)
+    whole = pd.Series(np.arange(len(periods)) + 0.5, periods, name="x")
+    skipped = periods.month.isin(absent)
+    levels, warned = read(whole[~skipped].to_csv())
+    assert_array_equal(levels["x"], whole.mask(skipped))
+    assert f"no row for {skipped.sum()} periods" in warned
+    with pytest.raises(ValueError, match="skip"):
+        read(whole[~skipped].drop("2018-06").to_csv())
+
+
+@pytest.mark.parametrize("moves", [{4: 2}, {0: 3, 5: -1}, {3: 1, 8: 2}])
+@pytest.mark.parametrize("weekday", ["WED", "FRI", "SAT", "SUN"])
+def test_weeks_moved_by_holidays(weekday, moves):
+    days = pd.date_range("1991-11-25", periods=9, freq=f"W-{weekday}")
+    moved = [day + pd.Timedelta(days=moves.get(at, 0)) for at, day in enumerate(days)]
+    levels, _ = read(pd.Series(range(9), moved, name="x").to_csv())
+    assert levels["x"].tolist() == list(range(9))
+    assert (levels.index.start_time <= days).all() and (days <= levels.index.end_time).all()
+
+
+@pytest.mark.parametrize(
+    "mark", ["¹", " ²⁾", "¹,²", "ᵃ", "(1)", " (12)", " 1)", "2)", " 1/", "†", " (prov.)", "1"]
+)
+@pytest.mark.parametrize("marked", [(2010, 2011), (2018, 2019), (2019,), range(2011, 2020)])
+def test_years_with_footnotes(mark, marked):
+    years = [f"{year}{mark * (year in marked)}" for year in range(2010, 2020)]
+    values = np.arange(10) + 0.5
+    down = "year;x\n" + "".join(f"{year};{value}\n" for year, value in zip(years, values, strict=True))
+    for content in (down, across("area", years, ";") + across("x", values, ";")):
+        levels, warned = read(content)
+        assert_counts(levels, "2010", 10, "Y")
+        assert not warned
 
 
 def test_quarters_in_another_order_stay_in_their_year():

@@ -8,6 +8,7 @@ import functools
 import re
 import unicodedata
 from collections.abc import Sequence
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -65,9 +66,12 @@ _CLOCK = re.compile(
     r"(?:t|,?\s+)\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[ap]m)?\s*(?:z|utc|gmt|[+-]\d\d:?\d*)?$"
 )
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,?\s+")
+# A footnote's mark, or a remark: 2019*, 2019 (p), 2019(1), 2019 2), 2019 1/, 2019 [YR2019], 2019p.
 _REMARK = re.compile(
-    r"(?:\s*(?:\*+|\([a-z]\)|\[[a-z0-9]{1,9}\])|(?<=\d) ?[pre]|(?<=^\d{4})\.0|(?<=\d{5})\.0)$"
+    r"(?:\s*(?:[*†‡]+|\((?:\d\d?|[a-z]+\.?)\)|\[[a-z0-9]{1,9}\])|(?<=\d{4})[\da-z]\)| [\da-z][)/]|(?<=\d) ?[pre])+$"
+    r"|(?:(?<=^\d{4})|(?<=\d{5}))\.0$"
 )
+_SUPERSCRIPT = re.compile(r"\s*[⁰¹²³⁴-⁹⁽⁾ᵃ-ᵛʰ-ʸ][⁰¹²³⁴-⁹⁽⁾ᵃ-ᵛʰ-ʸ,)]*")
 _YEAR = r"(?P<year>[12]\d{3})"
 _ANY_YEAR = r"(?P<year>[12]\d{3}|\d\d)"
 _NAME = r"(?P<name>[a-pr-zà-ü][a-zà-ü]{2,9})\.?"
@@ -77,19 +81,21 @@ _GAP = r"[-/.,:'_ ]*"
 _QUARTER = r"(?:q|t|k|qtr ?|quarter )(?P<quarter>0?[1-4])"
 _QUARTER_FIRST = r"(?P<quarter>[1-4])(?:st|nd|rd|th|\.)? ?(?:q|t|qtr|quarter|quartal)"
 _YEAR_AND_QUARTER = re.compile(r"(?P<year>(?:1[5-9]|20)\d\d)(?P<quarter>[1-4])(?:\.0)?")
-_ROMAN = {"i": "1", "ii": "2", "iii": "3", "iv": "4"}
+_NUMERALS = {"i": "1", "ii": "2", "iii": "3", "iv": "4", "一": "1", "二": "2", "三": "3", "四": "4"}
+# pandas knows few of these forms, and fills in what they leave open: it takes 1959-T2 and 1959.25 for 1959's
+# start, and Jan-59 for 2059. So they are told here, and the whole column settles the rest.
 _FORMS = [
     re.compile(form)
     for form in (
-        rf"{_YEAR}[-/. 年]+{_MONTH}[-/. 月]+{_DAY}[.日]?",
+        rf"{_YEAR}[-/. 年년]+{_MONTH}[-/. 月월]+{_DAY}[.日일]?",
         rf"(?P<first>\d\d?)[-/.] ?(?P<second>\d\d?)[-/.] ?{_ANY_YEAR}",
         rf"{_YEAR}(?P<month>[01]\d)(?P<day>[0-3]\d)?",
         rf"{_YEAR}[-/](?P<month>\d\d)",
         rf"{_YEAR}[-/:. ](?P<part>\d\d?)(?::00)?",
         # Some files give the year's average as a thirteenth month or a fifth quarter.
-        rf"{_YEAR}(?:年|{_GAP}(?:annual|m13|q05|a0?1))?",
+        rf"{_YEAR}(?:[年년]|{_GAP}(?:annual|m13|q05|a0?1))?",
         r"(?P<serial>\d{4,5})(?:[.,]\d+)?",
-        rf"{_YEAR}(?:{_GAP}m|年){_MONTH}月?",
+        rf"{_YEAR}(?:{_GAP}m|[年년] ?){_MONTH}(?:月份?|월)?",
         rf"{_YEAR}{_GAP}{_NAME}(?:{_GAP}{_DAY})?",
         rf"{_YEAR}m{_MONTH}d{_DAY}",
         rf"{_MONTH}[-/.]{_YEAR}",
@@ -97,6 +103,7 @@ _FORMS = [
         rf"{_YEAR}{_GAP}{_QUARTER}",
         rf"{_YEAR}{_GAP}{_QUARTER_FIRST}",
         rf"{_YEAR}{_GAP}q?(?P<quarter>iv|i{{1,3}})",
+        rf"{_YEAR}[年년]? ?[第q]?(?P<quarter>[1-4一二三四])(?:季度?|四半期|분기)",
         rf"q(?P<quarter>[1-4]){_GAP}{_ANY_YEAR}",
         rf"{_QUARTER}[-/ ]+{_YEAR}",
         rf"{_QUARTER_FIRST}{_GAP}{_ANY_YEAR}",
@@ -114,17 +121,24 @@ def fields_of(text: str) -> Fields | None:
     """What the text says about a date, possible or not; None if it has the shape of none."""
     if not 3 < len(text) < 50:
         return None
-    text = unicodedata.normalize("NFKC", text).lower()  # East Asian files have full-width digits
-    if not text.replace("-", "").replace("/", "").isdigit():  # the commonest dates need no cleaning
-        text = _REMARK.sub("", _WEEKDAY.sub("", _CLOCK.sub("", " ".join(text.lstrip("'").split()))))
+    text = _plain(text).lower()
+    if text.strip("0123456789-/") or text.endswith("/"):  # the commonest dates need no cleaning
+        text = " ".join(text.lstrip("'").split())
+        for extra in (_CLOCK, _WEEKDAY, _REMARK):
+            text = extra.sub("", text)
     for form in _FORMS:
         if match := form.fullmatch(text):
             found = {key: value for key, value in match.groupdict().items() if value}
-            if found.get("quarter") in _ROMAN:
-                found["quarter"] = _ROMAN[found["quarter"]]
+            if found.get("quarter") in _NUMERALS:
+                found["quarter"] = _NUMERALS[found["quarter"]]
             if found.get("name", "may") in MONTHS:
                 return found
     return None
+
+
+def _plain(text: str) -> str:
+    """The text with ordinary digits for full-width ones. Raised digits are footnotes, and so are dropped."""
+    return text if text.isascii() else unicodedata.normalize("NFKC", _SUPERSCRIPT.sub("", text))
 
 
 def looks_like_date(text: str) -> bool:
@@ -160,13 +174,17 @@ def unit_headed(text: str) -> str | None:
 
 def column_fields(texts: Sequence[str], freq: str | None) -> list[Fields | None]:
     """The fields of a column of dates, including the numbers that only the whole column explains."""
-    texts = [unicodedata.normalize("NFKC", text) for text in texts]
+    texts = _without_joined_footnotes(list(map(_plain, texts)))
     quarters = [_YEAR_AND_QUARTER.fullmatch(text) for text in texts]
     # One mistyped quarter must not turn the others into the serial numbers of days.
     if freq not in ("W", "B", "D") and quarters.count(None) < len(texts) / 7:
         # Within one year these are also consecutive serial numbers.
         if freq or len({text[:4] for text in texts}) > 1:
             return [match.groupdict() if match else None for match in quarters]
+    elif all(re.fullmatch(r"[12]\d{3} ?\(\d\d?\)", text) for text in texts):
+        # With a row for each of 1959(1) and 1959(2), the brackets hold no footnotes.
+        if len({text[:4] for text in texts}) < len(set(texts)):
+            return [{"year": text[:4], "part": text[4:].strip(" ()")} for text in texts]
     elif all(re.fullmatch(r"[12]\d{3}([.,]\d+)?", text) for text in texts):
         decimals = {text[5:] for text in texts}
         if any(len(digits) > 2 or digits in ("25", "75") for digits in decimals):
@@ -182,6 +200,18 @@ def column_fields(texts: Sequence[str], freq: str | None) -> list[Fields | None]
     if _may_be_quarters(found, freq):
         found = {text: {"year": own["year"], "part": own["month"]} for text, own in found.items() if own}
     return [found[text] for text in texts]
+
+
+def _without_joined_footnotes(texts: list[str]) -> list[str]:
+    """2018 for the 20181 among 2016 and 2017: a workbook's raised digit comes out as an ordinary one."""
+    if not all(text.isdecimal() and len(text) in (4, 5) for text in texts):
+        return texts
+    years = {text: int(text[:4]) for text in texts}
+    span = max(years.values(), default=0) - min(years.values(), default=0) + 1
+    each_once = len(set(years.values())) == len(years) == span
+    if each_once and any(len(text) == 4 for text in years):
+        return [text[:4] for text in texts]
+    return texts
 
 
 def _may_be_quarters(found: dict[str, Fields | None], freq: str | None) -> bool:
@@ -223,7 +253,7 @@ class _Reading(NamedTuple):
 
 
 def parse_dates(table: Table, dayfirst: bool | None, freq: str | None) -> pd.Index:
-    """The table's dates, in the file's order, checked to be regular once sorted, but for a sparse start."""
+    """The table's dates, in the file's order, checked to be regular once sorted, but for planned gaps."""
     texts = table.dates
     fields = _fields(table, freq)
     kinds = {key for found in fields for key in found}
@@ -237,9 +267,8 @@ def parse_dates(table: Table, dayfirst: bool | None, freq: str | None) -> pd.Ind
         )
 
     regular: dict[_Reading, pd.Index] = {}
-    sparse: dict[_Reading, pd.Index] = {}
+    irregular: dict[_Reading, pd.DatetimeIndex] = {}
     failures = []
-    skips_months = False
     for reading in (_Reading(order, part, serials) for order in orders for part in parts):
         stamps = None
         try:
@@ -255,14 +284,16 @@ def parse_dates(table: Table, dayfirst: bool | None, freq: str | None) -> pd.Ind
             regular[reading] = regular_dates(stamps, freq, table.lines if table.axis == "row" else None)
         except Irregular as error:
             failures.append(error)
-            skips_months |= stamps is not None and bool((stamps.day == 1).all())
-            if stamps is not None and (periods := _with_sparse_start(stamps, freq)) is not None:
-                sparse[reading] = periods
+            if stamps is not None:
+                irregular[reading] = stamps
     # Days may have gaps, so a few months with day and month swapped would pass for days.
     gapless = {reading: index for reading, index in regular.items() if not _has_gaps(index)}
-    if gapless or (skips_months and freq not in ("B", "D")):
+    if gapless or (freq not in ("B", "D") and any((own.day == 1).all() for own in irregular.values())):
         regular = gapless
-    regular = regular or sparse
+    if not regular:
+        for (reading, own), excuse in product(irregular.items(), (_with_planned_gaps, _with_moved_weeks)):
+            if (periods := excuse(own, freq)) is not None:
+                regular[reading] = periods
     if not regular:
         raise ValueError(str(min(failures, key=lambda error: error.faults)))
 
@@ -324,19 +355,49 @@ def _has_gaps(index: pd.Index) -> bool:
     return bool(np.busday_count(index.min().date(), index.max().date()) >= (index.day_of_week < 5).sum())
 
 
-def _with_sparse_start(stamps: pd.DatetimeIndex, freq: str | None) -> pd.PeriodIndex | None:
-    """The months or quarters of a survey that was taken now and then at first, and later in every period."""
+def _with_planned_gaps(stamps: pd.DatetimeIndex, freq: str | None) -> pd.PeriodIndex | None:
+    """Months or quarters whose gaps follow a plan. Where gaps are the exception, rows have been lost."""
     for unit in ("M", "Q"):
         periods = stamps.to_period(unit)
-        steps = np.diff(np.sort(periods.asi8))
-        skips = np.flatnonzero(steps > 1)
-        if freq not in (None, unit) or not steps.all() or len(skips) < 3:
-            continue
-        # Where skips are the exception, rows have been lost, and that stays an error.
-        early = skips[-1] + 1
-        if len(skips) >= 0.75 * early and len(steps) - early >= 3:
+        if (
+            freq in (None, unit)
+            and periods.is_unique
+            and (_starts_sparse(periods) or _skips_seasons(periods))
+        ):
             return periods
     return None
+
+
+def _starts_sparse(periods: pd.PeriodIndex) -> bool:
+    """Whether a survey was taken now and then at first, and later in every period."""
+    steps = np.diff(np.sort(periods.asi8))
+    skips = np.flatnonzero(steps > 1)
+    if len(skips) < 3:
+        return False
+    early = skips[-1] + 1
+    return bool(len(skips) >= 0.75 * early and len(steps) - early >= 3)
+
+
+def _skips_seasons(periods: pd.PeriodIndex) -> bool:
+    """Whether the same few parts of the year are absent year after year, as January is in China."""
+    absent = pd.period_range(periods.min(), periods.max()).difference(periods)
+    if not 0 < len(absent) < len(periods) / 2:
+        return False
+    # An office may take up or give up such a practice, so it need not hold in every year.
+    years = pd.Series(absent.year).groupby(absent.month)
+    return bool((years.size() > 1).all() and (years.diff().dropna() == 1).all())
+
+
+def _with_moved_weeks(stamps: pd.DatetimeIndex, freq: str | None) -> pd.PeriodIndex | None:
+    """The weeks of dates that fall on one weekday, but for a few that holidays have moved by some days."""
+    weekday = np.bincount(stamps.day_of_week).argmax()
+    moves = (stamps.day_of_week - weekday + 3) % 7 - 3
+    if freq not in (None, "W") or not 2 / 3 <= np.mean(moves == 0) < 1:
+        return None
+    try:
+        return regular_dates(stamps - pd.to_timedelta(moves, unit="D"), "W")
+    except Irregular:
+        return None
 
 
 def _months_became_days(stamps: pd.DatetimeIndex) -> bool:

@@ -24,6 +24,7 @@ _SIGNS |= {code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)}  # East Asian
 # A flag marks a value as provisional, estimated and so on. Letters that may be a scale (k, m, B, bn) are none.
 _FLAGGED = re.compile(
     r"(?P<value>.*?)(?:\s*(?P<bracket>\([A-Za-z]{1,2}\)|\[[A-Za-z, ]{1,6}\])|(?<=\d)\s*(?P<sign>[*†]+|[PREpre])"
+    r"|(?<=\d)(?P<footnote>\s*[¹²³⁴-⁹]⁾?|\s*\(\d\)|\s+\d[)/])"
     r"|\s+(?P<letters>(?!bn)[bcdefinprsuvxz]{1,3})|(?<=:)\s*(?P<reason>[A-Za-z@|]{1,4}))"
 )
 # 3M heads or labels a series more often than it is three million, so it is no sign of a column of numbers.
@@ -68,7 +69,7 @@ def _unflagged(cell: Cell) -> Cell:
         return cell
     if _FAILED.fullmatch(cell):
         return ""
-    if not cell[-1:].isdigit() and cell not in _HOLES:
+    if not cell[-1:].isdecimal() and cell not in _HOLES:
         match = _FLAGGED.fullmatch(cell)
         if match and any(parse_number(_without_unit(match["value"]), mark) is not None for mark in _GRAMMARS):
             return match["value"]

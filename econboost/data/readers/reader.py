@@ -162,7 +162,7 @@ def _in_order(sheets: Iterator[Sheet]) -> Iterator[Sheet]:
 
 
 def _with_every_period(levels: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-    """The levels, with holes for the periods that a sparse start has no rows for."""
+    """The levels, with holes for the periods that the file has no rows for."""
     if not isinstance(levels.index, pd.PeriodIndex):
         return levels
     periods = pd.period_range(levels.index.min(), levels.index.max(), name=levels.index.name)
@@ -170,8 +170,8 @@ def _with_every_period(levels: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     if absent.empty:
         return levels
     notes.append(
-        f"The file has a row for every period only from {show(absent[-1] + 1)} on. The {len(absent)} "
-        f"periods before that with no row, such as {show(absent[0])}, were read as missing."
+        f"The file has no row for {len(absent)} periods, which were read as missing: "
+        f"{listing(map(show, absent), 3)}. It has one for every period from {show(absent[-1] + 1)} on."
     )
     return levels.reindex(periods)
 

@@ -90,6 +90,14 @@ def _by_frequency(table: Table, options: Options) -> list[Table]:
     # Some programs write one series' dates in several ways.
     if len(groups) == 1 or ("?" in groups and frequency_of(table, options.dayfirst)):
         return [table]
+    if "?" in groups and not options.freq and not frequency_of(table.take(groups["?"]), options.dayfirst):
+        at = groups["?"][0]
+        other = next(positions[0] for unit, positions in groups.items() if unit != "?")
+        raise ValueError(
+            f"{table.axis.title()} {table.lines[at]} has {table.dates[at]!r} among dates such as "
+            f"{table.dates[other]!r}, and dates of its form are not regular. Write it like the others, or "
+            "pass freq= to leave such dates out."
+        )
     parts = []
     for positions in groups.values():
         part = replace(table.take(positions), notes=list(table.notes))
@@ -153,8 +161,8 @@ def from_grid(table: Table, options: Options) -> Table:
     # Under 2018/19, the columns Q1 to Q4 do not say in which month the year starts.
     if not parts or (spans and not late):
         return table
+    start = min(_first_month(name) for name in parts if name not in late)
     if late and not spans:
-        start = min(_first_month(name) for name in parts if name not in late)
         table.notes.append(fiscal_note(start, int(min(table.dates)[:4])))
 
     others = [column for column in table.columns if column not in parts.values()]
@@ -164,6 +172,12 @@ def from_grid(table: Table, options: Options) -> Table:
             f"The columns {listing(parts, 2)} were read as one series. Left out: {listing(map(repr, left))}. "
             "For annual series, pass freq='Y'."
         )
+    if spelled_frequency(fields_of(f"2000 {next(iter(parts))}") or {}) == "M":
+        # A month with no column is a hole in every year.
+        for month in set(range(1, 13)) - set(map(_first_month, parts)):
+            parts[f"M{month}"] = Column("", [""] * len(table.dates))
+            if late and month < start:
+                late.add(f"M{month}")
     places = [(at, name) for at in range(len(table.dates)) for name in parts]
     # The months before the first value and after the last only fill up the grid.
     places.sort(key=lambda place: (table.dates[place[0]], place[1] in late, _first_month(place[1])))
@@ -186,23 +200,20 @@ def _grid_columns(table: Table, freq: str | None) -> dict[str, Column]:
             if is_part_of_year(column.name)
             and spelled_frequency(fields_of(f"2000 {column.name}") or {}) == unit
         }
-        # M1, M2 and M3 are money, and a single year may not be over yet.
-        whole = len(named) == count or (len(named) > 3 and len(table.dates) == 1)
-        if whole and freq in (None, unit):
+        # M1 to M5 are money. But a single year may not be over yet, and an office may leave some months out.
+        least = 4 if len(table.dates) == 1 else 7
+        if not any(name[-1].isdigit() for name in named):
+            least = min(least, 5)
+        if len(named) >= min(least, count) and freq in (None, unit):
             return named
-        if len(named) > 4 and freq is None and not any(name[-1].isdigit() for name in named):
-            table.notes.append(
-                f"The columns {listing(named, 2)} were read as annual series, since they are not the twelve "
-                "months. For one monthly series, give each month a column, which may be empty."
-            )
         numbered = {unit + c.name: c for c in table.columns if c.name.isdecimal()}
         if sorted(int(name[1:]) for name in numbered) == list(range(1, count + 1)):
             if freq == unit:
                 return numbered
             if freq is None:
-                table.notes.append(
-                    f"The columns 1 to {count} were read as annual series. If they are the parts of each "
-                    f"year, pass freq={unit!r}; if not, freq='Y'."
+                raise ValueError(
+                    f"The columns 1 to {count} may be the parts of each year, or annual series. Pass "
+                    f"freq={unit!r} or freq='Y'."
                 )
     return {}
 
@@ -364,10 +375,11 @@ def spread(table: Table, options: Options) -> Table:
         table.notes.append(
             f"The values were taken from {value.name!r}. Left out: {listing(map(repr, left))}."
         )
-    if all(map(is_year, table.dates)) and (parts := next(filter(_may_divide_years, labels), None)):
-        table.notes.append(
-            f"Each label in {parts.name!r} was read as an annual series. If they are months or quarters, "
-            "number them, and head the two columns Year and Month, or Year and Quarter."
+    undecided = options.freq != "Y" and all(map(is_year, table.dates))
+    if undecided and (parts := next(filter(_may_divide_years, labels), None)):
+        raise ValueError(
+            f"The labels in {parts.name!r} may be months or quarters. If they are, number them, and head the "
+            "two columns Year and Month, or Year and Quarter. If each is an annual series, pass freq='Y'."
         )
     return _pivot(table, names, value)
 
@@ -466,9 +478,12 @@ def _pivot(table: Table, names: list[str], value: Column) -> Table:
             )
     alike: dict[str, str] = {}
     for name in series:
-        if (other := alike.setdefault(normalize("NFKC", name).casefold().rstrip("."), name)) != name:
-            table.notes.append(
-                f"{other!r} and {name!r} were read as two series. If they are one, spell them alike."
+        other = alike.setdefault(normalize("NFKC", name).casefold().rstrip("."), name)
+        # Two series would share some dates.
+        if other != name and series[name].keys().isdisjoint(series[other]):
+            raise ValueError(
+                f"{other!r} and {name!r} look like one series, spelled in two ways. Spell them alike, or "
+                "give them names that differ by more."
             )
     columns = [
         Column(name, [value.cells[own[date]] if date in own else "" for date in lines], value.position)

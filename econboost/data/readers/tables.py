@@ -37,7 +37,7 @@ from econboost.data.readers.headings import (
     row_names,
     title_of,
 )
-from econboost.data.readers.numbers import has_number, is_hole, is_number
+from econboost.data.readers.numbers import has_number, is_hole, is_number, is_text
 from econboost.data.readers.parts import Cell, Column, Options, Row, Sheet, Table, text_of
 
 _FOOTNOTE = re.compile(r"[#*©†(\[]|sources?\b|notes?\b|copyright|.*:|.{40}", re.IGNORECASE)
@@ -275,16 +275,20 @@ def _check_unnamed(
     unnamed: dict[int, Sequence[Cell]], body: list[Row], header: Row, sheet: Sheet, notes: list[str]
 ) -> None:
     """Refuse a series without a name, and note the flags and scribbles that are left out."""
+    last_named = max(column for column, cell in enumerate(header.cells) if cell != "")
     strays = []
+    set_apart = False
     for column, cells in unnamed.items():
         filled = [row for row, cell in zip(body, cells, strict=True) if cell != ""]
         if not filled:
+            # The table ends at an empty column, and what lies beyond is someone's working.
+            set_apart |= column > last_named
             continue
         # An unquoted delimiter pushes the rest of its line to the right.
         pushed = sheet.delimiter and any(len(row.cells) > len(header.cells) for row in filled)
         shifted = sheet.delimiter and column >= len(header.cells) - 1 and header.cell(column - 1) != ""
         count = sum(map(is_number, cells))
-        if count > len(body) / 2 or (count and (pushed or shifted)):
+        if not set_apart and (count > len(body) / 2 or (count and (pushed or shifted))):
             raise ValueError(
                 f"Row {filled[0].number} has {filled[0].text(column)!r} in column {column + 1}, which has "
                 f"no name in row {header.number}. Name the column, or quote values that hold the delimiter."
@@ -399,10 +403,9 @@ def across_table(sheet: Sheet, options: Options) -> Table | None:
     first = min(dates)
     notes = []
     rows = sheet.rows[top + 1 :]
-    again = next((at for at, row in enumerate(rows) if _repeats_dates(row, header, dates)), None)
-    if again is not None:
-        notes.append(f"The table from row {rows[again].number} on was left out. Only the first is read.")
-        rows = rows[:again]
+    if (end := _next_head(sheet.rows, top, dates)) is not None:
+        notes.append(f"The table from row {sheet.rows[end].number} on was left out. Only the first is read.")
+        rows = sheet.rows[top + 1 : end]
     body = _series_rows(rows, dates, notes)
     if not body or any(_has_dates(row, dates) for row in body[:3]):
         return None
@@ -429,8 +432,9 @@ def _row_of_dates(rows: list[Row]) -> tuple[int, dict[int, str]] | None:
     """The position of the row with most dates, and those by column."""
     best: tuple[int, dict[int, str]] | None = None
     for at, row in enumerate(rows[:_MOST_ABOVE_DATES]):
-        parts = _under_years(row, rows[at - 1]) if at else {}
+        parts = _under_years(rows, at)
         dates = parts or _dates_in(row)
+        dates = _without_stamp(dates, rows[at + 1 : at + _MOST_ABOVE_DATES])
         if len(dates) > (len(best[1]) - bool(parts) if best else 1):
             best = at, dates
         elif best and sum(is_number(row.cell(column)) for column in best[1]) > 1:
@@ -454,22 +458,58 @@ def _dates_in(row: Row) -> dict[int, str]:
         years = [int((found or {}).get("year", -10 * at)) for at, found in enumerate(fields)]
         if sum(abs(a - b) <= 1 for a, b in pairwise(years)) < len(years) / 2:
             return {}
-    return {} if 0 in dates else dates
+    return dates
 
 
-def _under_years(row: Row, above: Row) -> dict[int, str]:
+def _without_stamp(dates: dict[int, str], below: list[Row]) -> dict[int, str]:
+    """A row's dates, less a day of publication that stands among the headings of the labels."""
+    if len(dates) > 2:
+        first, second, *_ = dates
+        cells = [row.cell(first) for row in below]
+        units = {spelled_frequency(fields_of(dates[column]) or {}) for column in (first, second)}
+        over_labels = is_text(cells) and not any(looks_like_date(text_of(cell)) for cell in cells)
+        if over_labels or (len(units) > 1 and all(cell == "" for cell in cells)):
+            return {column: text for column, text in dates.items() if column != first}
+    return {} if 0 in dates else dates  # a row of a table with its dates down the first column
+
+
+def _under_years(rows: list[Row], at: int) -> dict[int, str]:
     """The dates of a row of months or quarters, whose years stand above them, each perhaps only once."""
+    row = rows[at]
+    parts = {column for column in range(1, len(row.cells)) if is_part_of_year(row.text(column))}
+    if not parts:
+        return {}
+    # The months may be given in other languages in between.
+    above = next(
+        (other for other in reversed(rows[max(at - 3, 0) : at]) if has_number(other.cells[1:])), None
+    )
+    above = above or rows[max(at - 1, 0)]
     dates = {}
     year = ""
     for column in range(1, len(row.cells)):
         year = above.text(column) or year
-        if is_year(year) and is_part_of_year(row.text(column)):
+        if column in parts and is_year(year):
             dates[column] = f"{year[:4]} {row.text(column)}"
     return dates
 
 
-def _repeats_dates(row: Row, header: Row, dates: dict[int, str]) -> bool:
-    return all(row.cell(column) == header.cell(column) for column in dates)
+def _next_head(rows: list[Row], top: int, dates: dict[int, str]) -> int | None:
+    """The position of the row at which another table's dates begin, below the values of this one."""
+    columns = list(dates)[:3]
+    years = None
+    started = False
+    for at in range(top + 1, len(rows)):
+        row = rows[at]
+        texts = [row.text(column) for column in columns if row.cell(column) != ""]
+        # Years may be values too, unless they are the header's own or have months under them.
+        again = all(row.cell(column) == rows[top].cell(column) for column in dates)
+        dated = len(texts) > 1 and all(looks_like_date(text) and not is_number(text) for text in texts)
+        if started and (again or dated or (len(texts) > 1 and all(map(is_part_of_year, texts)))):
+            return at if years is None else years
+        if has_number(texts):
+            started = True
+            years = at if all(map(is_year, texts)) else None
+    return None
 
 
 def _has_dates(row: Row, dates: dict[int, str]) -> bool:
