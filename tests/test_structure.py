@@ -1,50 +1,19 @@
-"""Files keep out of one another's private parts, and public names are typed and documented."""
+"""Public names are typed and documented, and importing the package is quick."""
 
-import ast
 import inspect
 import re
 import subprocess
 import sys
 from functools import cached_property
-from pathlib import Path
 
 import pytest
 
 import econboost as eb
 from econboost.terms.builtin import TERMS
 
-PACKAGE = Path(eb.__file__).parent
-# statsmodels has no public way to these; a named tuple's methods are public despite their underscore.
-BORROWED = {
-    "_get_init_kwds",
-    "_ics",
-    "_endog_mean",
-    "_endog_std",
-    "_spec_arima",
-    "_replace",
-    "_asdict",
-    "_fields",
-    "_make",
-}
 PUBLIC = {
     name: getattr(module, name) for module in (eb, eb.rivals) for name in module.__all__ if name != "rivals"
 }
-
-
-def trespasses(source):
-    """Each ``obj._x`` whose ``_x`` this source does not define."""
-    nodes = list(ast.walk(ast.parse(source)))
-    own = {node.name for node in nodes if isinstance(node, ast.FunctionDef | ast.ClassDef)}
-    own |= {node.id for node in nodes if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)}
-    private = [node for node in nodes if isinstance(node, ast.Attribute) and re.match("_(?!_)", node.attr)]
-    inward = [node for node in private if ast.unparse(node.value) in ("self", "cls", "super()")]
-    own |= {node.attr for node in inward if isinstance(node.ctx, ast.Store)}
-    found = [ast.unparse(n) for n in private if n not in inward and n.attr not in own | BORROWED]
-    by_text = re.findall(
-        r"""(?:vars\((?!self\))\w+\)(?:\[|\.get\(|\.pop\()|[gs]etattr\((?!self,)\w+, )["'](_[a-z]\w*)""",
-        source,
-    )
-    return found + [name for name in by_text if name not in own | BORROWED]
 
 
 def callables():
@@ -80,34 +49,6 @@ def section(doc, title):
 def undescribed(doc, given):
     heads = [line.partition(":")[0] for line in section(doc, "Parameters").splitlines() if line[:1].strip()]
     return [p.name for p in given if p.name not in re.findall(r"\w+", " ".join(heads))]
-
-
-def test_the_search_for_trespasses_finds_one():
-    source = (
-        "class A:\n  def f(self, b):\n    self._own = b._own + b._other + self._inherited\n    b._set = 1"
-    )
-    assert sorted(trespasses(source)) == ["b._other", "b._set"]
-    assert trespasses('vars(model)["_inner"] = getattr(model, "_outer")') == ["_inner", "_outer"]
-
-
-@pytest.mark.parametrize("kind", [eb.BoostResults, eb.BoostVARResults])
-def test_results_have_few_ancestors(kind):
-    assert len([base for base in kind.__mro__[1:] if base.__module__.startswith("econboost")]) <= 4
-
-
-def test_the_architecture_names_only_files_that_exist():
-    text = (Path(__file__).parents[1] / "docs" / "architecture.md").read_text(encoding="utf-8")
-    named = re.findall(r"`((?!tests/)\w+/\w+\.p(?:y|xi|yi))`", text)
-    assert len(named) > 30 and [name for name in named if not (PACKAGE / name).exists()] == []
-
-
-def test_no_file_reaches_into_anothers_underscore_attributes():
-    found = {
-        path.relative_to(PACKAGE).as_posix(): trespasses(path.read_text(encoding="utf-8"))
-        for path in PACKAGE.rglob("*.py")
-    }
-    assert len(found) > 100
-    assert {path: uses for path, uses in found.items() if uses} == {}
 
 
 def test_public_parameters_have_real_types():

@@ -181,12 +181,12 @@ def test_the_learners_are_saved_explained_and_applied(tmp_path):
     assert "ridge(" in str(again.bootstrap(20).summary())
 
 
-def test_a_callers_function_keeps_its_meaning():
+def test_a_term_is_not_hidden_by_a_callers_function():
     def moving(x, n):
         return x.rolling(n).max()
 
     model = eb.BoostReg.from_formula("realgdp ~ lag(moving(unemp, 3), 1)", DATA)
-    assert_allclose(model.exog[:, 1], moving(DATA.unemp, 3).shift()[3:])
+    assert_allclose(model.exog[:, 1], DATA.unemp.rolling(3).mean().shift()[3:])
 
 
 @pytest.mark.parametrize("term", ["ridge(lags(unemp, 2))", "offset(lag(unemp, 1))"])

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from pandas.tseries.holiday import USFederalHolidayCalendar
-from released_cases import CASES, DATA
+from released_cases import DATA
 from statsmodels.tsa.api import ARIMA, VAR, AutoReg
 from support import REFERENCE
 
@@ -21,6 +21,7 @@ import econboost as eb
 from econboost.rivals import OLS, BottomUp, Combination
 
 FILES = REFERENCE / "saved" / "v1-cases"
+CASES = [path.stem.replace("-", " ") for path in sorted(FILES.glob("*.ebz"))]
 VALUES = [None, -1, 0, 3, 10**9, 0.5, True, "x", [], [1], {}]
 ARRAYS = [
     lambda a: a[:-1],

@@ -54,7 +54,7 @@ def test_a_fresh_process_gives_the_same_summary_and_forecasts(tmp_path):
 def test_the_file_is_only_json_and_plain_arrays(tmp_path):
     fit(FORMULAS[2], DATA).save(tmp_path / "fit")
     with zipfile.ZipFile(tmp_path / "fit") as archive:
-        assert json.loads(archive.read("econboost.json"))["version"] == 3
+        assert json.loads(archive.read("econboost.json"))["version"] == 4
         assert all(
             np.load(archive.open(n), allow_pickle=False).dtype.kind in "biuf" for n in archive.namelist()[1:]
         )
@@ -94,8 +94,8 @@ def test_truncated_foreign_and_newer_files(saved):
         with pytest.raises(ValueError, match="truncated, damaged or not"):
             eb.load(saved)
     saved.write_bytes(whole)
-    with pytest.raises(ValueError, match="version 4.*Upgrade"):
-        eb.load(edited(saved, lambda document: document.update(version=4)))
+    with pytest.raises(ValueError, match="version 5.*Upgrade"):
+        eb.load(edited(saved, lambda document: document.update(version=5)))
 
 
 def test_a_failed_save_leaves_the_old_file(saved, monkeypatch):

@@ -58,7 +58,7 @@ def through(function, x):
 ALLOW = dict.fromkeys(["apply", "astype", "loc", "mean", "rolling", "linalg", "norm", "agg"], True)
 HONEST = [
     ("log(x) + numpy.exp(z) + I(x * numpy.pi)", {"log": np.log, "numpy": np}, {}),
-    ("clip(x, 1.2, 1.8)", {"clip": np.clip}, {}),
+    ("bounded(x, 1.2, 1.8)", {"bounded": np.clip}, {}),
     ("C(g, Sum) + C(x > 1.5, Treatment(reference=True))", {}, {}),
     ("C(g, contrast=Poly([1, 2, 10]))", {}, {}),
     ("C(g, ContrastMatrix([[1], [0], [2]], ['a']))", {}, {}),

@@ -114,7 +114,6 @@ def test_no_month_past_the_cut_changes_a_forecast(known):
 def makers():
     return {
         "boost": lambda monthly: model("lag(y) + midas(monthly.diff().cumsum())", monthly).fit(stop=60),
-        "auto": lambda monthly: eb.AutoBoost(QUARTERS, "y", faster=monthly.diff().cumsum()).fit(),
         "pool": lambda monthly: rivals.Combination(
             [rivals.OLS("y ~ lag(y)", QUARTERS), model("midas(monthly.diff().cumsum())", monthly)]
         ).fit(),

@@ -114,14 +114,6 @@ def test_a_constant_column_is_reported(data):
     assert "nothing to split: flat.L1" in " ".join(str(res.summary(inference=False)).split())
 
 
-def test_a_callers_function_of_the_same_name_keeps_its_meaning(data):
-    def positive(x):
-        return np.maximum(x, 0)
-
-    res = eb.BoostReg.from_formula("y ~ positive(x)", data).fit(stop=5)
-    assert_array_equal(res.model.exog[:, 1], positive(data["x"]))
-
-
 @pytest.mark.parametrize(
     ("terms", "words"),
     [

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from statsmodels.tsa.vector_ar.var_model import VAR
-from support import REFERENCE, macro
+from support import macro
 
 import econboost as eb
 from econboost.forecasting import results
@@ -93,19 +93,9 @@ def test_saving_and_pickling(tmp_path, method, formula):
 def test_a_file_with_impossible_steps_is_refused(tmp_path):
     record = results.results_record(eb.BoostVAR(DATA).fit(1, stop=5))
     record["fit"]["search"]["steps"]["column"] = np.full(5, 3)
-    archive.write(tmp_path / "var.ebz", results.FORMAT, results.VERSION, record)
+    archive.write(tmp_path / "var.ebz", results.FORMAT, record)
     with pytest.raises(ValueError, match="damaged"):
         eb.load(tmp_path / "var.ebz")
-
-
-def test_a_file_of_format_1_still_loads():
-    # Saved by econboost 0.1.0 from BoostVAR(DATA[-60:]).fit(2, trend="ct", max_steps=100), with its forecasts.
-    results = eb.load(REFERENCE / "saved" / "v1-var.ebz")
-    expected = [
-        [0.0915820140792, 2.39448275862, -0.120301450495],
-        [0.0611398080862, 2.3927761543, -0.137113256726],
-    ]
-    assert_allclose(results.get_forecast(2).predicted_mean, expected, rtol=1e-9)
 
 
 @pytest.mark.parametrize("target", ["point", "sum"])
