@@ -1,4 +1,4 @@
-"""Settings that the whole process shares, changed so that several threads can be at work at once.
+"""Filters of warnings and BLAS's limits, changed so that several threads can be at work at once.
 
 `warnings.catch_warnings` puts back what it found, which may be another thread's passing change. So the package
 uses `caught_warnings` wherever it would use that.
@@ -6,12 +6,15 @@ uses `caught_warnings` wherever it would use that.
 
 from __future__ import annotations
 
+import multiprocessing
+import os
+import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from contextvars import ContextVar
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 
@@ -87,3 +90,94 @@ class _ByThread(type):
 
 class _CaughtHere(Warning, metaclass=_ByThread):
     """In a filter, it matches what the current thread is catching. Other threads keep the user's filters."""
+
+
+# What the user allowed this thread, while a limit of ours hides it.
+_users_limit: ContextVar[int | None] = ContextVar("users_limit", default=None)
+
+
+def allowed_threads() -> int:
+    """How many threads may work: one in a worker, and otherwise no more than the user allows BLAS."""
+    if multiprocessing.parent_process() or threading.current_thread() is not threading.main_thread():
+        return 1
+    if (count := _users_limit.get()) is not None:
+        return count
+    limits = [library.num_threads or 1 for library in _libraries(len(sys.modules)).lib_controllers]
+    # threadpoolctl cannot see every BLAS, so the variable is read here too. It may list nested levels.
+    asked = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
+    if asked.isdecimal() and int(asked):
+        limits.append(int(asked))
+    if 1 in limits:
+        return 1
+    return min([_cores(), *limits])
+
+
+@contextmanager
+def blas_on_one_thread() -> Iterator[None]:
+    """Workers would fight over the cores otherwise, and BLAS rounds differently with more threads.
+
+    This limit is ours and not the user's, so `allowed_threads` stays as it was.
+    """
+    import scipy.linalg  # noqa: F401  (only a library that is loaded can be limited)
+
+    shared, own = _libraries_by_scope(len(sys.modules))
+    is_free = any(library.num_threads != 1 for library in shared.lib_controllers)
+    token = _users_limit.set(allowed_threads())
+    try:
+        with _blas_limit.held(renew=is_free), own.limit(limits=1):
+            yield
+    finally:
+        _users_limit.reset(token)
+
+
+@lru_cache(maxsize=1)
+def _libraries(modules_loaded: int) -> Any:
+    """The search for BLAS and OpenMP libraries is slow, so it is repeated only after an import."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+def _libraries_by_scope(modules_loaded: int) -> tuple[Any, Any]:
+    """The libraries with one limit for the process, and those with one for each thread."""
+    libraries = _libraries(modules_loaded)
+    shared = []
+    own = []
+    for library in libraries.lib_controllers:
+        on_openmp = getattr(library, "threading_layer", None) == "openmp"
+        if library.internal_api in ("openmp", "mkl") or (library.internal_api == "openblas" and on_openmp):
+            own.append(library.filepath)
+        else:
+            shared.append(library.filepath)
+    return libraries.select(filepath=shared), libraries.select(filepath=own)
+
+
+@contextmanager
+def _shared_blas_limited() -> Iterator[None]:
+    libraries = _libraries_by_scope(len(sys.modules))[0].lib_controllers
+    before = [library.num_threads for library in libraries]
+    _set_limits(libraries, [1] * len(libraries))
+    try:
+        yield
+    finally:
+        _set_limits(libraries, before)
+
+
+def _set_limits(libraries: list[Any], limits: list[int]) -> None:
+    from threadpoolctl import OpenBLASController
+
+    # threadpoolctl ignores all but the first thread to set a limit, and ours may be lifted by another thread.
+    OpenBLASController.clear_controlling_thread(force=True)
+    for library, limit in zip(libraries, limits, strict=True):
+        library.set_num_threads(limit)
+    OpenBLASController.clear_controlling_thread()
+
+
+_blas_limit = SharedChange(_shared_blas_limited)
+
+
+@lru_cache(maxsize=1)
+def _cores() -> int:
+    from joblib import cpu_count  # unlike os.cpu_count, it knows a container's quota
+
+    return cpu_count()

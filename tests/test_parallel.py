@@ -1,5 +1,8 @@
 """Workers and threads change no number, and a worker has one thread."""
 
+import signal
+import subprocess
+import sys
 import threading
 import time
 import warnings
@@ -12,7 +15,7 @@ from numpy.testing import assert_array_equal
 from support import toy
 
 import econboost as eb
-from econboost import _threads
+from econboost import _parallel, _process
 from econboost.engine.problem import Problem
 from econboost.estimators import search
 
@@ -55,7 +58,7 @@ def two_threads(monkeypatch):
 
     monkeypatch.setattr(Problem, "run", spy)
     monkeypatch.setattr(search, "_WORTH_THREADS", 0)
-    monkeypatch.setattr(_threads, "_cores", lambda: 2)
+    monkeypatch.setattr(_process, "_cores", lambda: 2)
     monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
     with threadpoolctl.threadpool_limits(2):
         yield names
@@ -83,7 +86,7 @@ def test_threads_change_no_number(terms, loss, two_threads):
 
 
 def test_threads_obey_the_variable(two_threads, monkeypatch):
-    assert _threads.allowed() == 2
+    assert _process.allowed_threads() == 2
     monkeypatch.setenv("OMP_NUM_THREADS", "1")
     eb.BoostAR(toy().y, 2).fit(max_steps=50).bootstrap(60)
     assert two_threads == {"MainThread"}
@@ -93,13 +96,13 @@ def test_threads_obey_the_variable(two_threads, monkeypatch):
 def test_a_worker_starts_no_threads(backend, two_threads):
     limit = {"inner_max_num_threads": 2} if backend == "loky" else {}
     with joblib.parallel_config(backend=backend, **limit):
-        counts = joblib.Parallel(2)(joblib.delayed(_threads.allowed)() for _ in range(2))
+        counts = joblib.Parallel(2)(joblib.delayed(_process.allowed_threads)() for _ in range(2))
     assert counts == [1, 1]
 
 
 def test_an_error_on_a_thread_reaches_the_caller():
     with pytest.raises(ZeroDivisionError):
-        list(_threads.mapped(lambda n: 1 / n, range(-20, 20), 2))
+        list(_parallel.on_threads(lambda n: 1 / n, range(-20, 20), 2))
 
 
 PATIENCE = 60  # seconds that a test waits for another thread
@@ -192,3 +195,79 @@ def test_a_backtest_counts_the_warnings_of_its_folds_threads(two_threads, monkey
     with pytest.warns(Warning, match="from a fold") as shown:
         eb.backtest({"folded": eb.BoostAR(toy().y, 2)}, start=-2)
     assert all("folded" in str(warning.message) for warning in shown)
+
+
+def test_an_error_in_a_later_piece_stops_an_earlier_one():
+    began = threading.Event()
+    ran_out = []
+
+    def work(number):
+        if number == 1:
+            began.wait(PATIENCE)
+            raise ZeroDivisionError
+        began.set()
+        end = time.monotonic() + PATIENCE
+        while time.monotonic() < end:
+            _parallel.stop_if_asked()
+            time.sleep(0.001)
+        ran_out.append(number)
+
+    with pytest.raises(ZeroDivisionError):
+        list(_parallel.on_threads(work, range(20), 2))
+    assert not ran_out
+    assert not [thread for thread in threading.enumerate() if thread.name.startswith("econboost")]
+
+
+# It says when the engine is at work on another thread, and after Ctrl-C it waits for that work to end.
+INTERRUPTED = """
+import signal, threading, time, joblib, numpy as np, pandas as pd, econboost as eb
+from econboost.estimators import search
+signal.signal(signal.SIGINT, signal.default_int_handler)
+search.allowed_threads = lambda: 2 if threading.current_thread() is threading.main_thread() else 1
+data = pd.DataFrame(np.random.default_rng(0).normal(size=(700, 120))).add_prefix("x")
+model = eb.BoostReg.from_formula("x0 ~ stumps(lags(panel(), 12))", data)
+endless = dict(max_steps=100_000, nu=0.001)
+
+def announce():
+    while sum(t.name != "watch" for t in threading.enumerate()) < 3:
+        time.sleep(0.05)
+    start = time.process_time()
+    while time.process_time() < start + 1.5:
+        time.sleep(0.05)
+    print("at work", flush=True)
+
+def is_busy():
+    start = time.process_time()
+    time.sleep(0.5)
+    return time.process_time() - start > 0.02
+
+threading.Thread(target=announce, name="watch", daemon=True).start()
+try:
+    with joblib.parallel_config(backend="threading"):
+        {work}
+except KeyboardInterrupt:
+    while is_busy():
+        pass
+    print("idle")
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")
+@pytest.mark.parametrize(
+    "work",
+    [
+        "model.fit(**endless)",
+        "model.fit(stop=300).bootstrap(10_000)",
+        "eb.backtest({'m': eb.Custom(lambda y, steps: model.fit(**endless), data.x0)}, start=-9, n_jobs=2)",
+    ],
+    ids=["folds", "draws", "joblib's threads"],
+)
+def test_ctrl_c_ends_the_work_on_every_thread(work):
+    command = [sys.executable, "-c", INTERRUPTED.format(work=work)]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as job:
+        try:
+            assert job.stdout.readline() == "at work\n"
+            job.send_signal(signal.SIGINT)
+            assert job.communicate(timeout=20)[0] == "idle\n"
+        finally:
+            job.kill()

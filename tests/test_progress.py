@@ -1,13 +1,14 @@
 """Long work shows one bar where somebody is watching, and leaves logs clean."""
 
 import io
+import subprocess
 import sys
 
 import pytest
 from support import toy
 
 import econboost as eb
-from econboost import _progress
+from econboost import _parallel
 
 DATA = toy(60)
 MODEL = eb.BoostReg.from_formula("y ~ lags(panel(), 1)", DATA)
@@ -27,7 +28,7 @@ class Terminal(io.StringIO):
 
 def shown(job, monkeypatch, stream, patience):
     monkeypatch.setattr(sys, "stderr", stream)
-    monkeypatch.setattr(_progress, "PATIENCE", patience)
+    monkeypatch.setattr(_parallel, "PATIENCE", patience)
     job()
     return [label for label in JOBS if label in stream.getvalue()]
 
@@ -51,3 +52,18 @@ def test_a_failure_does_not_silence_later_bars(monkeypatch):
     with pytest.raises(ValueError, match="too few rows"):
         MODEL.fit(stop=eb.CV(100))
     assert shown(JOBS["cross-validation"], monkeypatch, Terminal(), -1) == ["cross-validation"]
+
+
+def test_a_notebook_gets_a_bar(monkeypatch):
+    monkeypatch.setitem(sys.modules, "ipykernel", sys)
+    assert shown(JOBS["backtest"], monkeypatch, io.StringIO(), -1) == ["backtest"]
+
+
+def test_hidden_bars_leave_no_thread_and_do_not_choose_how_processes_start():
+    job = """
+import multiprocessing, threading, econboost as eb
+eb.BoostAR(eb.load_us_macro().transformed().infl, 2).fit()
+print(threading.active_count(), multiprocessing.get_start_method(allow_none=True))
+"""
+    done = subprocess.run([sys.executable, "-c", job], capture_output=True, text=True, check=True)
+    assert done.stdout.split() == ["1", "None"]

@@ -9,7 +9,7 @@ import pandas as pd
 
 from econboost import _limits
 from econboost._checks import NotDefined, between, plural, seed, warn, whole
-from econboost._progress import tracked
+from econboost._parallel import tracked
 from econboost._types import Bools, Floats, Ints
 from econboost.bootstrap.resampling import Plan
 from econboost.engine.problem import Problem

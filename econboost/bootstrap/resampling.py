@@ -10,7 +10,7 @@ import numpy as np
 
 from econboost import _limits
 from econboost._checks import option, seed, whole
-from econboost._parallel import in_pieces
+from econboost._parallel import in_pieces, stop_if_asked
 from econboost._types import Floats, Ints
 
 # Draws are seeded in batches of this size, however many workers share them.
@@ -67,6 +67,7 @@ class Plan:
 
     def rows(self, rows: int, rng: np.random.Generator) -> Ints:
         """One draw of row numbers, in blocks."""
+        stop_if_asked()  # one draw may be too short for the engine to look
         at = np.arange(rows)
         if self.scheme == "stationary":
             begins = rng.random(rows) < 1 / self.block_length
@@ -83,6 +84,7 @@ class Plan:
 
     def errors(self, residuals: Floats, rng: np.random.Generator) -> Floats:
         """One draw of errors. Dates run along the first axis, so a system's errors stay together."""
+        stop_if_asked()
         if self.scheme == "residual":
             return residuals[self.rows(len(residuals), rng)]
         signs = rng.choice([-1.0, 1.0], len(residuals))[np.arange(len(residuals)) // self.block_length]

@@ -1,6 +1,8 @@
-# Declarations of kernels.h, and the check that lets Ctrl-C into a loop that has released the GIL.
+# Declarations of kernels.h, and the check that lets Ctrl-C, on any thread, into a loop that has released the GIL.
 
 from cpython.exc cimport PyErr_CheckSignals
+
+from econboost._parallel import stop_if_asked
 
 
 cdef extern from "kernels.h" nogil:
@@ -31,4 +33,5 @@ cdef inline int breathe(double* pending, double work) except -1 nogil:
         pending[0] = 0
         with gil:
             PyErr_CheckSignals()
+            stop_if_asked()
     return 0

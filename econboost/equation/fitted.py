@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from econboost._checks import warn
-from econboost._progress import tracked
+from econboost._parallel import tracked
 from econboost._sharing import sharing
 from econboost._types import Floats, Ints
 from econboost.bootstrap.resampling import Plan

@@ -11,7 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from econboost import _limits, _threads
+from econboost import _limits
+from econboost._parallel import on_threads
+from econboost._process import allowed_threads
 from econboost._sharing import key_of, shared
 from econboost._types import Floats
 from econboost.engine import lag_sums
@@ -39,7 +41,7 @@ def threads_for(design: Design) -> int:
     # A ridge spends its time in BLAS, which has threads of its own.
     if width * len(design.rows) < _WORTH_THREADS or design.layout.pooled.any():
         return 1
-    return min(_threads.allowed(), max(_COLUMNS_ON_THREADS // width, 2), 8)
+    return min(allowed_threads(), max(_COLUMNS_ON_THREADS // width, 2), 8)
 
 
 @dataclass(frozen=True, eq=False)
@@ -207,7 +209,7 @@ class Booster:
         )
         if self.whole_path:
             jobs = chain([partial(sample_path, most)], jobs)
-        done = [result for result in _threads.mapped(call, jobs, threads) if result is not None]
+        done = [result for result in on_threads(call, jobs, threads) if result is not None]
         if self.whole_path:
             return done[0], done[1:], len(done[0])
         step = _best_step(cv, done, most)[0]

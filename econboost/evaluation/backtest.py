@@ -6,6 +6,7 @@ import itertools
 import math
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import closing
 from dataclasses import replace
 from typing import Any, Literal, NamedTuple, cast, overload
 
@@ -311,11 +312,12 @@ def _outcomes(
         yield from store.finished.items()
     pieces = _pieces(races.refits, n_jobs) if store is None else _pieces(store.waiting, 1)
     done = in_pieces(Races.run, races, pieces, [len(piece) for piece in pieces], n_jobs, "backtest", progress)
-    for piece, found in zip(pieces, done, strict=True):
-        for refit, outcomes in zip(piece, found, strict=True):
-            if store is not None:
-                store.write(refit, outcomes)
-            yield refit, outcomes
+    with closing(done):
+        for piece, found in zip(pieces, done, strict=True):
+            for refit, outcomes in zip(piece, found, strict=True):
+                if store is not None:
+                    store.write(refit, outcomes)
+                yield refit, outcomes
 
 
 def _with_delays(entrants: list[Entrant], call: _Call, copies: Copies) -> tuple[list[Entrant], list[str]]:

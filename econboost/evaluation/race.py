@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
+from econboost._parallel import stop_if_asked
 from econboost._process import caught_warnings
 from econboost._sharing import sharing
 from econboost._types import Floats, Target
@@ -119,6 +120,7 @@ def _run_together(refits: list[tuple[Race, int]]) -> list[dict[str, Any]]:
         for (race, refit), outcome in zip(refits, outcomes, strict=True):
             if not race.origins_of(refit):
                 continue
+            stop_if_asked()
             with caught_warnings() as caught:
                 _Lap(race, model, refit, outcome, done).run()
             # In reverse, so that the first message of each kind is the one kept.

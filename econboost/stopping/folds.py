@@ -12,7 +12,7 @@ import numpy as np
 
 from econboost import _limits
 from econboost._checks import option, require, seed, whole
-from econboost._progress import tracked
+from econboost._parallel import tracked
 from econboost._types import Floats, Ints, Seed
 
 
