@@ -107,3 +107,17 @@ def test_a_month_is_no_value_for_a_quarter(stamped):
         for month in ("2020-01", "2020-03"):
             with pytest.raises(ValueError, match=f"{month}, which is only a part of 2020"):
                 res.forecast(2, **{argument: {"y": pd.Series([1.0], [pd.Period(month)])}})
+
+
+@pytest.mark.parametrize("units", [1, 1000])
+def test_a_panel_takes_it_in_the_datas_units_though_it_models_logs(units):
+    growth = 0.02 + 0.01 * DATA.y
+    res = eb.AutoVAR(DATA.assign(y=units * np.exp(growth.cumsum()))).fit()
+    assert res.logged == ["y"]
+    free = res.forecast(4)
+    added = 0.01 * free.y.iloc[0]
+    adjusted = res.forecast(4, adjust={"y": {AHEAD[0]: added}})
+    assert adjusted.y.iloc[0] - free.y.iloc[0] == pytest.approx(added)
+    # The impulse responses are in logs, where this is a shock of log(1.01).
+    change = (adjusted - free).assign(y=np.log(adjusted.y / free.y))
+    assert_allclose(change, np.log(1.01) * res.ma_rep(3)[:, :, res.names.index("y")], atol=1e-12)

@@ -220,3 +220,34 @@ def test_named_shocks_that_would_move_a_known_value():
     data.iloc[-1, :3] = np.nan
     with pytest.raises(ValueError, match="data have d at 2020Q1 already"):
         eb.AutoVAR(data).fit().forecast(3, conditions=PATH[["a"]], shocks="a")
+
+
+@pytest.mark.parametrize("units", [1, 1000])
+def test_news_of_a_logged_response_equals_the_forecasts_move_with_each_release_alone(units):
+    data = DATA.assign(b=units * np.exp((0.02 + 0.01 * DATA.b).cumsum()))
+    res = eb.AutoVAR(data).fit()
+    assert res.logged == ["b"]
+    expected = res.forecast(1)[["a", "c"]]
+
+    def with_releases(surprises):
+        return pd.concat([data, expected + surprises])
+
+    def forecast(surprises):
+        return res.apply(with_releases(surprises)).forecast(2).b[AHEAD[1]]
+
+    # They are small, so that the exponential is nearly straight.
+    alone = [forecast([0.01, 0]) - forecast([0, 0]), forecast([0, -0.01]) - forecast([0, 0])]
+    news = res.news(with_releases([0.01, -0.01]), response="b", date=AHEAD[1])
+    assert np.abs(alone).min() > 1e-6 * units
+    np.testing.assert_allclose(news.releases.set_index("series").impact[["a", "c"]], alone, rtol=1e-3)
+
+
+@pytest.mark.parametrize("known", [0, 1, 2])
+def test_a_starts_draws_keep_their_dates_when_its_first_are_known(known):
+    data = pd.concat([DATA, WHOLE[["a"]][160 : 160 + known]])
+    start = eb.AutoVAR(data[["a", "c"]]).fit().get_forecast(4)["a"]
+    draws = eb.AutoVAR(data).fit().get_forecast(6, conditions={"a": start})["a"].draws
+    assert (draws[AHEAD[:known]] == WHOLE.a[AHEAD[:known]]).all(axis=None)
+    ours, theirs = (set(map(tuple, table[AHEAD[known:4]].to_numpy())) for table in (draws, start.draws))
+    assert ours <= theirs
+    assert len(ours) > min(len(draws), len(theirs)) / 2
