@@ -6,56 +6,53 @@ from typing import TYPE_CHECKING
 # The engine comes first, so that an unbuilt checkout says how to build it.
 from econboost import engine  # noqa: F401
 from econboost._version import __version__  # noqa: F401
-from econboost.boost.ardl_results import BoostARDLResults
-from econboost.boost.autoregressions import BoostAR, BoostARDL
-from econboost.boost.models import BoostReg
-from econboost.boost.results import BoostARResults, BoostResults
+from econboost.core.errors import ExtrapolationWarning
+from econboost.core.stopping import CV, StoppingWarning
 from econboost.data.dataset import Dataset, load_us_macro
 from econboost.data.readers.reader import read_dataset
 from econboost.data.vintages import Vintages, read_vintages
 from econboost.engine.losses import Huber, Quantile
-from econboost.forecasting.distribution import ExtrapolationWarning
-from econboost.stopping.folds import CV
-from econboost.stopping.rules import StoppingWarning
-from econboost.terms.specification import LocalWeights
+from econboost.formula.specification import LocalWeights
+from econboost.models.boost.models import BoostAR, BoostARDL, BoostReg
+from econboost.models.boost.results import BoostARDLResults, BoostARResults, BoostResults
 
 if TYPE_CHECKING:
     from econboost import rivals
-    from econboost.adapters.custom import Custom
     from econboost.data.interpolation import chow_lin
-    from econboost.debiasing.projection import LocalProjection, LocalProjectionResults
-    from econboost.debiasing.results import DebiasedResults
-    from econboost.ensemble.auto import AutoBoost, AutoBoostResults
     from econboost.evaluation.backtest import backtest
-    from econboost.evaluation.fit_table import compare
+    from econboost.evaluation.compare import compare
     from econboost.evaluation.results import BacktestResults
-    from econboost.filters.hp import hpfilter
+    from econboost.inference.debias import DebiasedResults
+    from econboost.inference.projection import LocalProjection, LocalProjectionResults
     from econboost.loading import load
-    from econboost.panel.model import AutoVAR
-    from econboost.panel.results import AutoVARResults
-    from econboost.var.least_squares import ShrinkageWarning
-    from econboost.var.model import BoostVAR
-    from econboost.var.results import BoostVARResults
+    from econboost.models.auto import AutoBoost, AutoBoostResults
+    from econboost.models.custom import Custom
+    from econboost.models.hpfilter import hpfilter
+    from econboost.models.panel.model import AutoVAR
+    from econboost.models.panel.results import AutoVARResults
+    from econboost.models.var.boosted import BoostVAR
+    from econboost.models.var.responses import ShrinkageWarning
+    from econboost.models.var.results import BoostVARResults
 
 # These wait for their first use, so that a script pays only for the parts that it needs.
 _MODULE_OF = {
-    "Custom": "adapters.custom",
+    "Custom": "models.custom",
     "chow_lin": "data.interpolation",
-    "LocalProjection": "debiasing.projection",
-    "LocalProjectionResults": "debiasing.projection",
-    "DebiasedResults": "debiasing.results",
-    "AutoBoost": "ensemble.auto",
-    "AutoBoostResults": "ensemble.auto",
+    "LocalProjection": "inference.projection",
+    "LocalProjectionResults": "inference.projection",
+    "DebiasedResults": "inference.debias",
+    "AutoBoost": "models.auto",
+    "AutoBoostResults": "models.auto",
     "backtest": "evaluation.backtest",
-    "compare": "evaluation.fit_table",
+    "compare": "evaluation.compare",
     "BacktestResults": "evaluation.results",
-    "hpfilter": "filters.hp",
+    "hpfilter": "models.hpfilter",
     "load": "loading",
-    "AutoVAR": "panel.model",
-    "AutoVARResults": "panel.results",
-    "ShrinkageWarning": "var.least_squares",
-    "BoostVAR": "var.model",
-    "BoostVARResults": "var.results",
+    "AutoVAR": "models.panel.model",
+    "AutoVARResults": "models.panel.results",
+    "ShrinkageWarning": "models.var.responses",
+    "BoostVAR": "models.var.boosted",
+    "BoostVARResults": "models.var.results",
 }
 
 __all__ = [

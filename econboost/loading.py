@@ -10,22 +10,21 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from econboost._stored import Damaged, Refused
-from econboost.adapters import entry
-from econboost.boost import restoring
-from econboost.boost.results import BoostResults
-from econboost.debiasing import projection
-from econboost.debiasing.projection import LocalProjectionResults
-from econboost.ensemble import auto, combination
-from econboost.ensemble.auto import AutoBoostResults
-from econboost.ensemble.results import CombinationResults
-from econboost.forecasting.results import FORMAT, Results
-from econboost.panel import direct, nowcast
-from econboost.panel import model as panel
-from econboost.rival_models import base
-from econboost.rival_models.results import RivalResults
+from econboost.core.results import FORMAT, Results
+from econboost.inference import projection
+from econboost.inference.projection import LocalProjectionResults
+from econboost.models import auto
+from econboost.models.adapters import entry
+from econboost.models.auto import AutoBoostResults
+from econboost.models.boost import models
+from econboost.models.boost.results import BoostResults
+from econboost.models.panel import members, model
+from econboost.models.pool import CombinationResults
+from econboost.models.var import boosted
+from econboost.models.var.results import BoostVARResults
+from econboost.rivals import base, combination
+from econboost.rivals.base import RivalResults
 from econboost.storage import archive, migrations
-from econboost.var import model as var
-from econboost.var.results import BoostVARResults
 
 Loaded: TypeAlias = (
     BoostResults
@@ -39,11 +38,11 @@ Loaded: TypeAlias = (
 
 # These names never change, though the classes may move.
 _READERS: dict[str, Callable[[dict[str, Any], Mapping[str, Any]], Any]] = {
-    **dict.fromkeys(restoring.KINDS, restoring.restore),
-    "BoostVARResults": var.restore,
-    "AutoVARResults": panel.restore,
-    "DirectPanelResults": direct.restore,
-    "NowcastResults": nowcast.restore,
+    **dict.fromkeys(models.KINDS, models.restore),
+    "BoostVARResults": boosted.restore,
+    "AutoVARResults": model.restore,
+    "DirectPanelResults": members.restore,
+    "NowcastResults": members.restore,
     "RivalResults": base.restore,
     "CombinationResults": lambda record, env: combination.restore(record, partial(_restore, env=env)),
     "AutoBoostResults": auto.restore,

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from econboost._checks import require
 from econboost._types import Criterion, Floats
-from econboost.boost.models import BoostReg
+from econboost.core.stopping import CV, USUAL, Splits
 from econboost.engine.losses import Loss, LossArgument
-from econboost.stopping.folds import CV, USUAL, Splits
+from econboost.models.boost.models import BoostReg
 
 require("sklearn", "rivals")
 

@@ -11,7 +11,7 @@ import pytest
 from support import fred_file
 
 import econboost as eb
-from econboost.terms.builtin import TERMS
+from econboost.formula.terms.builtin import TERMS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

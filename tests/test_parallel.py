@@ -16,8 +16,8 @@ from support import toy
 
 import econboost as eb
 from econboost import _parallel, _process
+from econboost.core import boosting as search
 from econboost.engine.problem import Problem
-from econboost.estimators import search
 
 
 @pytest.mark.parametrize("jobs", [1, 2])

@@ -9,7 +9,7 @@ from functools import cached_property
 import pytest
 
 import econboost as eb
-from econboost.terms.builtin import TERMS
+from econboost.formula.terms.builtin import TERMS
 
 PUBLIC = {
     name: getattr(module, name) for module in (eb, eb.rivals) for name in module.__all__ if name != "rivals"

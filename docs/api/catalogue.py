@@ -5,19 +5,19 @@ import pkgutil
 from typing import Any, NamedTuple
 
 import econboost
-from econboost.terms.builtin import TERMS
+from econboost.formula.terms.builtin import TERMS
 
 # Classes that users get from a method and never import, so that no __all__ lists them.
 RETURNED = [
-    "econboost.evaluation.joint_results.SystemBacktestResults",
-    "econboost.filters.hp.HPFilterResults",
-    "econboost.forecasting.news.News",
-    "econboost.forecasting.prediction.Prediction",
-    "econboost.forecasting.prediction.SystemForecast",
-    "econboost.forecasting.results.Results",
-    "econboost.report.stability.StabilityTable",
-    "econboost.terms.factor_model.FactorModel",
-    "econboost.var.impulses.ImpulseResponses",
+    "econboost.evaluation.results.SystemBacktestResults",
+    "econboost.models.hpfilter.HPFilterResults",
+    "econboost.core.news.News",
+    "econboost.core.prediction.Prediction",
+    "econboost.core.prediction.SystemForecast",
+    "econboost.core.results.Results",
+    "econboost.report.effects.StabilityTable",
+    "econboost.formula.components.FactorModel",
+    "econboost.models.var.responses.ImpulseResponses",
 ]
 
 

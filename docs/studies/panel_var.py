@@ -32,7 +32,7 @@ def squared_errors(model, names, **settings):
 
 def without_boosting():
     """No t value reaches this threshold. The library has no such option, so its rule is replaced."""
-    return mock.patch("econboost.panel.estimate.STOP", Stop(threshold=1e9))
+    return mock.patch("econboost.models.panel.estimate.STOP", Stop(threshold=1e9))
 
 
 def compare(changes, names, lags, rivals, **settings):

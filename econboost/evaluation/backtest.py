@@ -17,23 +17,29 @@ from econboost import _limits
 from econboost._checks import between, listing, option, whole
 from econboost._parallel import check_jobs, in_pieces
 from econboost._types import Floats, Target, Volatility, When
+from econboost.core.errors import PATHS, VOLATILITIES
 from econboost.data.labels import show
 from econboost.data.locating import row_or_date
 from econboost.data.timeline import Timeline
 from econboost.data.vintages import Vintages
 from econboost.evaluation.checkpoint import Checkpoint
-from econboost.evaluation.delays import Copies, find_copies, trace_delays
-from econboost.evaluation.entrants import Entrant, enter, on_one_frequency, response_of, responses_listed
-from econboost.evaluation.faster_vintages import real_time_entrants, revised_notes
-from econboost.evaluation.joint_results import SystemBacktestResults
+from econboost.evaluation.entrants import (
+    Copies,
+    Entrant,
+    enter,
+    find_copies,
+    on_one_frequency,
+    response_of,
+    responses_listed,
+    trace_delays,
+    warn_of_outside_data,
+)
 from econboost.evaluation.ledger import Actuals, Ledger
-from econboost.evaluation.outside import warn_of_outside_data
 from econboost.evaluation.race import Outcomes, Race, Races
-from econboost.evaluation.realtime import History, histories
-from econboost.evaluation.remarks import for_each
-from econboost.evaluation.results import BacktestResults
-from econboost.forecasting.errors import PATHS, VOLATILITIES
-from econboost.terms.targets import TARGETS, target_series
+from econboost.evaluation.realtime import History, histories, real_time_entrants, revised_notes
+from econboost.evaluation.results import BacktestResults, SystemBacktestResults
+from econboost.evaluation.summary import for_each
+from econboost.formula.columns import TARGETS, target_series
 
 
 @overload

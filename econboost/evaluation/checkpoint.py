@@ -15,14 +15,13 @@ from econboost._parallel import in_pieces
 from econboost._stored import Damaged
 from econboost._types import Bools
 from econboost._version import __version__
+from econboost.core.formula_model import FormulaTask
+from econboost.core.model import Task, model_record
 from econboost.evaluation import checkpoint_migrations
 from econboost.evaluation.race import Outcomes, Race, Races
-from econboost.forecasting.model import model_record
-from econboost.forecasting.protocol import Task
-from econboost.formula.task import FormulaTask
+from econboost.formula.specification import WEIGHTS
 from econboost.storage import archive, records
 from econboost.storage.archive import digest
-from econboost.terms.specification import WEIGHTS
 
 FORMAT = "an econboost checkpoint"
 _MANIFEST = "checkpoint.zip"

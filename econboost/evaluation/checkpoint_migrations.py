@@ -12,8 +12,8 @@ from typing import Any
 from econboost._types import Floats
 from econboost.evaluation.entrants import Entrant
 from econboost.evaluation.race import Races
+from econboost.formula.faster import on_whole_series
 from econboost.storage.archive import Stored, digest
-from econboost.terms.midas_expressions import on_whole_series
 
 
 def question(races: Races, version: int, is_joint: bool) -> dict[str, str | None]:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from econboost._checks import listing, require
 from econboost.evaluation.scores import Scores
-from econboost.report import extremes
+from econboost.report import canvas
 from econboost.report.canvas import axes, date_axis, dates, label
 
 if TYPE_CHECKING:
@@ -42,7 +42,7 @@ def forecasts(frame: pd.DataFrame, actual: pd.Series, horizon: int, name: str, a
     ax.plot(dates(actual.index), actual.to_numpy(), color="black", linewidth=1.4, label="Actual")
     _lines(ax, frame)
     x = np.concatenate([dates(actual.index), *[dates(frame.index)] * frame.shape[1]])
-    extremes.focus(ax, x, np.append(actual, frame.to_numpy().T))
+    canvas.focus(ax, x, np.append(actual, frame.to_numpy().T))
     ax.set(ylabel=label(name), title=f"Forecasts at horizon {horizon}")
     return figure
 

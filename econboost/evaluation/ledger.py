@@ -14,13 +14,13 @@ import pandas as pd
 from econboost._checks import warn
 from econboost._notes import Note
 from econboost._types import Bools, Floats
+from econboost.core.errors import ExtrapolationWarning
+from econboost.core.forecasts import units_of
+from econboost.core.stopping import IdleWarning, StoppingWarning, idle_note
 from econboost.data.labels import show
 from econboost.data.timeline import Timeline
 from econboost.evaluation.race import Race
 from econboost.evaluation.results import BacktestResults
-from econboost.forecasting.distribution import ExtrapolationWarning
-from econboost.forecasting.meanings import units_of
-from econboost.stopping.rules import IdleWarning, StoppingWarning, idle_note
 
 _IN_PRINT = {
     "IdleWarning": "Boosting took no step",

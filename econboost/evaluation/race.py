@@ -15,9 +15,9 @@ from econboost._parallel import stop_if_asked
 from econboost._process import caught_warnings
 from econboost._sharing import sharing
 from econboost._types import Floats, Target
+from econboost.core.model import Fitted, Request
 from econboost.data.frames import Frame
 from econboost.evaluation.entrants import Entrant
-from econboost.forecasting.protocol import Fitted, Request
 
 _Result = TypeVar("_Result")
 # What one refit gave for each response, as arrays and JSON values. See `Race.empty_outcome`.

@@ -2,26 +2,36 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+import math
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from econboost._checks import between, listing, suggestion, whole
+from econboost._checks import between, listing, positions, suggestion, whole
 from econboost._types import Target
 from econboost.data.conversion import BY_SERIES
-from econboost.evaluation import conclusions, figures, scoreboard
-from econboost.evaluation.accuracy import LOSSES, METRICS, QUANTILE_COLUMNS, checked
-from econboost.evaluation.scores import Scores
-from econboost.evaluation.subsets import Subset, span
-from econboost.evaluation.summary import TITLE, SummaryParts, backtest_summary, by_model, tests_against
+from econboost.data.meanings import joint_attrs
+from econboost.evaluation import figures, significance
+from econboost.evaluation.scores import LOSSES, METRICS, QUANTILE_COLUMNS, Scores, Subset, checked, span
+from econboost.evaluation.summary import (
+    TITLE,
+    SummaryParts,
+    backtest_summary,
+    by_model,
+    failure_notes,
+    joint_summary,
+    tests_against,
+)
+from econboost.report.canvas import axes_or_panels, label
 from econboost.report.tables import make_summary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
     from statsmodels.iolib.summary import Summary
+
 
 _FAILURE_COLUMNS = ["model", "origin", "horizon", "error"]
 
@@ -249,7 +259,7 @@ class BacktestResults:
         self._model("benchmark", benchmark)
         settings = self._joint(metric, tau, alpha, reps, block_length)
         rows = [
-            conclusions.best_of_many(sample, benchmark, **settings, rng=np.random.default_rng(rng))
+            significance.best_of_many(sample, benchmark, **settings, rng=np.random.default_rng(rng))
             for sample in self._scores.samples(subset, [settings["metric"]])
         ]
         return pd.DataFrame(rows, pd.Index(self._horizons, name="horizon"))
@@ -281,7 +291,7 @@ class BacktestResults:
         """
         settings = self._joint(metric, tau, alpha, reps, block_length)
         sets = [
-            conclusions.survivors(sample, self._models, **settings, rng=np.random.default_rng(rng))
+            significance.survivors(sample, self._models, **settings, rng=np.random.default_rng(rng))
             for sample in self._scores.samples(subset, [settings["metric"]])
         ]
         return pd.DataFrame(
@@ -528,6 +538,175 @@ def summary_parts(
 ) -> SummaryParts:
     head = {"Dep. Variable": results._response, "Target": results._target}
     head |= {label.removesuffix(":"): value for label, value in results._facts}
-    notes = [*scoreboard.failure_notes(results._failures), *results._notes]
+    notes = [*failure_notes(results._failures), *results._notes]
     benchmark = results._model("benchmark", benchmark)
     return backtest_summary(results._scores, benchmark, subset, method, metric, tau, head, notes)
+
+
+# What a backtest of several responses returns: the results of each, and their tables stacked.
+
+
+_MOST_PANELS = 12
+
+
+class SystemBacktestResults:
+    """Out-of-sample forecasts of several responses, as `backtest` returns them when ``response`` is a list.
+
+    ``bt[name]`` is one response's `BacktestResults`. The methods here take the same arguments as those, and score
+    each response on its own dates. Tables gain a first column or index level, ``response``. Figures have a panel
+    for each, and also take ``response``, a name or a list that chooses among them, and ``fig``.
+
+    Examples
+    --------
+    >>> system = eb.BoostVAR(data[["realgdp", "unemp"]]).fit(2)
+    >>> bt = eb.backtest({"VAR": system}, response=["realgdp", "unemp"], start="2005Q1", refit_every=20)
+    >>> bt.metrics().index.tolist()
+    [('realgdp', 'VAR'), ('unemp', 'VAR')]
+    >>> bt["unemp"].metrics().index.tolist()
+    ['VAR']
+    """
+
+    def __init__(self, results: Mapping[str, BacktestResults]) -> None:
+        self._results = dict(results)
+
+    def __repr__(self) -> str:
+        models = self[0].forecasts["model"].unique()
+        count = len(self.failures)
+        failed = f"; failures: {count}" if count else ""
+        return f"<SystemBacktestResults of {listing(self._results)}: models {listing(models)}{failed}>"
+
+    def __getitem__(self, response: str | int) -> BacktestResults:
+        if not isinstance(response, str) and isinstance(response, Iterable):
+            raise TypeError(f"Give one response, as in bt[{self.responses[0]!r}], not {response!r}.")
+        return self._results[self._chosen(response)[0]]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._results)
+
+    def __len__(self) -> int:
+        return len(self._results)
+
+    @property
+    def responses(self) -> list[str]:
+        """The names of the series that were forecast."""
+        return list(self._results)
+
+    @property
+    def forecasts(self) -> pd.DataFrame:
+        """A row for each response, model, origin and horizon."""
+        return self._rows(lambda results: results.forecasts)
+
+    @property
+    def failures(self) -> pd.DataFrame:
+        """A row for each forecast that failed, with its ``error``."""
+        return self._rows(lambda results: results.failures)
+
+    @property
+    def quantiles(self) -> pd.DataFrame:
+        """A row for each quantile asked for."""
+        return self._rows(lambda results: results.quantiles)
+
+    def metrics(self, *args: Any, **kwargs: Any) -> pd.DataFrame:
+        """`BacktestResults.metrics`: responses and models by horizons."""
+        return self._stacked(lambda results: results.metrics(*args, **kwargs))
+
+    def test(self, *args: Any, **kwargs: Any) -> pd.DataFrame:
+        """`BacktestResults.test`, by response, model and horizon. No p-value allows for the number of responses."""
+        return self._stacked(lambda results: results.test(*args, **kwargs))
+
+    def reality_check(self, *args: Any, **kwargs: Any) -> pd.DataFrame:
+        """`BacktestResults.reality_check`, by response and horizon."""
+        return self._stacked(lambda results: results.reality_check(*args, **kwargs))
+
+    def model_confidence_set(self, *args: Any, **kwargs: Any) -> pd.DataFrame:
+        """`BacktestResults.model_confidence_set`, by response, model and horizon."""
+        return self._stacked(lambda results: results.model_confidence_set(*args, **kwargs))
+
+    def selection(self, name: str, horizon: int | None = None) -> pd.DataFrame:
+        """`BacktestResults.selection`: responses and refit origins by variables."""
+        table = self._stacked(lambda results: results.selection(name, horizon))
+        return table.astype("boolean").fillna(False).astype(bool)
+
+    def combine(self, names: Iterable[str], name: str) -> SystemBacktestResults:
+        """`BacktestResults.combine`, for every response."""
+        members = _listed(names)
+        return SystemBacktestResults({key: own.combine(members, name) for key, own in self._results.items()})
+
+    def only(self, names: Iterable[str]) -> SystemBacktestResults:
+        """`BacktestResults.only`, for every response."""
+        kept = _listed(names)
+        return SystemBacktestResults({key: own.only(kept) for key, own in self._results.items()})
+
+    def summary(
+        self,
+        benchmark: str,
+        subset: Subset = None,
+        *,
+        method: str = "dm",
+        metric: str = "auto",
+        tau: float | None = None,
+    ) -> Summary:
+        """The tables of `BacktestResults.summary` for every response, after each model's median ratio and wins."""
+        parts = {
+            name: summary_parts(results, benchmark, subset, method, metric, tau)
+            for name, results in self._results.items()
+        }
+        return joint_summary(parts, self.metrics(metric, benchmark, subset, tau=tau), benchmark)
+
+    def plot_forecasts(self, *args: Any, **kwargs: Any) -> Figure:
+        """`BacktestResults.plot_forecasts`, with a panel for each response."""
+        return self._panels(BacktestResults.plot_forecasts, *args, **kwargs)
+
+    def plot_cumulative_error(self, *args: Any, **kwargs: Any) -> Figure:
+        """`BacktestResults.plot_cumulative_error`, with a panel for each response."""
+        return self._panels(BacktestResults.plot_cumulative_error, *args, **kwargs)
+
+    def plot_calibration(self, *args: Any, **kwargs: Any) -> Figure:
+        """`BacktestResults.plot_calibration`, with a panel for each response."""
+        return self._panels(BacktestResults.plot_calibration, *args, **kwargs)
+
+    def plot_selection(self, *args: Any, **kwargs: Any) -> Figure:
+        """`BacktestResults.plot_selection`, with a panel for each response."""
+        return self._panels(BacktestResults.plot_selection, *args, **kwargs)
+
+    def _chosen(self, response: str | int | Iterable[str]) -> list[str]:
+        names = self.responses
+        return [names[at] for at in positions(names, response, "response")]
+
+    def _stacked(self, table_of: Callable[[BacktestResults], pd.DataFrame]) -> pd.DataFrame:
+        tables = {name: table_of(results) for name, results in self._results.items()}
+        return pd.concat(tables, names=["response"])
+
+    def _rows(self, table_of: Callable[[BacktestResults], pd.DataFrame]) -> pd.DataFrame:
+        tables = {name: table_of(results) for name, results in self._results.items()}
+        rows = pd.concat(tables, names=["response"]).reset_index("response").reset_index(drop=True)
+        if any(table.attrs for table in tables.values()):
+            rows.attrs = joint_attrs({name: table.attrs for name, table in tables.items()})
+        return rows
+
+    def _panels(
+        self,
+        draw: Callable[..., Figure],
+        *args: Any,
+        response: str | Iterable[str] | None = None,
+        ax: Axes | None = None,
+        fig: Figure | None = None,
+        **kwargs: Any,
+    ) -> Figure:
+        names = self.responses if response is None else self._chosen(response)
+        if response is None and len(names) > _MOST_PANELS:
+            raise ValueError(
+                f"{len(names)} responses are too many for one figure. Choose some, as in response={names[:2]}."
+            )
+        columns = min(len(names), 2)
+        size = (6.5 * columns, 3.8 * math.ceil(len(names) / columns))
+        figure, panels = axes_or_panels(ax, fig, len(names), columns, size)
+        for name, panel in zip(names, panels, strict=True):
+            draw(self._results[name], *args, ax=panel, **kwargs)
+            panel.set_title(f"{label(name)}\n{panel.get_title()}")
+        return figure
+
+
+def _listed(names: Iterable[str]) -> list[str]:
+    """An iterator would be spent on the first response."""
+    return [names] if isinstance(names, str) else list(names)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from econboost._checks import between
-from econboost.report import extremes
+from econboost.report import canvas
 from econboost.report.canvas import INK, axes_or_panels, date_axis, dates, label, message, panels
 
 if TYPE_CHECKING:
@@ -98,7 +98,7 @@ def fan_chart(
     kept = np.concatenate(
         [lines[~past].ravel(), start, *scenarios, np.quantile(echoes, [0.005, 0.995]) if len(echoes) else []]
     )
-    focused = bool(len(actual)) and extremes.focus(
+    focused = bool(len(actual)) and canvas.focus(
         ax, np.append(known, dates(mean.index)[past]), np.append(actual, mean[past]), kept, headroom
     )
     if not focused:
@@ -135,7 +135,7 @@ def diagnostics(
     line.axhline(0, color="black", linewidth=0.6)
     line.plot(dates(resid.index), resid.to_numpy(), color=INK, linewidth=0.9)
     date_axis(line, resid.index, _time_name(resid.index))
-    extremes.focus(line, dates(resid.index), resid.to_numpy())
+    canvas.focus(line, dates(resid.index), resid.to_numpy())
     name = str(resid.name)
     line.set(title=name, ylabel="Standard deviations")
     histogram.set(title="Histogram and density", xlabel=name, ylabel="Density")
@@ -146,13 +146,13 @@ def diagnostics(
             message(panel, "The residuals do not vary")
         return figure
 
-    low, high = extremes.usual_range(values, [-4, 4]) or (values.min(), values.max())
+    low, high = canvas.usual_range(values, [-4, 4]) or (values.min(), values.max())
     grid = np.linspace(min(low, -4), max(high, 4), 300)
     edges = np.linspace(low, high, int(np.clip(2 * len(values) ** 0.5, 5, 60)) + 1)
     density = np.full(len(values), 1 / (len(values) * (edges[1] - edges[0])))
     histogram.hist(values, edges.tolist(), weights=density, color=_SHADES[1])
     if low > values.min() or high < values.max():
-        extremes.remark(histogram, extremes.off_axis(values, low, high).replace(": ", ":\n"), 0.92)
+        canvas.remark(histogram, canvas.off_axis(values, low, high).replace(": ", ":\n"), 0.92)
     histogram.plot(grid, stats.gaussian_kde(values)(grid), color=INK, label="Kernel estimate")
     histogram.plot(grid, stats.norm.pdf(grid), "k--", linewidth=1, label="N(0, 1)")
     histogram.legend(fontsize="small", frameon=False, loc="upper right")

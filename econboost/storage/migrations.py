@@ -14,7 +14,7 @@ import numpy as np
 
 from econboost._checks import warn
 from econboost._types import Floats
-from econboost.storage.dates import restore_timeline
+from econboost.storage.records import restore_timeline
 
 Record: TypeAlias = dict[str, Any]
 

@@ -6,8 +6,8 @@ from pandas.testing import assert_frame_equal
 from statsmodels.tsa.api import VAR, DynamicFactor
 
 import econboost as eb
-from econboost.var.fitted import FittedSystem
-from econboost.var.task import SystemTask
+from econboost.models.var.boosted import SystemTask
+from econboost.models.var.estimate import FittedSystem
 
 pytestmark = pytest.mark.slow
 

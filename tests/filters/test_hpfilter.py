@@ -8,8 +8,8 @@ import pytest
 import statsmodels.api as sm
 
 import econboost as eb
-from econboost.filters import steps
-from econboost.filters.smoother import cycle_eigenvalues
+from econboost.models import hpfilter as steps
+from econboost.models.hpfilter import cycle_eigenvalues
 
 pytestmark = pytest.mark.filterwarnings("error")
 GDP = 100 * np.log(eb.load_us_macro().levels["realgdp"])

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from support import fit, simulated
 
 import econboost as eb
-from econboost.bootstrap.resampling import Plan
+from econboost.core.bootstrap import Plan
 
 STUDY = runpy.run_path(str(Path(__file__).parents[2] / "docs" / "studies" / "inference_study.py"))
 DATA = simulated(300)

@@ -163,7 +163,7 @@ def test_bands_also_hold_those_around_the_estimates_less_their_bias(monkeypatch)
     data = DATA.assign(y=DATA.y.cumsum())[:80]
     model = eb.LocalProjection("y ~ lag(y)", data, shock="g")
     lp = model.fit(6, extra_lag=False)
-    monkeypatch.setattr("econboost.debiasing.projected.allows_for_bias", lambda *_: False)
+    monkeypatch.setattr("econboost.inference.horizons.allows_for_bias", lambda *_: False)
     plain = model.fit(6, extra_lag=False).conf_int()
     centres = lp.irf.copy()
     errors = lp.bse.copy()

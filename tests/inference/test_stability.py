@@ -6,8 +6,8 @@ import pytest
 from support import simulated
 
 import econboost as eb
-from econboost.boost.stability import halves
-from econboost.forecasting.results import fitted_of
+from econboost.core.results import fitted_of
+from econboost.models.boost.stability import halves
 
 DATA = simulated(160, 9)
 OTHERS = "[x1, x2, x3, x4, x5, x6, x7, x8]"

@@ -13,7 +13,7 @@ from statsmodels.tsa.api import AutoReg
 from support import fred_file, macro, toy
 
 import econboost as eb
-from econboost.forecasting.errors import local_scales
+from econboost.core.errors import local_scales
 from econboost.rivals import OLS, Combination
 
 DATA = toy()

@@ -13,7 +13,7 @@ from scipy.stats import norm, spearmanr
 from support import fred_file
 
 import econboost as eb
-from econboost.forecasting.errors import ErrorModel, local_scales
+from econboost.core.errors import ErrorModel, local_scales
 
 SIZES = np.tile(np.repeat([1.0, 4.0], 50), 10)
 

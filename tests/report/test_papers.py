@@ -16,10 +16,12 @@ from support import macro
 
 import econboost as eb
 from econboost._notes import Note, fact_of, framed, joined
+from econboost.core.stopping import IdleWarning
 from econboost.evaluation import figures
-from econboost.report import extremes, paths, systems
+from econboost.report import canvas as extremes
+from econboost.report import effects as paths
+from econboost.report import systems
 from econboost.report.tables import make_summary
-from econboost.stopping.rules import IdleWarning
 
 DATA = macro()[["realgdp", "realcons"]]
 SHOCKED = DATA.copy()

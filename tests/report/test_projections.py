@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import econboost as eb
-from econboost.forecasting.prediction import Prediction
+from econboost.core.prediction import Prediction
 
 MACRO = eb.load_us_macro()
 DATA = MACRO.transformed()

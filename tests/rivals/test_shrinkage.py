@@ -14,8 +14,8 @@ from support import macro, reference
 
 import econboost as eb
 from econboost import rivals
-from econboost.estimators import averaging
-from econboost.estimators.targeting import rival_scores
+from econboost.rivals import averaging
+from econboost.rivals.ranking import rival_scores
 
 DATA = macro()
 FORMULA = "y ~ panel()"

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from support import fit, macro, simulated
 
 import econboost as eb
-from econboost.stopping.rules import still_improving
+from econboost.core.stopping import still_improving
 
 DATA = simulated(150, 4)
 

@@ -226,7 +226,7 @@ def test_the_number_of_factors_with_holes_is_that_of_mccracken_and_ngs_loop(seed
 
 
 def test_a_large_panel_with_holes_is_not_decomposed_in_every_round(monkeypatch):
-    from econboost.terms import components
+    from econboost.formula import components
 
     rng, calls, decompose = np.random.default_rng(0), [], components.decompose
     monkeypatch.setattr(components, "decompose", lambda *args: calls.append(1) or decompose(*args))

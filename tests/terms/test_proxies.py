@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import norm
 
 import econboost as eb
-from econboost.terms.panels import FactorModel
+from econboost.formula.terms.panels import FactorModel
 
 
 def simulated(rng, rows, series):

@@ -11,7 +11,7 @@ from statsmodels.tsa.vector_ar.var_model import VAR
 from support import macro
 
 import econboost as eb
-from econboost.forecasting import results
+from econboost.core import results
 from econboost.storage import archive
 
 DATA = macro()[["realgdp", "infl", "tbilrate"]]

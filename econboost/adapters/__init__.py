@@ -1,1 +1,0 @@
-"""Other people's forecasters in the protocol: statsmodels' models, and a user's function."""

@@ -1,1 +1,0 @@
-"""The boosted single-equation models and their results."""

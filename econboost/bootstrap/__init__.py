@@ -1,1 +1,0 @@
-"""Resampling: from a refit function to draws and intervals."""

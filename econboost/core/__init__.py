@@ -1,0 +1,1 @@
+"""What all models share: the protocol, single equations, boosting, errors and results."""

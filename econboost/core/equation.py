@@ -1,0 +1,742 @@
+"""A single equation: the model, its fit, and the forecasts of that."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from econboost import _limits, _stored
+from econboost._checks import option, warn, whole
+from econboost._parallel import tracked
+from econboost._sharing import sharing
+from econboost._types import Bools, Floats, Ints
+from econboost.core.bootstrap import Plan
+from econboost.core.choices import Regressions, local_weights
+from econboost.core.errors import PATHS, Distribution, ErrorModel, InputWarnings, blocked_folds, propagated
+from econboost.core.estimator import Estimate, Estimator, Predictor
+from econboost.core.forecasts import adjustments, check_bounds, shifted
+from econboost.core.formula_model import FormulaTask, design_notes, dominant_rows, ragged_target
+from econboost.core.inputs import (
+    Feedback,
+    ForecastInputs,
+    bridged,
+    direct_forecasts,
+    is_known_ahead,
+    iterated_forecasts,
+    iterated_mean,
+)
+from econboost.core.model import Fitted, Model, Request
+from econboost.core.stopping import CV, IdleWarning, idle_note, splits
+from econboost.data.frames import Frame
+from econboost.engine.losses import SQUARED, Loss
+from econboost.formula.allowed import check_syntax
+from econboost.formula.causality import reads_only_the_past
+from econboost.formula.columns import TARGETS, accumulate
+from econboost.formula.design import Design
+from econboost.formula.faster import as_known
+from econboost.formula.scope import State
+from econboost.formula.specification import WEIGHTS, Specification
+from econboost.formula.terms.panels import quartiles_of
+from econboost.storage import records
+
+# A single equation before it is fitted: a formula, data, a horizon, a target and a loss.
+
+
+class Equation(FormulaTask):
+    """``extras`` are what else the public model puts in its record."""
+
+    horizon: int
+    target: str
+
+    def __init__(
+        self,
+        spec: Specification,
+        frame: Frame,
+        horizon: int,
+        target: str,
+        multistep: str,
+        *,
+        loss: Loss = SQUARED,
+        extras: Mapping[str, Any] | None = None,
+        state: State | None = None,
+        like: Design | None = None,
+    ) -> None:
+        self.horizon = whole("horizon", horizon, 1, _limits.HORIZON)
+        self.target = option("target", target, TARGETS)
+        self.multistep = option("multistep", multistep, ("direct", "iterated"))
+        self.iterated = multistep == "iterated"
+        self.loss = loss
+        self.extras = dict(extras or {})
+        self.arrays = bool(self.extras.get("arrays"))
+        if spec.link != loss.link:
+            spec = replace(spec, link=loss.link)
+        if state is None:
+            frame = as_known(spec, frame)
+        if spec.weighting is not None and state is None:
+            frame = frame.with_numbers(WEIGHTS, local_weights(spec, frame, self.horizon))
+        self.use(
+            Design(
+                spec, frame, self.horizon if multistep == "direct" else 1, target, Regressions(), state, like
+            )
+        )
+
+    @classmethod
+    def restore(cls, record: dict[str, Any], env: Mapping[str, Any], loss: Loss = SQUARED) -> Equation:
+        frame = records.restore_frame(record["data"])
+        spec = records.restore_specification(record["specification"], frame, env)
+        _stored.expect(isinstance(record["state"], dict), "what the terms learnt")
+        _stored.expect(frame.timeline.step is not None or not spec.formula.has_lags, "the dates' step")
+        extras: dict[str, Any] = {
+            name: record[name] for name in ("loss", "arrays", "estimator") if name in record
+        }
+        timing = record["horizon"], record["target"], record["multistep"]
+        return cls(spec, frame, *timing, loss=loss, extras=extras, state=record["state"])
+
+    @property
+    def name(self) -> str:
+        return self.design.response.name
+
+    def responses(self) -> dict[str, Floats]:
+        values = np.full(len(self.frame), np.nan)
+        values[: len(self.design.endog)] = self.design.endog
+        return {self.name: values}
+
+    def first_lags(self) -> dict[str, float]:
+        return self.design.layout.first_lags()
+
+    def made_from(self, response: str) -> frozenset[str]:
+        return self.design.response.sources
+
+    def tied_columns(self) -> set[str]:
+        design = self.design
+        if self.iterated or design.own.any() or design.derived.any():
+            return super().tied_columns()
+        tied = design.layout.sources(design.layout.lag == 0) | design.response.sources | self._fast_columns()
+        return tied if design.spec.weights is None else tied | {design.spec.weights}
+
+    def origin_columns(self) -> set[str]:
+        if self.iterated:
+            return set()
+        layout = self.design.layout
+        return layout.sources(layout.lag > 0) - self.design.response.sources - self._fast_columns()
+
+    def _fast_columns(self) -> set[str]:
+        return {name for plan in self.faster() for name in plan.hidden}
+
+    def response_on(self, frame: Frame, response: str) -> Floats:
+        design = self.design.changed()
+        design.read_response(frame)
+        return np.append(design.endog, np.full(len(frame) - len(design.endog), np.nan))
+
+    def at(self, frame: Frame, horizon: int, target: str) -> Self:
+        like = self.design if frame is self.design.full and self.design.spec.weighting is None else None
+        return type(self)(
+            self.design.spec,
+            frame,
+            horizon,
+            target,
+            self.multistep,
+            loss=self.loss,
+            extras=self.extras,
+            like=like,
+        )
+
+    def fit(self, estimator: Estimator) -> FittedEquation:
+        estimate = estimator.fit(self.design)
+        if estimate.is_idle():
+            warn(idle_note(), IdleWarning)
+        return self.holding(estimator, estimate)
+
+    def restored_fit(self, estimator: Estimator, record: dict[str, Any]) -> FittedEquation:
+        """From what `FittedEquation.record` gave."""
+        fitted = self.holding(estimator, estimator.restore(self.design, record))
+        for stored in record["siblings"]:
+            frame = self.frame
+            if self.design.spec.weighting is not None:
+                weights = _stored.floats(stored["weights"], "the weights", len(frame), low=0)
+                frame = frame.with_numbers(WEIGHTS, weights)
+            _stored.expect(isinstance(stored["state"], dict) and not self.iterated, "a further horizon")
+            timing = stored["horizon"], self.target, self.multistep
+            task = type(self)(
+                self.design.spec, frame, *timing, loss=self.loss, extras=self.extras, state=stored["state"]
+            )
+            fitted.add_sibling(task, stored)
+        return fitted
+
+    def holding(self, estimator: Estimator, estimate: Estimate) -> FittedEquation:
+        return FittedEquation(self, estimator, estimate)
+
+    def record(self) -> dict[str, Any]:
+        timing = {"horizon": self.horizon, "target": self.target, "multistep": self.multistep}
+        return {**super().record(), **timing, **self.extras}
+
+
+# The public attributes of every single-equation model.
+
+
+class EquationModel(Model):
+    """A formula, data, a horizon and a target. A subclass adds ``fit``."""
+
+    _task: Equation
+
+    @property
+    def horizon(self) -> int:
+        """How many periods after the origin the model forecasts."""
+        return self._task.horizon
+
+    @property
+    def target(self) -> str:
+        """``"point"``, ``"sum"``, ``"mean"`` or ``"double_sum"``."""
+        return self._task.target
+
+    @property
+    def multistep(self) -> str:
+        """``"direct"`` or ``"iterated"``."""
+        return self._task.multistep
+
+    @property
+    def formula(self) -> str:
+        """The formula."""
+        return self._task.design.spec.formula.text
+
+    @property
+    def endog(self) -> Floats:
+        """The target in the rows used."""
+        return self._task.design.y.copy()
+
+    @property
+    def exog(self) -> Floats:
+        """The design matrix in the rows used, with a column for each of `exog_names`."""
+        return self._task.design.matrix()
+
+    @property
+    def endog_names(self) -> str:
+        """The response's name."""
+        return self._task.design.response.name
+
+    @property
+    def exog_names(self) -> list[str]:
+        """The coefficients' names."""
+        return list(self._task.design.layout.names)
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {self.formula[:200]}>"
+
+
+# A fitted single equation: direct and iterated forecasts from any predictor, and the errors around them.
+
+
+class FittedEquation(Fitted):
+    """An estimate, on the data at hand. Those are its own sample, unless they came by ``append`` or ``apply``.
+
+    A direct model has an estimate for each horizon. Each of those *siblings* is a fitted equation on the same sample.
+    """
+
+    task: FormulaTask
+    estimator: Estimator
+
+    def __init__(self, task: FormulaTask, estimator: Estimator, estimate: Estimate) -> None:
+        self.task = task
+        self.estimator = estimator
+        self.estimate = estimate
+        self.predictor = estimate.predictor
+        self.is_direct = not task.iterated
+        # These depend on the sample alone. Copies on newer data share them, and so whatever has been computed.
+        self._siblings: dict[int, FittedEquation] = {}
+        self._same_series: dict[int, bool] = {}
+        self._folds: dict[CV, tuple[list[Predictor], Floats]] = {}
+        self._outcomes: dict[str, Outcomes] = {}
+
+    @property
+    def current_design(self) -> Design:
+        """The formula on the data at hand."""
+        return self.task.design
+
+    @property
+    def sample_design(self) -> Design:
+        """The formula on the data that it was estimated from."""
+        return self.estimate.design
+
+    @property
+    def origin(self) -> int:
+        return len(self.current_design.frame) - 1
+
+    @cached_property
+    def fitted_values(self) -> Floats:
+        return self.predictor(self.current_design.inputs(which=self.predictor.used))
+
+    @property
+    def sample_residuals(self) -> Floats:
+        return self.sample_design.y - self.sample.fitted_values
+
+    def task_on(self, frame: Frame) -> FormulaTask:
+        return self.sample.task.applied(frame)
+
+    def future_columns(self) -> list[str]:
+        return self.current_design.future_columns(self.task.iterated)
+
+    def selected_future_columns(self, horizons: Sequence[int]) -> set[str]:
+        equations = {self.at_horizon(horizon) for horizon in horizons}
+        return set().union(*(one.sample_design.layout.sources(one.predictor.used) for one in equations))
+
+    def columns_at_target(self) -> set[str]:
+        if not self.is_direct:
+            return set()
+        layout = self.current_design.layout
+        return layout.sources((layout.lag == 0) & ~layout.where("fixed", "offset"))
+
+    # Other horizons
+
+    def at_horizon(self, horizon: int) -> FittedEquation:
+        """The equation, on the sample, that forecasts this far ahead."""
+        design = self.sample_design
+        # With no lags and nothing summed, the same regression holds at every horizon.
+        serves_all = not self.is_direct or (design.target == "point" and not design.spec.formula.has_lags)
+        if serves_all or horizon == design.horizon:
+            return self.sample
+        if horizon not in self._siblings:
+            task = self.sample.task.at(design.full, horizon, design.target)
+            estimate = self.estimator.fit_for_forecasts(task.design)
+            self._siblings[horizon] = FittedEquation(task, self.estimator, estimate)
+        return self._siblings[horizon]
+
+    def inputs_at(self, horizon: int, frame: Frame) -> tuple[FittedEquation, ForecastInputs]:
+        """The equation for a horizon, and its inputs on the data at hand. ``frame`` has their future values."""
+        sibling = self.at_horizon(horizon)
+        if sibling is self.sample:
+            return sibling, ForecastInputs(self.current_design, frame, horizon)
+        design = sibling.sample_design
+        if self.sample is self:
+            return sibling, ForecastInputs(design, frame)
+        if self._has_series_of(design):
+            return sibling, ForecastInputs(design.looking_from(self.current_design), frame)
+        return sibling, ForecastInputs(design.applied(self.current_design.full), frame)
+
+    def _has_series_of(self, other: Design) -> bool:
+        """Whether the terms give the same series at another horizon, so that one evaluation serves both."""
+        if other.horizon not in self._same_series:
+            own = self.sample_design
+            same = own.layout.about == other.layout.about
+            self._same_series[other.horizon] = same and np.array_equal(
+                own.values, other.values, equal_nan=True
+            )
+        return self._same_series[other.horizon]
+
+    # Forecasts
+
+    def forecast(self, request: Request) -> Distribution:
+        design = self.current_design
+        steps = request.steps_after(self.origin, design.response.name)
+        inputs = ForecastInputs.of(design, request, self.task.iterated)
+        if request.future is not None and (ragged := ragged_target(design, inputs.frame, steps[-1])):
+            warn(ragged)
+        if self.is_direct:
+            forecast = self._direct(request, steps, inputs.frame)
+            return shifted(forecast, request, self.task.frame.timeline, self.task.loss.bounds)
+        return self._iterated(request, steps, inputs)
+
+    def serves_many_origins(self) -> bool:
+        design = self.sample_design
+        known_ahead = is_known_ahead(design)
+        # The next trading days are a guess at the origin, and later data would give the true ones.
+        if known_ahead.any() and design.frame.timeline.is_daily:
+            return False
+        if self.is_direct:
+            is_simple = bool((known_ahead | (design.layout.lag > 0)).all())
+        else:
+            is_linear = self.task.loss.can_iterate and self.predictor.is_linear_in(np.flatnonzero(design.own))
+            is_simple = is_linear and bool((known_ahead | design.own).all())
+        return is_simple and reads_only_the_past(design.spec, design.frame)
+
+    def forecasts_from(self, rows: Ints, horizons: Sequence[int], target: str) -> Floats:
+        design = self.current_design
+        forecasts = np.full((len(rows), len(horizons), 1), np.nan)
+        # Where the response is missing, the forecast starts from an earlier date.
+        is_known = np.isin(rows, np.flatnonzero(~np.isnan(design.endog)))
+        rows = rows[is_known]
+        if not self.is_direct:
+            paths = iterated_forecasts(design, self.predictor, self.sample.quartiles, rows, horizons[-1])
+            forecasts[is_known, :, 0] = accumulate(paths, target)[:, np.array(horizons) - 1]
+            return forecasts
+        idle = []
+        for place, step in enumerate(horizons):
+            sibling, inputs = self.inputs_at(step, design.frame)
+            forecasts[is_known, place, 0] = direct_forecasts(
+                inputs.design, sibling.predictor, sibling.quartiles, rows + step, step
+            )
+            if sibling is not self.sample and sibling.estimate.is_idle():
+                idle.append(step)
+        InputWarnings(idle=tuple(idle)).give()
+        return forecasts
+
+    def _direct(self, request: Request, steps: list[int], frame: Frame) -> Distribution:
+        """Each step has its own equation, which reads one row of inputs."""
+        siblings = []
+        rows = []
+        warnings = []
+        with sharing():
+            for step in tracked(steps, len(steps), "horizons"):
+                sibling, inputs = self.inputs_at(step, frame)
+                used = sibling.predictor.used
+                siblings.append(sibling)
+                rows.append(inputs.direct(used))
+                extreme = inputs.extremes(np.array([inputs.origin + step]), used, sibling.quartiles)
+                is_idle = sibling is not self.sample and sibling.estimate.is_idle()
+                warnings.append(InputWarnings(extreme, tuple(inputs.bridged), (step,) if is_idle else ()))
+        pairs = list(zip(siblings, rows, strict=True))
+        mean = np.array([sibling.predictor(x[:, sibling.predictor.used]) for sibling, x in pairs])
+        predicts_outcome = self.task.loss.predicts_outcome
+
+        def simulate() -> Floats:
+            scale = self.scale(request) if predicts_outcome else None
+            draws = [
+                sibling.draws_at(x, self.outcomes(sibling, request.volatility), scale) for sibling, x in pairs
+            ]
+            return np.stack(draws, axis=1)
+
+        def errors() -> Floats:
+            tables = []
+            for sibling, step in zip(siblings, steps, strict=True):
+                table = sibling._outcomes_under(request.volatility, self._sample_scales).errors.by_origin
+                # Without lags one equation serves every horizon, so its errors are taken one after another.
+                tables.append(np.roll(table, sibling.sample_design.horizon - step, axis=0))
+            return np.stack(tables, axis=1)
+
+        return Distribution(
+            mean, simulate, errors if predicts_outcome else None, InputWarnings.joined(warnings)
+        )
+
+    def _iterated(self, request: Request, steps: list[int], inputs: ForecastInputs) -> Distribution:
+        """One equation, whose forecast at each step is a lag of the next."""
+        last = steps[-1]
+        wanted = np.array(steps) - 1
+        dates = self.origin + 1 + np.arange(last)
+        bounds = self.task.loss.bounds
+        adjust = adjustments(request, self.origin)
+        added = np.zeros(last) if adjust is None else adjust[:, 0]
+        path = self._iterated_mean(inputs, self.predictor, last, "point", added)
+        check_bounds(path, bounds, self.task.frame.timeline, dates.tolist())
+        mean = accumulate(path, request.target)[wanted, None]
+        extreme = inputs.extremes(dates, self.predictor.used, self.sample.quartiles)
+
+        def simulate() -> Floats:
+            outcomes = self.outcomes(self.sample, request.volatility)
+            if outcomes is None:
+                refits = self.sample.resampled
+                paths = np.array(
+                    [self._iterated_mean(inputs, refit, last, "point", added) for refit in refits]
+                )
+                paths = np.clip(paths, *bounds)
+            else:
+                draw = outcomes.stepper(last, self.scale(request))
+
+                def advance(step: int, x: Floats) -> Floats:
+                    return draw(step, x) + added[step]
+
+                paths = inputs.iterate(outcomes.used, last, PATHS, advance, self.predictor.used)
+            return accumulate(paths, request.target)[:, wanted, None]
+
+        return Distribution(mean, simulate, None, InputWarnings(extreme, tuple(inputs.bridged)))
+
+    def _iterated_mean(
+        self,
+        inputs: ForecastInputs,
+        predictor: Predictor,
+        steps: int,
+        target: str,
+        adjust: Floats | None = None,
+    ) -> Floats:
+        return iterated_mean(
+            inputs, predictor, self.task.loss, lambda: self.sample_residuals, steps, target, adjust
+        )
+
+    @cached_property
+    def quartiles(self) -> Floats:
+        """For each input in use, those of its series in the sample."""
+        design = self.sample_design
+        series, place = np.unique(design.layout.series[self.predictor.used], return_inverse=True)
+        return quartiles_of(design.values[series])[:, place]
+
+    def contributions(self, request: Request, response: str) -> pd.Series:
+        step = request.steps_after(self.origin, response)[-1]
+        inputs = ForecastInputs.of(self.current_design, request, self.task.iterated)
+        if self.is_direct:
+            sibling, inputs = self.inputs_at(step, inputs.frame)
+            return direct(sibling.estimate, inputs)
+        forecast = partial(self._iterated_mean, predictor=self.predictor, steps=step, target=request.target)
+        return iterated(self.estimate, inputs, forecast)
+
+    # Errors
+
+    def folds(self, volatility: str) -> tuple[list[Predictor], Floats]:
+        """The fits of blocked folds, and each fitted row's error under the fit that did not see it."""
+        design = self.sample_design
+        rows = len(design.rows)
+        cv = blocked_folds(rows, design.horizon, volatility)
+        if cv not in self._folds:
+            predictors = self.estimate.folds(cv)
+            errors = np.empty(rows)
+            for predictor, (_, test) in zip(predictors, splits(cv, rows, design.horizon), strict=True):
+                unseen = test > 0
+                errors[unseen] = design.y[unseen] - predictor(
+                    design.inputs(design.rows[unseen], predictor.used)
+                )
+            self._folds[cv] = predictors, errors
+        return self._folds[cv]
+
+    def _fold_errors(self, volatility: str) -> Floats:
+        """Those errors as one column, with a row for each of the sample's dates."""
+        design = self.sample_design
+        column = np.full((len(design.full), 1), np.nan)
+        column[design.rows, 0] = self.folds(volatility)[1]
+        return column
+
+    def held_out(self, horizon: int, target: str, volatility: str) -> Floats:
+        errors = self.at_horizon(horizon)._fold_errors(volatility)
+        if self.is_direct or horizon == 1:
+            return errors
+        return propagated(errors, self._impulse_responses(horizon)[:, None, None], target)
+
+    def _impulse_responses(self, steps: int) -> Floats:
+        """How an iterated path answers a shock, as seen over the last dates of the sample.
+
+        The fit need not be linear, so two paths are run, one with a shock of the usual size.
+        """
+        design = self.current_design
+        size = self.sample_residuals.std() or 1.0
+        dates = np.arange(len(design.frame))[-steps:]
+        depth = steps + int(design.back.max(initial=0))
+        past = bridged(design.endog[None], depth)[0, : dates[0]]
+        feedback = Feedback(design, design.frame, bridged(design.values, depth), self.predictor.used, past)
+        paths = np.full((2, len(dates)), np.nan)
+        shock = np.array([0, size])
+        feedback.run(paths, dates, lambda step, x: self.predictor(x) + (shock if step == 0 else 0))
+        return np.pad(paths[1] - paths[0], (0, steps - len(dates)), constant_values=np.nan) / size
+
+    def one_step_errors(self) -> Floats:
+        sibling, inputs = self.inputs_at(1, self.current_design.frame)
+        design = inputs.design
+        rows = np.arange(len(design.frame))
+        errors = np.full((len(self.task.frame), 1), np.nan)
+        errors[rows, 0] = design.endog - sibling.predictor(design.inputs(rows, sibling.predictor.used))
+        return errors
+
+    def _sample_scales(self) -> Floats:
+        return self.sample.scales
+
+    def outcomes(self, sibling: FittedEquation, volatility: str) -> Outcomes | None:
+        """What simulates a sibling's outcomes. None if the fit is of a quantile, a probability or a rate."""
+        if not self.task.loss.predicts_outcome:
+            return None
+        return sibling._outcomes_under(volatility, self._sample_scales)
+
+    def _outcomes_under(self, volatility: str, scales: Callable[[], Floats]) -> Outcomes:
+        """All siblings share the local ``scales``, which come from one-step errors."""
+        if volatility not in self._outcomes:
+            design = self.sample_design
+            outcomes = Outcomes(self.predictor, self.folds(volatility)[0])
+            outcomes.errors = ErrorModel(
+                self._fold_errors(volatility),
+                design.horizon,
+                scales() if volatility == "local" else None,
+                centred=self.task.loss.is_squared,
+                residuals=self.sample_residuals[:, None],
+                deviations=outcomes.deviations(design.inputs(which=outcomes.used))[..., None],
+            )
+            self._outcomes[volatility] = outcomes
+        return self._outcomes[volatility]
+
+    @cached_property
+    def resampled(self) -> list[Predictor]:
+        """200 block-bootstrap refits, whose spread is that of a fitted probability, rate or quantile."""
+        rows = len(self.sample_design.rows)
+        plan = Plan.of(rows, self.sample_design.horizon, reps=200)
+        rng = np.random.default_rng(0)
+        return [self.estimate.refit(plan.counts(rows, rng)) for _ in range(plan.reps)]
+
+    def draws_at(self, x: Floats, outcomes: Outcomes | None, scale: Floats | None) -> Floats:
+        """For rows of all the inputs, one to a column: outcomes, or without those, draws of the prediction."""
+        if outcomes is not None:
+            return outcomes.at(x[:, outcomes.used], scale)
+        draws = np.array([predictor(x[:, predictor.used]) for predictor in self.sample.resampled])
+        # A refit may read a series that the fit does not, and that has a hole here.
+        return np.where(np.isnan(draws), self.predictor(x[:, self.predictor.used]), draws)
+
+    # Reports
+
+    def variables(self, horizon: int, response: str) -> dict[str, bool] | None:
+        estimate = self.at_horizon(horizon).estimate
+        layout = estimate.design.layout
+        kept = estimate.kept()
+        if kept is None:
+            return None
+        alone = ~layout.pooled
+        chosen = {layout.about[i].name for i in layout.series[kept[alone[kept]]].tolist()}
+        present = np.flatnonzero(np.bincount(layout.series[alone])).tolist()
+        found = {layout.about[i].name: layout.about[i].name in chosen for i in present}
+        # A ridge takes all its columns or none.
+        return found | {
+            name: bool(np.isin(inputs, kept).any()) for name, inputs in layout.pooled_terms().items()
+        }
+
+    def notes(self) -> list[str]:
+        design = self.current_design
+        notes = design_notes(design, self.sample_design) + self.estimate.notes()
+        if ragged := ragged_target(design, design.full, design.horizon):
+            notes.append(ragged)
+        if self.task.loss.is_squared:
+            notes += dominant_rows(self.sample_design, self.sample_residuals**2)
+        return notes
+
+    def record(self) -> dict[str, Any]:
+        """With the equation of each further horizon that a forecast has needed."""
+        check_syntax(self.current_design.spec.formula)
+        siblings = [
+            {
+                "horizon": horizon,
+                "state": sibling.sample_design.state,
+                "weights": None
+                if sibling.sample_design.spec.weighting is None
+                else sibling.task.frame.numbers(WEIGHTS),
+                **sibling.estimate.record(),
+            }
+            for horizon, sibling in sorted(self._siblings.items())
+        ]
+        return {"options": self.estimator.options(), **self.estimate.record(), "siblings": siblings}
+
+    def add_sibling(self, task: FormulaTask, record: dict[str, Any]) -> None:
+        estimate = self.estimator.restore(task.design, record)
+        self._siblings[task.design.horizon] = FittedEquation(task, self.estimator, estimate)
+
+
+# Simulated outcomes of one equation: its prediction, an estimation error and a shock.
+
+
+class Outcomes:
+    """Draws of the target given the inputs ``used``: the prediction, an estimation error and a shock."""
+
+    errors: ErrorModel
+
+    def __init__(self, predictor: Predictor, folds: list[Predictor]) -> None:
+        self.predictor = predictor
+        self.folds = folds
+        self.used = np.unique(np.concatenate([p.used for p in (predictor, *folds)]))
+        # Each path keeps one fold's deviation, with one sign, for all its steps.
+        self.fold = np.arange(PATHS) // 2 % len(folds)
+        self.sign = (-1.0) ** np.arange(PATHS)
+
+    def _predict(self, predictor: Predictor, x: Floats) -> Floats:
+        return predictor(x[:, np.searchsorted(self.used, predictor.used)])
+
+    def deviations(self, x: Floats) -> Floats:
+        predictions = np.array([self._predict(fold, x) for fold in self.folds])
+        # A fold may read a series that the fit does not, and that has a hole here.
+        if np.isnan(predictions).any():
+            predictions = np.where(np.isnan(predictions), self._predict(self.predictor, x), predictions)
+        return predictions - predictions.mean(axis=0)
+
+    @cached_property
+    def _shuffled(self) -> Floats:
+        return np.random.default_rng(0).permutation(self.errors.shocks)
+
+    def at(self, x: Floats, scale: Floats | None) -> Floats:
+        """`PATHS` outcomes for each row of ``x``, one row to a column."""
+        estimation = (self.errors.estimation_size * self.sign)[:, None] * self.deviations(x)[self.fold]
+        return self._predict(self.predictor, x) + (
+            estimation + self._shuffled * (1 if scale is None else scale)
+        )
+
+    def stepper(self, steps: int, scale: Floats | None) -> Callable[[int, Floats], Floats]:
+        """A function that gives each path its next outcome, from that path's row of inputs.
+
+        With a ``scale``, the estimation error is that at the paths' mean inputs.
+        """
+        shocks = self.errors.paths(steps, scale, together=False)
+
+        def advance(step: int, x: Floats) -> Floats:
+            if scale is None:
+                deviations = self.deviations(x)[self.fold, np.arange(PATHS)]
+            else:
+                # Taken at each path's own inputs, a deviation would feed on itself, and could explode a stable fit.
+                # Averaging the differences leaves an input that all paths share exact, as a tree's threshold needs.
+                centre = x[:1] + (x - x[:1]).mean(axis=0)
+                deviations = self.deviations(centre)[self.fold, 0]
+            estimation = self.errors.estimation_size * self.sign * deviations
+            return self._predict(self.predictor, x) + (estimation + next(shocks)[:, 0])
+
+        return advance
+
+
+# What each variable adds to a forecast, measured from its usual value.
+
+
+_ORDERINGS = 8
+
+
+def shapley(names: list[str], forecast: Callable[[Bools], Floats], orderings: int) -> pd.Series:
+    """``forecast`` takes rows that mark which variables have their actual values, the others their usual ones.
+
+    Variables are let in one by one, in a few orders and their reverses. For a sum of effects any one order is
+    exact, and the parts always add up to the forecast.
+    """
+    count = len(names)
+    rng = np.random.default_rng(0)
+    orders = [np.arange(count), *(rng.permutation(count) for _ in range(orderings - 1))]
+    parts = np.zeros(count)
+    for order in (*orders, *(order[::-1] for order in orders)):
+        steps = forecast(np.argsort(order) < np.arange(count + 1)[:, None])
+        parts[order] += np.diff(steps) / (2 * orderings)
+    return pd.Series([steps[0], *parts], ["const", *names], dtype=float)
+
+
+def _variables(design: Design, used: Ints, whole_response: bool) -> tuple[list[str], Ints]:
+    """The variables behind the inputs in use, and each input's. A category's dummies are one variable."""
+    own = (design.own | design.derived) & whole_response
+    labels = [design.response.name if own[j] else design.layout.described(j).variable for j in used]
+    names = list(dict.fromkeys(labels))
+    return names, np.array([names.index(label) for label in labels], int)
+
+
+def _usual(estimate: Estimate) -> Floats:
+    return np.average(
+        estimate.design.inputs(which=estimate.predictor.used), axis=0, weights=estimate.design.weights
+    )
+
+
+def direct(estimate: Estimate, inputs: ForecastInputs) -> pd.Series:
+    used = estimate.predictor.used
+    names, owner = _variables(estimate.design, used, whole_response=False)
+    x = inputs.direct(used)[0, used]
+    usual = _usual(estimate)
+    orderings = 1 if estimate.predictor.is_linear_in(used) else _ORDERINGS
+    return shapley(names, lambda actual: estimate.predictor(np.where(actual[:, owner], x, usual)), orderings)
+
+
+def iterated(
+    estimate: Estimate, inputs: ForecastInputs, forecast: Callable[[ForecastInputs], Floats]
+) -> pd.Series:
+    """Here a variable acts through its whole path, and all that is built from the response counts as the response."""
+    design = inputs.design
+    used = estimate.predictor.used
+    names, owner = _variables(design, used, whole_response=True)
+    usual = _usual(estimate)
+    series = design.layout.series[used]
+    level = np.average(estimate.design.y, weights=estimate.design.weights)
+    own = design.own[used]
+
+    def one(actual: Bools) -> float:
+        altered = copy.copy(inputs)
+        idle = ~actual[owner]
+        altered.values = inputs.values.copy()
+        altered.values[series[idle]] = np.where(own, level, usual)[idle, None]
+        if design.response.name in names and not actual[names.index(design.response.name)]:
+            altered.past = np.full(len(inputs.past), level)
+        return float(forecast(altered)[-1])
+
+    return shapley(names, lambda rows: np.array([one(row) for row in rows]), 1)

@@ -1,0 +1,150 @@
+"""What a single equation and a system have alike before they are fitted: a design made from a formula."""
+
+from __future__ import annotations
+
+import copy
+from abc import abstractmethod
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from econboost._checks import listing
+from econboost._notes import Note
+from econboost._types import Data, Floats
+from econboost.core.model import Task
+from econboost.data.frames import Frame
+from econboost.data.labels import show
+from econboost.data.matching import joined
+from econboost.data.mixed_frequency import MidasPlan
+from econboost.data.tables import as_pandas, is_labelled
+from econboost.formula.design import Design
+from econboost.formula.faster import as_known, last_response, recut
+from econboost.storage import records
+
+
+class FormulaTask(Task):
+    """A task that a formula describes. A model that was given ``arrays`` takes its new data as it took those."""
+
+    design: Design
+    arrays = False
+    iterated = True
+
+    def use(self, design: Design) -> None:
+        self.design = design
+        self.frame = design.full
+        self.hidden = design.spec.hidden
+
+    def applied(self, frame: Frame) -> Self:
+        """On other data, with all that the terms learnt kept."""
+        new = copy.copy(self)
+        new.use(self.design.applied(as_known(self.design.spec, frame)))
+        return new
+
+    @abstractmethod
+    def at(self, frame: Frame, horizon: int, target: str) -> Self: ...
+
+    def outside(self) -> Mapping[str, Any]:
+        spec = self.design.spec
+        return {
+            name: value
+            for name, value in (spec.variables | spec.faster_variables).items()
+            if name != "_terms"
+        }
+
+    def completed(self, frame: Frame) -> Frame:
+        return self.design.spec.completed(frame, self.frame)
+
+    def faster(self) -> list[MidasPlan]:
+        return list(self.design.spec.faster.values())
+
+    def recut(self, frame: Frame, tables: Mapping[str, Data]) -> tuple[Task, Frame]:
+        spec = self.design.spec
+        frame, plans = recut(spec.faster, frame, last_response(spec.formula, frame), tables, spec)
+        if plans == spec.faster:
+            return self, frame
+        new = copy.copy(self)
+        new.use(self.design.changed(spec=spec.with_faster(plans), full=frame))
+        return new, frame
+
+    def new_data(self, endog: Data, exog: Data | None, regular: bool) -> Frame:
+        responses = list(self.responses())
+        names = self.design.future_columns(True)
+        endog = as_pandas(endog)
+        whole_frame = exog is None and isinstance(endog, pd.DataFrame) and {*responses} <= {*map(str, endog)}
+        if not self.arrays or whole_frame:
+            return super().new_data(endog, exog, regular)
+        if names and exog is None:
+            raise ValueError(f"The model has the regressor {names[0]!r}. Pass its new values in exog.")
+        frame, given = joined(endog, exog, regular and self.design.spec.formula.uses_order, "y", names)
+        if len(given) != len(responses) or (
+            len(given) > 1 and is_labelled(endog) and {*given} != {*responses}
+        ):
+            raise ValueError(f"endog must have the series {listing(responses)}, not {listing(given)}.")
+        return frame if {*given} == {*responses} else frame.renamed(dict(zip(given, responses, strict=True)))
+
+    def record(self) -> dict[str, Any]:
+        spec = records.specification_record(self.design.spec)
+        data = records.frame_record(self.frame)
+        return {"specification": spec, "data": data, "state": self.design.state}
+
+
+# What every summary says of the sample: all that was dropped, filled or reweighted, and what dominates it.
+
+
+def design_notes(design: Design, fitted: Design) -> list[str]:
+    """``fitted`` is the design of the estimation sample."""
+    notes = list(design.notes)
+    if design is not fitted:
+        dates = fitted.dates
+        notes += fitted.choices
+        notes.append(
+            f"Estimated on {show(dates[0])} to {show(dates[-1])}, and applied to these data with no refit."
+        )
+    if design.spec.weights is not None:
+        counted = f" Whole weights count as repeated rows, so T is {design.size:,.0f}."
+        notes.append("Observations are weighted." + counted * (design.size != len(design.rows)))
+    return list(dict.fromkeys(notes))
+
+
+def dominant_rows(design: Design, squares: Floats, system: bool = False) -> list[str]:
+    """A note if one row in a hundred, or a horizon's worth, holds most of the squared error."""
+    rows = len(squares)
+    squares = squares * design.weights
+    if rows < 40 or not squares.sum() > 1e-20 * (design.weights @ design.y**2 + system):
+        return []
+    worst = np.argsort(-squares)[: min(max(rows // 100, 1) + design.horizon - 1, rows // 20)]
+    shares = squares[worst].cumsum() / squares.sum()
+    if shares[-1] <= 0.5:
+        return []
+    count = int(np.argmax(shares > 0.5)) + 1
+    remedy = (
+        "give those dates zero weight"
+        if system
+        else "fit with weights=LocalWeights() and clip() the inputs, or give those dates zero weight"
+    )
+    dates = listing(map(show, design.dates[np.sort(worst[:count])]))
+    verb = "holds" if count == 1 else "hold"
+    return [
+        Note(
+            f"{count} of the {rows} rows ({dates}) {verb} {shares[count - 1]:.0%} of the squared error, "
+            "and so may decide what is selected and how far it is shrunk.",
+            f"To keep that from happening, {remedy}.",
+        )
+    ]
+
+
+def ragged_target(design: Design, frame: Frame, steps: int) -> str | None:
+    """A note on the series that an unlagged panel fills at the next dates."""
+    layout = design.layout
+    first = len(design.frame)
+    if len(frame) <= first or layout.lag.all():
+        return None
+    about = [layout.about[i] for i in np.unique(layout.series[layout.lag == 0])]
+    names = sorted({name for series in about if series.filled for name in series.current} & frame.row.keys())
+    holes = np.isnan(frame.matrix(names)[:, first : first + steps])
+    for row in np.flatnonzero(holes.any(axis=0) & ~holes.all(axis=0))[:1]:
+        lacking = listing(np.array(names)[holes[:, row]])
+        return f"At the target date {show(frame.index[first + row])} the panel is ragged, and EM filled {lacking}."
+    return None

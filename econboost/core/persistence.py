@@ -1,0 +1,153 @@
+"""Which series are persistent, and which of their lags are then boosted as changes.
+
+Boosting shrinks toward white noise, and crawls among lags that are nearly alike. A persistent response is
+therefore shrunk toward a random walk, and a persistent series offers its nearest lag and its changes.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
+
+from econboost._checks import listing, suggestion
+from econboost._types import Bools, Floats
+from econboost.engine.changes import Changes
+from econboost.formula.design import Design
+
+Persistent: TypeAlias = str | bool | Iterable[str]
+_THRESHOLD = 0.9
+
+
+def read_persistent(given: Any) -> str | bool | tuple[str, ...]:
+    """``"auto"``, True for all series, or their names."""
+    if isinstance(given, bool | np.bool_):
+        return True if given else ()
+    if isinstance(given, str):
+        return given if given == "auto" else (given,)
+    if not np.iterable(given):
+        raise ValueError(f"persistent must be 'auto', True, False or a list of series' names, not {given!r}.")
+    return tuple(dict.fromkeys(map(str, given)))
+
+
+def autocorrelation(series: Floats) -> float:
+    """The first; zero if the series does not move."""
+    pairs = np.array([series[1:], series[:-1]], float)
+    pairs = pairs[:, ~np.isnan(pairs).any(axis=0)]
+    if pairs.shape[1] < 3 or not np.ptp(pairs, axis=1).all():
+        return 0.0
+    pairs /= np.abs(pairs).max()
+    pairs -= pairs.mean(axis=1, keepdims=True)
+    products = pairs @ pairs.T
+    return float(products[0, 1] / np.sqrt(products[0, 0] * products[1, 1]))
+
+
+def looks_persistent(series: Floats) -> bool:
+    return autocorrelation(series) > _THRESHOLD
+
+
+def autocorrelations(table: Floats) -> Floats:
+    """`autocorrelation` of each column, all at once."""
+    known = ~np.isnan(table[1:] + table[:-1])
+    counts = np.maximum(known.sum(axis=0), 1)
+    table = table / np.maximum(np.fmax.reduce(np.abs(table)), 1e-300)
+    later, earlier = (np.where(known, part, 0) for part in (table[1:], table[:-1]))
+    later = (later - later.sum(axis=0) / counts) * known
+    earlier = (earlier - earlier.sum(axis=0) / counts) * known
+    sizes = np.sqrt((later**2).sum(axis=0) * (earlier**2).sum(axis=0))
+    moves = (sizes > 1e-28 * counts) & (counts >= 3)
+    return np.divide((later * earlier).sum(axis=0), sizes, out=np.zeros(len(sizes)), where=moves)
+
+
+def column_quantiles(table: Floats, shares: Sequence[float]) -> Floats:
+    """As ``np.nanquantile`` along the first axis, which is ten times slower."""
+    ordered = np.sort(table, axis=0)
+    places = np.outer(shares, np.maximum(np.count_nonzero(~np.isnan(table), axis=0) - 1, 0))
+    low, high = (np.take_along_axis(ordered, end(places).astype(int), axis=0) for end in (np.floor, np.ceil))
+    return low + places % 1 * (high - low)
+
+
+def rebounds(values: Floats) -> bool:
+    """Whether shocks are undone at once, or for the most part within twelve periods. Outliers have no say."""
+    return bool(rebounding(values[:, None])[0])
+
+
+def rebounding(table: Floats) -> Bools:
+    """`rebounds` for each column."""
+    return over_differenced(table) | (autocorrelations(pd.DataFrame(table).rank().to_numpy()) < -0.2)
+
+
+def over_differenced(table: Floats) -> Bools:
+    """The columns whose shocks are for the most part undone within twelve periods. Outliers have no say."""
+    capped = np.clip(table, *column_quantiles(table, [0.02, 0.98]))
+    is_long = np.count_nonzero(~np.isnan(table), axis=0) >= 120
+    cancels = np.zeros(len(is_long), bool)
+    if is_long.any():
+        sums = pd.DataFrame(sliding_window_view(capped, 12, axis=0).sum(axis=2))
+        # Without a rebound, a sum of twelve values would have at least twelve times the variance of one.
+        cancels = is_long & (sums.var() < 0.35 * 12 * pd.DataFrame(capped).var()).to_numpy()
+    return cancels
+
+
+def lagged_series(design: Design) -> dict[str, Floats]:
+    """The series that have lags among the inputs, without the dates that were given no weight."""
+    layout = design.layout
+    left_out = design.fitting.all_weights == 0
+    lagged = np.unique(layout.series[layout.lag > 0]).tolist()
+    return {layout.about[i].name: np.where(left_out, np.nan, design.values[i]) for i in lagged}
+
+
+def resolved(given: str | bool | tuple[str, ...], series: Mapping[str, Floats]) -> tuple[str, ...]:
+    """The names that the argument stands for, among these series."""
+    if given == "auto":
+        return tuple(name for name, values in series.items() if looks_persistent(values))
+    if not isinstance(given, tuple):
+        return tuple(series)
+    for name in given:
+        if name not in series:
+            hint = suggestion(name, series) or f" Those that have are {listing(series) or 'none'}."
+            raise ValueError(f"persistent names {name!r}, which has no lags in the model.{hint}")
+    return given
+
+
+def changes_of(design: Design, names: tuple[str, ...]) -> tuple[Changes, dict[str, int]]:
+    """Among the inputs: the changes of these series, and the nearest lag of each."""
+    if not names:
+        return Changes(), {}
+    layout = design.layout
+    nearest = dict[str, int]()
+    linear = ~layout.curved & ~layout.where("fixed", "offset") & ~layout.pooled
+    free = layout.where(None)
+    latest: dict[str, int] = {}
+    pairs = []
+    for j in np.argsort(layout.lag, kind="stable").tolist():
+        name = layout.described(j).name
+        if name in names and linear[j]:
+            if layout.signs[j]:
+                raise ValueError(
+                    f"{name} is persistent, so its lags are boosted as changes, and {layout.inputs[j]} cannot keep a "
+                    f"sign. Put the sign on its change, or pass persistent a list of names without {name!r}."
+                )
+            nearest.setdefault(name, j)
+            pairs += [(j, latest[name])] if name in latest and free[j] else []
+            latest[name] = j
+    return Changes(*np.array(pairs, np.intp).reshape(-1, 2).T), nearest
+
+
+def change_name(name: str, earlier: int, later: int, lag_first: bool = False) -> str:
+    """``D.y.L1`` for lag 1 less lag 2, and ``D3.y.L1`` for lag 1 less lag 4."""
+    change = f"D{later - earlier if later - earlier > 1 else ''}.{name}"
+    return f"L{earlier}.{change}" if lag_first else f"{change}.L{earlier}"
+
+
+def persistence_note(names: Sequence[str], walks: bool) -> list[str]:
+    """``walks`` says whether some response starts as a random walk."""
+    if not names:
+        return []
+    note = f"Boosted in changes, and reported in levels, as persistent: {listing(names, 20)}."
+    if walks:
+        note += " A persistent response is shrunk toward a random walk."
+    return [note]

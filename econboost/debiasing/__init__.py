@@ -1,1 +1,0 @@
-"""Tests of the true coefficients by double selection, and local projections."""

@@ -1,1 +1,0 @@
-"""Forecasts made of other forecasts: combinations, aggregates and AutoBoost."""

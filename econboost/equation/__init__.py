@@ -1,1 +1,0 @@
-"""What all single-equation models share, whatever estimates them: horizons, forecasts, intervals, diagnostics."""

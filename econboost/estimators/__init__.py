@@ -1,1 +1,0 @@
-"""From a design to an estimate: boosting, its first stages, and the rival methods."""

@@ -1,1 +1,0 @@
-"""The boosted Hodrick-Prescott filter."""

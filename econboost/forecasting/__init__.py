@@ -1,1 +1,0 @@
-"""What every forecaster shares: the protocol, requests, distributions, the error model, and the public core."""

@@ -1,0 +1,1 @@
+"""Tests of the true coefficients, and local projections."""

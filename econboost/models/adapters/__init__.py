@@ -1,0 +1,1 @@
+"""statsmodels' models as models of ours."""

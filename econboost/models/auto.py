@@ -1,0 +1,505 @@
+"""A forecast with no choices to make: a fixed recipe of autoregressions and boosted models."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any, NamedTuple, Self, cast
+
+import numpy as np
+import pandas as pd
+
+from econboost import _limits, _stored
+from econboost._checks import NotDefined, listing, warn, whole
+from econboost._sharing import sharing
+from econboost._types import Data, Target, When
+from econboost.core.boosting import Boosting
+from econboost.core.choices import usual_lags
+from econboost.core.equation import Equation, FittedEquation
+from econboost.core.inputs import bridged
+from econboost.core.model import Absent, Request, Task, with_task
+from econboost.core.news import News, within_mean
+from econboost.core.persistence import looks_persistent, over_differenced, rebounds
+from econboost.core.results import Forecaster, Results, applied, fitted_of
+from econboost.core.stopping import CV
+from econboost.data.frames import Frame
+from econboost.data.labels import show
+from econboost.data.locating import locate
+from econboost.data.matching import with_response
+from econboost.data.mixed_frequency import MidasPlan, laid_in, read_faster
+from econboost.data.vintages import Vintages
+from econboost.engine.losses import SQUARED
+from econboost.formula.binding import bind
+from econboost.formula.design import Design
+from econboost.formula.faster import plan_of, recut
+from econboost.formula.specification import LocalWeights, carried
+from econboost.formula.syntax import quoted
+from econboost.models.boost import models
+from econboost.models.boost.models import BoostReg, regression_of
+from econboost.models.boost.results import BoostResults
+from econboost.models.panel import model
+from econboost.models.panel.data import Panel, warn_of_lacking
+from econboost.models.panel.fitted import FittedPanel, PanelTask
+from econboost.models.panel.members import (
+    DirectPanel,
+    DirectPanelResults,
+    DirectTask,
+    FittedMember,
+    FittedNowcast,
+    MemberResults,
+    Nowcast,
+    NowcastResults,
+    NowcastTask,
+    restore_direct,
+    restore_nowcast,
+)
+from econboost.models.panel.model import AutoVAR
+from econboost.models.panel.results import AutoVARResults
+from econboost.models.pool import CombinationResults, FittedPool, Member, Pool, PoolModel, restore_members
+from econboost.report.cells import alike, number
+from econboost.storage.records import restore_faster
+
+_SHOWN = 8
+_QUIET = partial(models.restore, quiet=True)
+_READERS: dict[str, Callable[..., Results]] = {
+    "AutoVARResults": model.restore,
+    "DirectPanelResults": restore_direct,
+    "NowcastResults": restore_nowcast,
+}
+
+
+class AutoBoost(PoolModel):
+    """A forecast with no choices to make: a weighted mean of the panel VAR, direct equations and an autoregression.
+
+    Parameters
+    ----------
+    data : DataFrame or Series
+        Stationary series on regular dates. Every other numeric column is a candidate predictor, and may have
+        holes and outliers. It is copied.
+    response : str, optional
+        The column to forecast. A single series needs none.
+    horizon : int
+        The target is this many periods after the origin.
+    target : {"point", "sum", "mean", "double_sum"}
+        The value at the horizon, or the sum, the mean or the sum of the sums up to it.
+    faster : DataFrame, Series or Vintages, optional
+        Stationary series on months, weeks or days, for a nowcast. It fills the months that are
+        not yet out by their own `AutoVAR`. Otherwise they enter through the ``midas`` term.
+        Of vintages, a fit uses the latest one's ``transformed()``, and a real-time backtest that of each origin.
+    known : int, optional
+        How many of their periods past the origin are used. By default all that they have.
+
+    Examples
+    --------
+    >>> res = eb.AutoBoost(data, "realgdp", horizon=4, target="mean").fit()
+    >>> str(res.forecast().index[0])
+    '2010Q3'
+    """
+
+    def __init__(
+        self,
+        data: Data,
+        response: str | None = None,
+        *,
+        horizon: int = 1,
+        target: Target = "point",
+        faster: Data | Vintages | None = None,
+        known: int | None = None,
+    ) -> None:
+        frame, name = with_response(data, response)
+        plan = None
+        if faster is None and known is not None:
+            raise ValueError("known is for faster series. Give those too, or leave it out.")
+        if set(np.unique(frame.numbers(name)[~np.isnan(frame.numbers(name))])) == {0, 1}:
+            warn(
+                f"{name!r} is always 0 or 1, but AutoBoost fits by least squares: its forecasts may leave that range, "
+                "and its intervals mean little. For probabilities, use BoostReg.from_formula(..., loss='binomial')."
+            )
+        horizon = whole("horizon", horizon, 1, _limits.HORIZON)
+        _refuse_slower(frame, name, horizon)
+        if isinstance(faster, Vintages):
+            self._faster_vintages = faster
+            faster = faster[faster.dates[-1]].transformed()
+        if faster is not None:
+            frame, plan = laid_in(
+                frame,
+                last_known(frame, name),
+                read_faster(faster, "faster"),
+                plan_of("faster", known, clip=FASTER_CLIP),
+            )
+        self._task = Recipe.of(frame, name, horizon, target, plan)
+
+    def fit(self) -> AutoBoostResults:
+        """Fit every member.
+
+        Returns
+        -------
+        AutoBoostResults
+        """
+        return AutoBoostResults(self, self._task.fit(None))
+
+
+class AutoBoostResults(CombinationResults):
+    """The results of `AutoBoost.fit`. Each of `members` is results of its own.
+
+    Examples
+    --------
+    >>> res = eb.AutoBoost(data, "unemp").fit()
+    >>> list(res.members)[:2]
+    ['AR(BIC)', 'panel VAR']
+    """
+
+    @property
+    def importance(self) -> pd.Series:
+        """Each series' share of what the members add to the autoregression, largest first.
+
+        For a ridge it is by the variance of the series' part of the fit, and otherwise by the fall in the loss.
+        """
+        gains: dict[str, float] = {}
+        for results, weight in zip(self.members.values(), self.weights, strict=True):
+            if isinstance(fitted := fitted_of(results), FittedPanel | FittedMember):
+                shares = fitted.sample.shares(self._fitted.task.name)
+                gains = shares.mul(weight).add(pd.Series(gains, dtype=float), fill_value=0).to_dict()
+                continue
+            boosted = cast(BoostResults, results)
+            path = boosted.path.iloc[: boosted.mstop + 1]
+            whole_series = {series.name: series.variable for series in _design(results).layout.about}
+            for name, fall in zip(path["variable"].iloc[1:], -np.diff(path["ssr"]), strict=True):
+                variable = whole_series.get(name, name)
+                gains[variable] = gains.get(variable, 0) + weight * max(fall, 0) / path["ssr"].iloc[0]
+        shares = pd.Series(gains, dtype=float, name="importance")
+        return (shares / (shares.sum() or 1)).sort_values(ascending=False, kind="stable")
+
+    stability = Absent("stability() on a BoostReg, since a ridge selects nothing")
+
+    def news(self, faster: Data, *, response: str | None = None, date: When | None = None) -> News:
+        """Say how much each release and revision in newer monthly data moves a nowcast. The estimate stays as it is.
+
+        Parameters
+        ----------
+        faster : DataFrame or Series
+            The whole later frame of the faster series.
+        response : str, optional
+            The model's own, which is the only one that it forecasts.
+        date : date, optional
+            The period forecast. By default the model's own.
+
+        Returns
+        -------
+        News
+        """
+        task = self._fitted.task
+        if NOWCAST not in self.members:
+            raise NotDefined(
+                "news needs a nowcast from monthly or quarterly series with a long enough sample. For "
+                "series of one frequency, use AutoVAR(data).fit().news(newer)."
+            )
+        if response not in (None, task.name):
+            raise ValueError(f"This model forecasts {task.name!r}, and not {response!r}. Leave response out.")
+        if isinstance(faster, Vintages):
+            raise ValueError(
+                "faster must be one later frame. Take one vintage, as in vintages['2024-08'].transformed()."
+            )
+        step = (
+            task.horizon if date is None else locate(task.frame.timeline, date, "date") - self._fitted.origin
+        )
+        if not 1 <= step <= _limits.HORIZON:
+            raise ValueError(
+                f"date={date!r} must be after the origin, {show(task.frame.index[self._fitted.origin])}."
+            )
+        if (known := task.faster()[0].given) is not None:
+            warn(
+                f"The model has known={known}, so later values are no news to it. Leave known out to use them."
+            )
+        needed = task.faster()[0].known.keys()
+        if len(needed) > 1 and (lacking := sorted(needed - set(read_faster(faster, "faster").names))):
+            raise ValueError(f"faster lacks {listing(lacking)}. Add those series, as far as they go.")
+        newer = self.apply(faster=faster)
+        old, new = (cast(FittedNowcast, fitted_of(results.members[NOWCAST])) for results in (self, newer))
+        before = float(self._fitted.forecast(Request(self._fitted.origin, [step], task.target)).mean[0, 0])
+        return within_mean(old.news(new, step, task.target), float(self.weights[NOWCAST]), before)
+
+    def _on(
+        self, frame: Frame, refit: bool, fit_kwargs: Mapping[str, object] | None, tables: dict[str, Data]
+    ) -> Self:
+        """The nowcast keeps its estimate wherever in the period the newer data end."""
+        old = self._fitted.task
+        if refit or not tables or NOWCAST not in self.members:
+            return super()._on(frame, refit, fit_kwargs, tables)
+        task, frame = old.recut(old.completed(frame), tables)
+        if task.faster()[0].known.keys() != old.faster()[0].known.keys():
+            return type(self)(self._model, task.at(frame, old.horizon, old.target).fit(None))
+        members = {
+            label: member.holding(
+                applied(self.members[label], frame if label == NOWCAST else member.part(frame))
+            )
+            for label, member in old.members.items()
+        }
+        return type(self)(self._model, FittedPool(cast(Recipe, task).changed(members, frame)))
+
+    def _tables(self) -> list[tuple[str, pd.DataFrame]]:
+        rows = {
+            name: [number(weight, 3), *_sizes(results, self._fitted.task.name)]
+            for (name, results), weight in zip(self.members.items(), self.weights, strict=True)
+        }
+        tables = [
+            (
+                "Members",
+                pd.DataFrame(list(rows.values()), list(rows), ["weight", "obs.", "steps", "selected"]),
+            )
+        ]
+        shares = self.importance.iloc[:_SHOWN]
+        if len(shares):
+            tables.append(("Main predictors", pd.DataFrame({"importance": shares.map("{:.3f}".format)})))
+        return [*tables, self._drivers()]
+
+    def _drivers(self) -> tuple[str, pd.DataFrame]:
+        parts = self.explain()
+        rest = parts.iloc[1 + _SHOWN :]
+        shown = parts.iloc[: 1 + _SHOWN].rename({"const": "(usual value)"}).to_dict()
+        shown |= {f"({len(rest)} others)": rest.sum()} if len(rest) else {}
+        table = pd.DataFrame(
+            {"adds": alike(parts.abs().max(), parts.abs().max() / 10, *shown.values(), parts.sum())[2:]},
+            [*shown, "Forecast"],
+        )
+        table.attrs["foot"] = 1
+        task = self._fitted.task
+        return (
+            f"What drives the forecast for {show(task.frame.timeline.date(self._fitted.origin + task.horizon))}",
+            table,
+        )
+
+
+def _refuse_slower(frame: Frame, name: str, horizon: int) -> None:
+    """A quarterly response in a monthly frame leaves no row with its own last value."""
+    known = np.flatnonzero(~np.isnan(frame.numbers(name)))
+    if len(known) > 2 and np.diff(known).min() > 1 and not np.isin(known + horizon, known).any():
+        raise ValueError(
+            f"{name!r} has no two dates in a row, so it is slower than the frame. Give it on its own dates, and the "
+            "other series as faster=."
+        )
+
+
+def _sizes(results: Results, response: str) -> list[str]:
+    """The numbers of dates, steps and selected inputs in the response's equation, where it has one."""
+    if isinstance(results, AutoVARResults):
+        return [
+            str(results.nobs),
+            str(results.steps_by_equation[response]),
+            str(len(results.selected[response])),
+        ]
+    if isinstance(results, BoostResults):
+        return [str(results.nobs), str(results.mstop), str(len(results.selected))]
+    return [str(cast(MemberResults, results).nobs), "", ""]
+
+
+def _design(results: Results) -> Design:
+    return cast(FittedEquation, fitted_of(results)).sample_design
+
+
+def restore(record: dict[str, Any], env: Mapping[str, Any]) -> AutoBoostResults:
+    """Results from what `save` wrote."""
+    task = Recipe(*restore_members(record, lambda member: _READERS.get(member["kind"], _QUIET)(member, env)))
+    task.plan = next(iter(restore_faster(record, task.frame).values()), None)
+    _stored.expect(
+        BENCHMARK in task.members and all(m.response == task.name for m in task.members.values()),
+        "the recipe",
+    )
+    return AutoBoostResults(with_task(AutoBoost, task), FittedPool(task))
+
+
+# AutoBoost's *recipe*: its members, sized to the data.
+
+
+BENCHMARK = "AR(BIC)"  # the label of the plain autoregression
+NOWCAST = "nowcast"
+_STEPS = 400
+_ROWS_TO_BOOST = 20
+_SHORT = 60
+_MAX_MISSING = 0.2  # panel()'s default
+FASTER_CLIP = 20
+_MIDAS = f"midas(faster, clip={FASTER_CLIP})"
+# The weight of the plain autoregression: usually, and in a sample too short to boost.
+_ANCHOR = 0.04
+_SHORT_ANCHOR = 0.3
+# The iterated panel VAR's share of the rest, beside the direct equations.
+_ITERATED = 0.7
+# Summed twice, as a change in inflation is, small errors of iteration pile up. So such a series gets less.
+_ITERATED_IF_OVER_DIFFERENCED = 0.2
+
+
+class Recipe(Pool):
+    """A pool that writes its members again for any data."""
+
+    plan: MidasPlan | None = None  # of the faster series, which lie in `frame`
+
+    @classmethod
+    def of(cls, frame: Frame, name: str, horizon: int, target: str, plan: MidasPlan | None = None) -> Recipe:
+        if np.isnan(frame.numbers(name)).all():
+            raise ValueError(f"The response {name!r} has no values.")
+        with sharing():
+            parts = _members(_Writer(frame, name, horizon, target, plan))
+        members = {label: Member(part.forecaster, None, name) for label, part in parts.items()}
+        new = cls(members, [part.weight for part in parts.values()], frame, name, horizon, target)
+        new.plan = plan
+        return new
+
+    def at(self, frame: Frame, horizon: int, target: str) -> Recipe:
+        return self.of(frame, self.name, horizon, target, self.plan)
+
+    def completed(self, frame: Frame) -> Frame:
+        """A series that new data lack has stopped, and the panel's members fill it."""
+        panels = [member.task for member in self.members.values() if isinstance(member.task, Panel)]
+        lost = [name for panel in panels for name in panel.names if name not in frame and name != self.name]
+        if panels and len(set(lost)) <= len(panels[0].names) / 2:
+            warn_of_lacking(sorted(set(lost)))
+            frame = carried(frame, self.frame, set(lost))
+        return super().completed(frame)
+
+    def faster(self) -> list[MidasPlan]:
+        return [] if self.plan is None else [self.plan]
+
+    def recut(self, frame: Frame, tables: Mapping[str, Data]) -> tuple[Task, Frame]:
+        frame, plans = recut(
+            {_MIDAS: self.plan} if self.plan else {}, frame, last_known(frame, self.name), tables
+        )
+        if plans.get(_MIDAS) is self.plan:
+            return self, frame
+        new = copy.copy(self)
+        new.plan = plans[_MIDAS]
+        return new, frame
+
+    def settings(self) -> dict[str, object]:
+        settings = super().settings()
+        if self.plan is not None:
+            settings["faster"] = {_MIDAS: vars(self.plan)}
+        return settings
+
+    def first_lags(self) -> dict[str, float]:
+        # Lags that BIC left out of these data may be chosen at a refit.
+        return {**super().first_lags(), self.name: 1}
+
+    def notes(self) -> list[str]:
+        notes = []
+        tasks = [member.task for member in self.members.values()]
+        has_candidates = any(
+            not isinstance(task, Equation) or not task.design.layout.where("fixed").all() for task in tasks
+        )
+        if not has_candidates:
+            notes.append("The sample is too short to cross-validate, so only autoregressions were fitted.")
+            if self.plan is not None:
+                notes.append("For that reason the faster series were not used.")
+        read = self.first_lags()
+        fast = set(self.plan.hidden if self.plan else ())
+        unread = [name for name in self.frame.columns if name not in read and name not in fast]
+        # A member that reads a panel says for itself what it left out.
+        if unread and read.keys() == {self.name} and all(isinstance(task, Equation) for task in tasks):
+            notes.append(f"Not used, as too short, too sparse or not numeric: {listing(unread, 12)}.")
+        notes.append("A weighted member counts a date for less if it is old or lies in a volatile stretch.")
+        return notes
+
+
+def last_known(frame: Frame, name: str) -> int:
+    return int(np.flatnonzero(~np.isnan(frame.numbers(name)))[-1])
+
+
+class _Part(NamedTuple):
+    """A member of a recipe: a model with the settings of its fit, and its weight."""
+
+    forecaster: Forecaster
+    weight: float
+
+
+@dataclass(frozen=True)
+class _Writer:
+    """What a recipe is sized by, and its ways to make a member."""
+
+    frame: Frame
+    name: str
+    horizon: int
+    target: str
+    plan: MidasPlan | None = None
+
+    @cached_property
+    def others(self) -> int:
+        """How many other series ``panel()`` would keep."""
+        skipped = {self.name, *(self.plan.hidden if self.plan else ())}
+        values = self.frame.matrix([name for name in self.frame.names if name not in skipped])
+        missing = np.isnan(values[:, : last_known(self.frame, self.name) + 1]).mean(axis=1)
+        return int(np.sum(missing <= _MAX_MISSING))
+
+    def model(self, terms: list[str], alone: bool = False, weighted: bool = True) -> BoostReg:
+        """A model that is ``alone`` is given no other series, so that it costs little to store and to apply."""
+        frame = self.frame
+        if alone:
+            values = frame.numbers(self.name)[None]
+            frame = replace(frame, names=[self.name], values=values, kinds={}, labels={}, levels={})
+        faster = {_MIDAS: self.plan} if self.plan and not alone else {}
+        weights = LocalWeights(0.25) if weighted else None
+        bound = bind(f"{quoted(self.name)} ~ {' + '.join(terms)}", frame, {}, weights, faster=faster)
+        return regression_of(BoostReg, bound, self.horizon, self.target, "direct")
+
+    def benchmark(self, p: int) -> BoostReg:
+        term = f"fixed(lags({quoted(self.name)}, {p}), ic='bic')"
+        return self.model([term], alone=True, weighted=False)
+
+    def folds(self, benchmark: BoostReg) -> CV | None:
+        """What stops the boosted members. None if the sample is too short for any."""
+        rows = benchmark.nobs
+        if rows < _ROWS_TO_BOOST + 3 * (self.horizon - 1):
+            return None
+        # The usual gap grows with each step ahead, and would soon leave a short sample nothing to train on.
+        return CV(gap=max(self.horizon - 1, rows // 10)) if rows < _SHORT else CV()
+
+
+def _stopped(model: BoostReg, stop: int | CV) -> Forecaster:
+    settings = Boosting(stop, 0.1, _STEPS, "trace", "gradient", loss=SQUARED, quiet=True)
+    return Forecaster(model, BoostResults, settings)
+
+
+def _least_squares(model: BoostReg) -> Forecaster:
+    """The fixed terms alone."""
+    return _stopped(model, stop=0)
+
+
+def _members(writer: _Writer) -> dict[str, _Part]:
+    """The boosted panel VAR and direct equations on the same inputs, or its nowcast."""
+    frame = writer.frame
+    series = frame.numbers(writer.name)
+    lags = usual_lags(bridged(series[None], len(series))[0], frame.timeline.season, writer.horizon)[0]
+    # Direct, as a plain autoregression that has just seen a month like April 2020 can explode when it is iterated.
+    model = writer.benchmark(lags)
+    folds = writer.folds(model)
+    task = NowcastTask(frame, writer.name, writer.plan) if writer.plan else DirectTask(frame, writer.name)
+    if folds is None or not task.can_be_fitted():
+        anchor = _SHORT_ANCHOR if folds is None else _ANCHOR
+        fallback = _Part(_one_equation(writer, lags, folds), 1 - anchor)
+        return {BENCHMARK: _Part(_least_squares(model), anchor), "equation": fallback}
+    benchmark = _Part(_least_squares(model), _ANCHOR)
+    if isinstance(task, NowcastTask):
+        return {BENCHMARK: benchmark, NOWCAST: _Part(Forecaster(Nowcast(task), NowcastResults), 1 - _ANCHOR)}
+    iterated = with_task(AutoVAR, PanelTask(frame, task.settings))
+    share = _ITERATED_IF_OVER_DIFFERENCED if over_differenced(series[:, None])[0] else _ITERATED
+    return {
+        BENCHMARK: benchmark,
+        "panel VAR": _Part(Forecaster(iterated, AutoVARResults), (1 - _ANCHOR) * share),
+        "direct": _Part(Forecaster(DirectPanel(task), DirectPanelResults), (1 - _ANCHOR) * (1 - share)),
+    }
+
+
+def _one_equation(writer: _Writer, lags: int, folds: CV | None) -> Forecaster:
+    """For data that the panel cannot take: own lags by weighted least squares, and the other series boosted."""
+    series = writer.frame.numbers(writer.name)
+    past = quoted(writer.name)
+    # A series that undoes its shocks needs its outliers whole, and so does a level.
+    if not (rebounds(series) or looks_persistent(series)):
+        past = f"clip({past})"
+    own = f"fixed(lags({past}, {lags}), method='partial')"
+    candidates = [_MIDAS] if writer.plan else []
+    if writer.others:
+        candidates.append(f"lag(panel(clip=5, exclude={writer.name!r}), 1)")
+    if folds is None or not candidates:
+        return _least_squares(writer.model([own], alone=True))
+    return _stopped(writer.model([own, *candidates]), folds)

@@ -1,0 +1,1 @@
+"""`AutoVAR`, and the members that `AutoBoost` makes of it."""

@@ -1,0 +1,287 @@
+"""The estimate of the panel VAR: its coefficients, its errors, and its form as a plain VAR."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from econboost import _limits, _stored
+from econboost._types import Bools, Floats, Ints
+from econboost.core.bootstrap import Plan
+from econboost.core.errors import blocked_folds
+from econboost.core.stopping import CV, splits
+from econboost.data.frames import Frame
+from econboost.engine.panel import Equations, Solution, Stop
+from econboost.engine.system import Steps
+from econboost.formula.binding import bind
+from econboost.models.panel.data import Panel
+from econboost.models.panel.equations import FIRST_LAG, Dynamics, Regressors, Walker, restraint_of
+from econboost.models.var.design import SystemDesign, system_formula
+from econboost.models.var.fitted import LinearEstimate
+from econboost.models.var.process import cholesky, precision_of
+
+STOP = Stop()
+# Folds and draws only show how large errors are, so their ridges need few digits.
+ROUGH = 0.05
+_LONG = 360
+
+
+class PanelEstimate(LinearEstimate):
+    """Errors, covariances and coefficients are in the units of the state.
+
+    Each equation of ``dynamics`` has been multiplied by its ``restraint``. ``steps`` are those that boosting took.
+    """
+
+    def __init__(self, panel: Panel, saved: dict[str, Any] | None = None) -> None:
+        """Estimate, or take the estimate from what `record` gave."""
+        self.training = panel.training
+        self.scaling = self.training.regressors.scaling
+        self._choices = panel.choices()
+        self._names = panel.names
+        self._dates = panel.frame.index[: panel.origin + 1]
+        self._paths: Floats = np.zeros((0, 0, 0))
+        if saved is not None:
+            self._restore(saved)
+            return
+        solution = self.training.inputs.solve(self.equations, STOP)
+        unrestrained = self._dynamics(solution)
+        self.steps = solution.steps
+        self.restraint = self._restraint_of(unrestrained)
+        self.dynamics = unrestrained.times(self.restraint)
+
+    def _dynamics(self, solution: Solution) -> Dynamics:
+        own, shared = self.training.unstandardised(solution.own, solution.shared)
+        return Dynamics(self.scaling, self.training.regressors.windows, own, shared)
+
+    def _restraint_of(self, dynamics: Dynamics) -> Floats:
+        return restraint_of(dynamics, self.training.regressors.patched)
+
+    @cached_property
+    def equations(self) -> Equations:
+        return self.training.equations(np.arange(self.neqs))
+
+    @property
+    def names(self) -> list[str]:
+        return self._names
+
+    @property
+    def state_names(self) -> list[str]:
+        pairs = zip(self.names, self.scaling.logged, strict=True)
+        return [f"log {name}" if is_logged else name for name, is_logged in pairs]
+
+    @property
+    def nobs(self) -> int:
+        return len(self._dates) - self.depth
+
+    @property
+    def depth(self) -> int:
+        return self.dynamics.depth
+
+    @property
+    def coefs(self) -> Floats:
+        return self.dynamics.coefs.copy()
+
+    @cached_property
+    def degrees_by_equation(self) -> Floats:
+        """A column that boosting took counts for the share of its least-squares step that it has been given."""
+        steps = self.steps
+        pairs, counts = np.unique(np.array([steps.equation, steps.column]), axis=1, return_counts=True)
+        boosted = np.bincount(pairs[0], 1 - (1 - STOP.nu) ** counts, self.neqs)
+        return self.training.inputs.degrees(self.equations) + boosted
+
+    @property
+    def df_model(self) -> float:
+        return float(self.degrees_by_equation.mean())
+
+    @cached_property
+    def errors(self) -> Floats:
+        """Dates by series, with NaN where the equation was not fitted."""
+        regressors = self.training.regressors
+        scaled = regressors.scaled - self.dynamics.predicted(regressors)
+        return np.where(regressors.usable, scaled * self.scaling.scale, np.nan)
+
+    @cached_property
+    def residuals(self) -> Floats:
+        return np.nan_to_num(self.errors[self.depth :])
+
+    @cached_property
+    def innovations(self) -> Floats:
+        weights = np.zeros(self.errors.shape)
+        weights[self.training.rows] = self.equations.weights.T
+        return self.residuals * np.sqrt(weights[self.depth :])
+
+    @cached_property
+    def counts(self) -> Ints:
+        """The number of dates in each equation."""
+        return self.training.regressors.usable.sum(axis=0)
+
+    @cached_property
+    def sigma_mle(self) -> Floats:
+        """The correlations are shrunk, since a panel holds sums beside their parts, and may be wider than long."""
+        squares = (self.innovations**2).sum(axis=0)
+        # An equation may fit exactly, as that of a time trend does.
+        sizes = np.maximum(np.sqrt(squares / self.counts), 1e-6 * self.scaling.scale)
+        return _shrunk_correlations(self.innovations / np.sqrt(np.maximum(squares, 1e-300))) * np.outer(
+            sizes, sizes
+        )
+
+    @cached_property
+    def sigma(self) -> Floats:
+        factors = np.sqrt(self.counts / np.maximum(self.counts - self.degrees_by_equation, 1))
+        return self.sigma_mle * np.outer(factors, factors)
+
+    def comparable(self, factor: Floats) -> Floats:
+        """Volatile dates count little in `sigma`, so our shocks are smaller. The other's get the same size."""
+        theirs = factor.diagonal()
+        return factor * cholesky(self.sigma).diagonal() / np.where(theirs > 0, theirs, 1)
+
+    @cached_property
+    def precision(self) -> Floats:
+        return precision_of(self.sigma)
+
+    @cached_property
+    def influence(self) -> pd.DataFrame:
+        """Series by equations: the standard deviation of a series' part of the fit, over that of the outcome."""
+        q = self.neqs
+        shared = self.training.regressors.shared[self.training.rows]
+        z = (shared - shared.mean(axis=0)).reshape(len(shared), -1, q).transpose(2, 0, 1)
+        coef = self.dynamics.shared.reshape(q, -1, q).transpose(2, 0, 1)
+        covariances = z.swapaxes(1, 2) @ z / z.shape[1]
+        sizes = np.sqrt(np.maximum(((coef @ covariances) * coef).sum(axis=2), 0))
+        own = self.equations.own @ self.dynamics.own[:, :, None]
+        own += z @ coef[np.arange(q), np.arange(q), :, None]
+        np.fill_diagonal(sizes, own.std(axis=1))
+        spread = np.maximum(np.nanstd(self.training.regressors.scaled, axis=0), 1e-300)
+        return pd.DataFrame(sizes / spread, self.names, self.names)
+
+    def _reweighted(self, counts: Floats) -> Dynamics:
+        """The same equations with each row counted so many times."""
+        equations = self.equations._replace(weights=self.equations.weights * counts)
+        dynamics = self._dynamics(self.training.inputs.solve(equations, STOP, ROUGH))
+        return dynamics.times(self._restraint_of(dynamics))
+
+    @cached_property
+    def folds(self) -> list[tuple[Dynamics, Ints]]:
+        """Fits that each leave out a block of dates, with those dates."""
+        rows = self.training.rows
+        return [(self._reweighted(train), rows[test]) for train, test in blocks(len(rows), 1)]
+
+    def held_out_paths(self, steps: int) -> Floats:
+        """Steps by dates by series: paths of the state that begin at each date, from fits that did not see it."""
+        if steps > len(self._paths):
+            # Horizons are asked for one by one, and each would otherwise walk all the steps again.
+            year = self.dynamics.windows.year
+            self._paths = self._walked(1 if steps == 1 else max(steps, 2 * len(self._paths), year))
+        return self._paths[:steps]
+
+    def _walked(self, steps: int) -> Floats:
+        regressors = self.training.regressors
+        _limits.check_memory("The past forecasts", float(steps) * regressors.state.size, "Use fewer steps.")
+        paths = np.full((steps, *regressors.state.shape), np.nan)
+        for dynamics, rows in self.folds:
+            walker = Walker.before(rows, dynamics, regressors)
+            for step in range(steps):
+                walker.move_to(walker.expected())
+                paths[step, rows] = walker.state
+        paths[:, ~regressors.usable] = np.nan
+        return paths
+
+    # The form of a plain VAR, which is large, and so is made only if it is asked for
+
+    def design_on(self, state: Floats, dates: pd.Index) -> SystemDesign:
+        table = pd.DataFrame(state, dates, self.names).interpolate(limit_direction="both")
+        formula = system_formula(self.names, False, list(range(1, self.depth + 1)), "c")
+        if self.scaling.is_seasonal.any():
+            formula += " + seasonal()"
+        return SystemDesign(*bind(formula, Frame.of(table), {}))
+
+    @cached_property
+    def design(self) -> SystemDesign:
+        return self.design_on(self.training.regressors.state, self._dates)
+
+    @cached_property
+    def x(self) -> Floats:
+        return self.design.regressors()
+
+    @cached_property
+    def coef(self) -> Floats:
+        return self._stacked(self.dynamics)
+
+    def _stacked(self, dynamics: Dynamics) -> Floats:
+        """Regressors by equations, in the order of `design`."""
+        first, *later = dynamics.intercepts
+        seasons = [intercepts - first for intercepts in later] if self.scaling.is_seasonal.any() else []
+        return np.vstack([first, *seasons, *dynamics.coefs.swapaxes(1, 2)])
+
+    def drawn(self, plan: Plan, count: int, rng: np.random.Generator) -> Floats:
+        """Bootstrap draws of `coef`, each with a draw of `sigma_mle` below it."""
+        rows = self.training.rows
+        factor = np.sqrt(self.sigma_mle.diagonal() / np.maximum((self.innovations**2).mean(axis=0), 1e-300))
+        errors = self.innovations * factor
+        shrinkage = self.sigma_mle - errors.T @ errors / self.nobs
+        draws = []
+        for _ in range(count):
+            counts = plan.counts(len(rows), rng)
+            taken = errors[rows - self.depth]
+            sigma = (taken.T * counts) @ taken / self.nobs + shrinkage
+            draws.append(np.vstack([self._stacked(self._reweighted(counts)), sigma]))
+        return np.array(draws)
+
+    def record(self) -> dict[str, Any]:
+        return {
+            **self._choices,
+            "own": self.dynamics.own,
+            "shared": self.dynamics.shared,
+            "steps": dict(vars(self.steps)),
+            "restraint": self.restraint,
+            "covariances": {"sigma": self.sigma, "sigma_mle": self.sigma_mle},
+        }
+
+    def _restore(self, record: dict[str, Any]) -> None:
+        windows = self.training.regressors.windows
+        q = self.neqs
+        width = len(windows.matrix) * q
+        own = _stored.floats(record["own"], "the own coefficients", q, FIRST_LAG + windows.lags)
+        shared = _stored.floats(record["shared"], "the shared coefficients", q, width)
+        self.dynamics = Dynamics(self.scaling, windows, own, shared)
+        self.restraint = _stored.floats(record["restraint"], "the restraints", q, low=0, high=1)
+        steps = record["steps"]
+        column = _stored.ints(steps["column"], "the steps' columns", None, below=width)
+        equation = _stored.ints(steps["equation"], "the steps' equations", len(column), below=q)
+        self.steps = Steps(column, equation, _stored.floats(steps["delta"], "the steps", len(column), 1))
+        if record["covariances"] is not None:
+            self.sigma = _stored.covariance(record["covariances"]["sigma"], q)
+            self.sigma_mle = _stored.covariance(record["covariances"]["sigma_mle"], q)
+
+
+def blocks(rows: int, horizon: int) -> list[tuple[Floats, Bools]]:
+    """The training weights and the test rows of each fold. Two thirds of a long sample fit nearly as well as all."""
+    folds = blocked_folds(rows, horizon, "local")
+    if rows >= _LONG:
+        folds = CV(3, gap=folds.gap)
+    return [(train, test > 0) for train, test in splits(folds, rows, horizon)]
+
+
+def scaled_paths(
+    regressors: Regressors, fits: list[tuple[Dynamics, Ints]], starts: Ints, steps: int
+) -> Floats:
+    """First dates by steps by scaled series. Each of the ``fits`` serves from the first of its own rows on."""
+    paths = np.empty((len(starts), steps, regressors.state.shape[1]))
+    served_by = np.searchsorted([rows[0] for _, rows in fits[1:]], starts, side="right")
+    for k in np.unique(served_by).tolist():
+        walker = Walker.before(starts[served_by == k], fits[k][0], regressors)
+        for step in range(steps):
+            paths[served_by == k, step] = walker.move_to(walker.expected())
+    return paths
+
+
+def _shrunk_correlations(units: Floats) -> Floats:
+    """Toward zero, by the share of their squares that is noise (Schäfer and Strimmer, 2005). Columns have length 1."""
+    correlations = units.T @ units
+    noise = (units**2).T @ units**2 - correlations**2 / len(units)
+    apart = ~np.eye(len(correlations), dtype=bool)
+    share = np.clip(noise[apart].sum() / max((correlations[apart] ** 2).sum(), 1e-300), 0.01, 1)
+    return np.where(apart, (1 - share) * correlations, 1)

@@ -1,0 +1,1 @@
+"""Vector autoregressions: the process that both kinds estimate, and `BoostVAR`."""

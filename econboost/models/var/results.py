@@ -1,0 +1,1403 @@
+"""The results of a boosted vector autoregression."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Any, Literal, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from econboost import _limits
+from econboost._checks import NotDefined, between, listing, option, positions, whole
+from econboost._types import (
+    Data,
+    Floats,
+    Seed,
+    Volatility,
+    When,
+    Which,
+)
+from econboost.core import forecasts, stopping
+from econboost.core.boosted_results import BoostedResults, coefficient_draws, step_index, with_draws
+from econboost.core.bootstrap import Draws, Plan, percentiles
+from econboost.core.errors import Distribution
+from econboost.core.forecasts import as_predictions, read_request
+from econboost.core.future import future_values
+from econboost.core.model import Absent, Request
+from econboost.core.news import News
+from econboost.core.stopping import CRITERIA
+from econboost.data.meanings import as_kind, system_table
+from econboost.data.tables import as_pandas
+from econboost.formula.terms.builtin import trend_letters
+from econboost.models.var import resamples
+from econboost.models.var.boosted import reordered
+from econboost.models.var.estimate import FittedSystem, SystemEstimate
+from econboost.models.var.fitted import FittedLinear
+from econboost.models.var.responses import ImpulseResponses
+from econboost.models.var.scenarios import Conditions, Paths, Subject, news_of, with_scenario
+from econboost.models.var.search import criterion, factor_penalty, require_regular
+from econboost.models.var.tables import system_summary
+from econboost.report import effects, systems
+from econboost.report.fans import fan_panels
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from statsmodels.iolib.summary import Summary
+    from statsmodels.tsa.vector_ar.hypothesis_test_results import (
+        HypothesisTestResults,
+        NormalityTestResults,
+        WhitenessTestResults,
+    )
+    from statsmodels.tsa.vector_ar.irf import ErrorBand
+    from statsmodels.tsa.vector_ar.var_model import FEVD, ForecastInterval
+
+    from econboost.core.prediction import SystemForecast
+
+
+class BoostVARResults(BoostedResults):
+    """The results of `BoostVAR.fit`, with the names of statsmodels' ``VARResults``.
+
+    They never change: `at_step`, `bootstrap`, `append` and `apply` give new ones. Costly attributes are computed
+    on first use. On new data the error covariance, the criteria and the tests stay those of the sample.
+
+    Examples
+    --------
+    >>> res = eb.BoostVAR(data[["realgdp", "realcons"]]).fit(2)
+    >>> res.is_stable(), res.params.shape
+    (True, (5, 2))
+    """
+
+    _fitted: FittedSystem
+
+    @property
+    def _estimate(self) -> SystemEstimate:
+        return self._fitted.estimate
+
+    def _criterion(self, name: str) -> float:
+        return self._estimate.criterion(name)
+
+    def _labelled(self, values: Floats) -> pd.DataFrame:
+        return pd.DataFrame(values, self._estimate.design.labels, self.names, copy=True)
+
+    def _resample(self, n_jobs: int, **plan: Any) -> Draws:
+        return resamples.bootstrap(self._estimate, Plan.of(self._estimate.nobs, 1, **plan), n_jobs)
+
+    def _of_coefficients(self, draws: Draws) -> Draws:
+        return Draws(draws.plan, draws.values[:, : -self.neqs])
+
+    # Dynamics
+
+    @property
+    def names(self) -> list[str]:
+        """The responses' names."""
+        return list(self._estimate.names)
+
+    @property
+    def neqs(self) -> int:
+        """The number of equations."""
+        return self._estimate.neqs
+
+    @property
+    def k_ar(self) -> int:
+        """The longest candidate lag of a response."""
+        return self._estimate.depth
+
+    @property
+    def coefs(self) -> Floats:
+        """``coefs[i, k, j]`` is the effect of series j at lag i + 1 in equation k."""
+        return self._estimate.coefs
+
+    @property
+    def intercept(self) -> Floats:
+        """Each equation's constant; zeros if there is none."""
+        return self._estimate.coef[0].copy() if self._estimate.design.layout.constant else np.zeros(self.neqs)
+
+    @property
+    def roots(self) -> np.ndarray:
+        """The roots of the lag polynomial, largest first. Lags that were not chosen leave infinite ones."""
+        values = self._estimate.eigenvalues
+        return np.divide(1, values, out=np.full_like(values, np.inf), where=values != 0)
+
+    def is_stable(self, verbose: bool = False) -> bool:
+        """Say whether all roots lie outside the unit circle.
+
+        Parameters
+        ----------
+        verbose : bool
+            Print their inverse moduli.
+
+        Returns
+        -------
+        bool
+        """
+        if verbose:
+            print(
+                "Moduli of the companion matrix's eigenvalues:",
+                *np.abs(self._estimate.eigenvalues[::-1]),
+                sep="\n",
+            )
+        return self._estimate.is_stable
+
+    def long_run_effects(self) -> Floats:
+        """Sum all the moving-average matrices of a stable system.
+
+        Returns
+        -------
+        ndarray
+        """
+        return self._estimate.long_run_effects()
+
+    def ma_rep(self, maxn: int = 10) -> Floats:
+        """Give the moving-average matrices.
+
+        Parameters
+        ----------
+        maxn : int
+            The last lag.
+
+        Returns
+        -------
+        ndarray
+            Lags from 0, by responses, by impulses.
+        """
+        return self._estimate.ma_rep(maxn)
+
+    def orth_ma_rep(self, maxn: int = 10, P: ArrayLike | None = None) -> Floats:
+        """Give `ma_rep` for orthogonal shocks.
+
+        Parameters
+        ----------
+        maxn : int
+            The last lag.
+        P : array, optional
+            The shocks, one to a column. By default the Cholesky factor of ``sigma_u``.
+
+        Returns
+        -------
+        ndarray
+        """
+        return self.ma_rep(maxn) @ self._estimate.factor(P)
+
+    def mse(self, steps: int) -> Floats:
+        """Give the forecast errors' covariance, were the estimates the true values.
+
+        Parameters
+        ----------
+        steps : int
+            The last horizon.
+
+        Returns
+        -------
+        ndarray
+            A matrix for each horizon from 1.
+        """
+        phi = self.ma_rep(whole("steps", steps, 1) - 1)
+        return (phi @ self._estimate.sigma @ phi.swapaxes(1, 2)).cumsum(axis=0)
+
+    def irf(
+        self, periods: int = 10, var_decomp: ArrayLike | None = None, var_order: Which | None = None
+    ) -> ImpulseResponses:
+        """Give impulse responses, with bootstrap bands on request.
+
+        Parameters
+        ----------
+        periods : int
+            The last period after the shock.
+        var_decomp : array, optional
+            The matrix whose columns are the orthogonal shocks. By default the Cholesky factor of ``sigma_u``.
+        var_order : list of str or int, optional
+            Must be None, as in statsmodels. For another Cholesky order, use ``reorder(order).irf()``.
+
+        Returns
+        -------
+        ImpulseResponses
+
+        Examples
+        --------
+        >>> eb.BoostVAR(data[["realgdp", "unemp"]]).fit(2).irf(8).orth_irfs.shape
+        (9, 2, 2)
+        """
+        if var_order is not None:
+            raise NotDefined("var_order is not defined, here or in statsmodels. Use reorder(order).irf().")
+        return ImpulseResponses(self, self._estimate, periods, var_decomp)
+
+    def fevd(self, periods: int = 10, var_decomp: ArrayLike | None = None) -> FEVD:
+        """Decompose the forecast errors' variance.
+
+        Parameters
+        ----------
+        periods, var_decomp
+            As for `irf`.
+
+        Returns
+        -------
+        statsmodels.tsa.vector_ar.var_model.FEVD
+        """
+        from econboost.models.var.statsmodels_results import FEVD
+
+        return FEVD(self, var_decomp, whole("periods", periods, 1))
+
+    def simulate_var(
+        self,
+        steps: int | None = None,
+        offset: ArrayLike | None = None,
+        rng: Seed = None,
+        initial_values: ArrayLike | None = None,
+        nsimulations: int | None = None,
+    ) -> Floats:
+        """Simulate the fitted process with normal errors, as statsmodels does.
+
+        Parameters
+        ----------
+        steps : int, optional
+            By default 1,000, or the length of the offset.
+        offset : array, optional
+            What is added to the lags' part, steps by series. By default the intercept; with trends or ``exog``,
+            their fitted effect over the sample.
+        rng : int or numpy.random.Generator
+            The seed. By default each call gives a new draw.
+        initial_values : array, optional
+            The first ``k_ar`` rows.
+        nsimulations : int, optional
+            Stack this many simulations along a first axis.
+
+        Returns
+        -------
+        ndarray
+            Steps by series.
+        """
+        from statsmodels.tsa.vector_ar.util import varsim
+
+        estimate = self._estimate
+        lead = self._estimate.design.lead
+        if offset is None:
+            offset = (
+                estimate.x[:, :lead] @ estimate.coef[:lead] if len(estimate.design.others) else self.intercept
+            )
+        offset = np.asarray(offset, dtype=float)
+        if steps is None:
+            steps = len(offset) if offset.ndim == 2 else 1000
+        if offset.shape not in ((self.neqs,), (whole("steps", steps, max(self.k_ar, 1)), self.neqs)):
+            raise ValueError(
+                f"The offset, by default the sample's trends and exog, has shape {offset.shape}. Give one of "
+                f"shape {(steps, self.neqs)}, or leave steps out."
+            )
+        _limits.check_memory(
+            "The simulation", 2.0 * steps * self.neqs * (nsimulations or 1), "Use fewer steps."
+        )
+        return varsim(
+            self.coefs,
+            offset,
+            self._estimate.sigma,
+            steps,
+            initial_values,
+            np.random.default_rng(rng),
+            nsimulations,
+        )
+
+    # The estimates and their path
+
+    @property
+    def params(self) -> pd.DataFrame:
+        """A column for each equation; rows ``const``, trends, ``exog``, ``L1.x`` and so on, zeros kept."""
+        return self._labelled(self._estimate.coef)
+
+    @property
+    def endog(self) -> Floats:
+        """The responses, dates by series, presample rows included."""
+        return self._fitted.current_design.history.copy()
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows used."""
+        return len(self._fitted.current_design.rows)
+
+    @property
+    def fittedvalues(self) -> pd.DataFrame:
+        """The one-step predictions in the rows used."""
+        fitted = self._fitted
+        dates = self._fitted.current_design.dates
+        columns = zip(self.names, fitted.fitted_values.T, strict=True)
+        series = [pd.Series(values, dates, name=name) for name, values in columns]
+        return system_table([as_predictions(values, fitted.task, fitted.origin, 1) for values in series])
+
+    @property
+    def resid(self) -> pd.DataFrame:
+        """The responses less `fittedvalues`."""
+        fitted = self.fittedvalues
+        return as_kind(self._fitted.current_design.targets - fitted, "residual", fitted)
+
+    @property
+    def sigma_u_mle(self) -> pd.DataFrame:
+        """The residuals' cross-products over `nobs`."""
+        return pd.DataFrame(self._estimate.sigma_mle, self.names, self.names)
+
+    @property
+    def sigma_u(self) -> pd.DataFrame:
+        """The residuals' cross-products over `df_resid`."""
+        return pd.DataFrame(self._estimate.sigma, self.names, self.names)
+
+    @property
+    def df_model(self) -> float:
+        """The stacked hat matrix's trace at `mstop`, constants included, over the number of equations."""
+        return self._estimate.df_model
+
+    @property
+    def df_is_exact(self) -> bool:
+        """False if `df_model`, and all that uses it, rests on an estimate of a very large system's trace."""
+        return self._estimate.df_is_exact
+
+    @property
+    def df_resid(self) -> float:
+        """`nobs` less `df_model`."""
+        return self._estimate.df_resid
+
+    @property
+    def llf(self) -> float:
+        """The Gaussian log-likelihood."""
+        return self._estimate.llf()
+
+    @property
+    def fpe(self) -> float:
+        """The final prediction error."""
+        log_det = self._estimate.log_det("fpe")
+        spare = self.df_resid
+        return (
+            float(np.exp(log_det + self.neqs * np.log(2 * self._estimate.nobs / spare - 1)))
+            if spare > 0
+            else np.inf
+        )
+
+    @property
+    def mstop(self) -> int:
+        """The number of steps in this fit; with ``method="equation"``, those of all equations together."""
+        return self._estimate.search.step
+
+    @property
+    def steps_by_equation(self) -> pd.Series:
+        """How many of those steps changed each equation."""
+        return pd.Series(self._estimate.search.by_equation, self.names, name="steps")
+
+    @property
+    def path(self) -> pd.DataFrame:
+        """Each step's ``equation``, ``learner``, ``variable`` and ``lag``, and the ``ssr`` of all equations.
+
+        The learner ``L1.D.x`` is a persistent series' change, lag 1 less lag 2.
+        It runs from step 0 to the last one run. A row step's equation is ``"(all)"``. Equations that were
+        boosted alone take turns, and their steps past their own stops come after `mstop`.
+        """
+        estimate = self._estimate
+        steps = self._estimate.search.steps
+        chosen = estimate.candidates[steps.column].tolist()
+        names = ["(all)"] if estimate.options["method"] == "row" else self.names
+        table = {
+            "equation": [None, *(names[k] for k in steps.equation.tolist())],
+            "learner": [None, *(estimate.staging.labels[j] for j in chosen)],
+            "variable": [None, *(estimate.design.described[j][0] for j in chosen)],
+            "lag": pd.array([None, *(estimate.design.described[j][1] for j in chosen)], "Int64"),
+            "ssr": estimate.moments.losses(steps, np.eye(self.neqs)),
+        }
+        return pd.DataFrame(table, step_index(self._estimate))
+
+    @property
+    def df_trace(self) -> pd.Series:
+        """The stacked hat matrix's trace at every step. It is named ``df (estimate)`` if it is not exact."""
+        df, exact = self._estimate.degrees(len(step_index(self._estimate)) - 1)
+        return pd.Series(df, step_index(self._estimate), name="df" if exact else "df (estimate)", copy=True)
+
+    @property
+    def coef_path(self) -> pd.DataFrame:
+        """`params` at every step, in columns ``(equation, regressor)``."""
+        estimate = self._estimate
+        steps = self._estimate.search.steps
+        count = len(step_index(self._estimate))
+        _limits.check_memory("coef_path", 4.0 * count * estimate.coef.size, "Use at_step(m).params.")
+        moves = np.zeros((count, len(estimate.candidates), self.neqs))
+        moves[np.arange(1, count)[:, None], steps.column[:, None], steps.equations] = steps.delta
+        coef = estimate.placed(estimate.system, estimate.moments, moves.cumsum(axis=0, out=moves))
+        columns = pd.MultiIndex.from_product([self.names, estimate.design.labels])
+        return pd.DataFrame(coef.swapaxes(1, 2).reshape(count, -1), step_index(self._estimate), columns)
+
+    @property
+    def ic_path(self) -> pd.DataFrame:
+        """Each information criterion at every step; NaN once the residual covariance is singular."""
+        estimate = self._estimate
+        steps = self._estimate.search.steps
+        rows = self._estimate.nobs
+        q = self.neqs
+        require_regular(estimate.moments.r, self.names, "ic_path")
+        log_det = estimate.moments.log_determinants(steps) - q * np.log(rows)
+        d = self.df_trace.to_numpy()
+        table = {
+            c: criterion(c, log_det, d, rows, q) + factor_penalty(c, steps, estimate.widths) for c in CRITERIA
+        }
+        return pd.DataFrame(table, step_index(self._estimate))
+
+    def at_step(self, m: int) -> Self:
+        """Stop the same path at another step.
+
+        Parameters
+        ----------
+        m : int
+            The number of steps, up to the last one run.
+
+        Returns
+        -------
+        BoostVARResults
+        """
+        estimate = self._estimate
+        last = self._estimate.steps_run
+        if whole("m", m) > max(
+            last, estimate.settings.stop if isinstance(estimate.settings.stop, int) else estimate.max_steps
+        ):
+            raise ValueError(f"Step {m} is beyond the last one run, {last}. Fit again with more steps.")
+        fitted = FittedSystem(self._fitted.sample.task, estimate.at_step(int(m)))
+        return type(self)(self._model, fitted.applied(self._fitted.task.frame))
+
+    @property
+    def selected(self) -> dict[str, list[str]]:
+        """For each equation, the candidates whose coefficients are not zero. Fixed terms are not among them."""
+        labels = self._estimate.design.labels
+        return {name: [labels[j] for j in self._estimate.chosen(k)] for k, name in enumerate(self.names)}
+
+    @property
+    def selected_lags(self) -> dict[str, dict[str, list[int]]]:
+        """For each equation, the lags that boosting chose of each variable: ``{"y": {"x": [1, 4]}}``."""
+        found: dict[str, dict[str, list[int]]] = {name: {} for name in self.names}
+        for k, lags in enumerate(found.values()):
+            for variable, lag in (self._estimate.design.described[j] for j in self._estimate.chosen(k)):
+                if lag:
+                    lags[variable] = sorted([*lags.get(variable, []), lag])
+        return found
+
+    @property
+    def influence(self) -> pd.DataFrame:
+        """Variables by equations: the standard deviation of what a variable adds to the fit, over the response's."""
+        return self._estimate.influence.copy()
+
+    stderr = BoostedResults.bse
+
+    @property
+    def _pairs(self) -> pd.MultiIndex:
+        return pd.MultiIndex.from_product([self._estimate.design.labels, self.names])
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Give bootstrap percentile intervals.
+
+        Parameters
+        ----------
+        alpha : float
+            They cover 1 - alpha.
+
+        Returns
+        -------
+        DataFrame
+            Columns 0 and 1, with a row for each ``(regressor, equation)``.
+        """
+        return pd.DataFrame(percentiles(coefficient_draws(self).values, alpha).reshape(2, -1).T, self._pairs)
+
+    def cov_params(self) -> pd.DataFrame:
+        """Give the covariance of the bootstrap draws.
+
+        Returns
+        -------
+        DataFrame
+            By ``(regressor, equation)``.
+        """
+        _limits.check_memory("cov_params", float(self._estimate.coef.size) ** 2, "Use bse.")
+        values = coefficient_draws(self).values
+        return pd.DataFrame(
+            np.atleast_2d(np.cov(values.reshape(len(values), -1).T)), self._pairs, self._pairs
+        )
+
+    # The parts of the estimates, and moments. Arrays run over lags from 0, and then series by series.
+
+    to_vecm = Absent("statsmodels' VECM, as shrinkage leaves the long-run matrix with no meaningful rank")
+
+    stability = Absent("stability() on a BoostReg of one equation")
+    irf_resim = Absent("irf().errband_mc() or irf().stderr(), which resample the boosted fit")
+
+    @property
+    def dates(self) -> pd.Index:
+        """Those of `endog`."""
+        return self._fitted.current_design.frame.index
+
+    @property
+    def n_totobs(self) -> int:
+        """The number of dates, presample rows included."""
+        return len(self._fitted.current_design.history)
+
+    @property
+    def exog(self) -> Floats | None:
+        """The other series, dates by columns."""
+        names = self._fitted.future_columns()
+        return self._fitted.current_design.frame.matrix(names).T.copy() if names else None
+
+    @property
+    def exog_names(self) -> list[str]:
+        """The regressors' names."""
+        return list(self._fitted.current_design.labels)
+
+    @property
+    def endog_lagged(self) -> Floats:
+        """The regressors in the rows used."""
+        return self._fitted.current_design.regressors()
+
+    @property
+    def trend(self) -> str:
+        """The constant and the time trends, in statsmodels' letters."""
+        design = self._fitted.current_design
+        trends = sum(design.layout.described(j).group == "trend" for j in design.others)
+        return trend_letters(design.layout.constant, trends)
+
+    @property
+    def k_trend(self) -> int:
+        """The number of those terms."""
+        return len(self.trend.strip("n"))
+
+    @property
+    def k_exog(self) -> int:
+        """The number of regressors that are not lags of a response."""
+        return self._fitted.current_design.lead
+
+    @property
+    def k_exog_user(self) -> int:
+        """`k_exog` less `k_trend`."""
+        return self.k_exog - self.k_trend
+
+    @property
+    def coefs_exog(self) -> Floats:
+        """Their coefficients, a row for each equation."""
+        return self._estimate.coef[: self.k_exog].T.copy()
+
+    @property
+    def stderr_dt(self) -> Floats:
+        """The first `k_exog` rows of `stderr`."""
+        return np.asarray(self.bse)[: self.k_exog]
+
+    @property
+    def stderr_endog_lagged(self) -> Floats:
+        """The other rows of `stderr`."""
+        return np.asarray(self.bse)[self.k_exog :]
+
+    @property
+    def tvalues_dt(self) -> Floats:
+        """The first `k_exog` rows of `tvalues`."""
+        return np.asarray(self.tvalues)[: self.k_exog]
+
+    @property
+    def tvalues_endog_lagged(self) -> Floats:
+        """The other rows of `tvalues`."""
+        return np.asarray(self.tvalues)[self.k_exog :]
+
+    @property
+    def pvalues_dt(self) -> Floats:
+        """The first `k_exog` rows of `pvalues`."""
+        return np.asarray(self.pvalues)[: self.k_exog]
+
+    @property
+    def pvalues_endog_lagged(self) -> Floats:
+        """The other rows of `pvalues`."""
+        return np.asarray(self.pvalues)[self.k_exog :]
+
+    @property
+    def detomega(self) -> float:
+        """The determinant of `sigma_u`."""
+        return float(np.linalg.det(self._estimate.sigma))
+
+    @property
+    def info_criteria(self) -> dict[str, float]:
+        """`aic`, `bic`, `hqic` and `fpe`."""
+        return {name: getattr(self, name) for name in ("aic", "bic", "hqic", "fpe")}
+
+    @property
+    def resid_corr(self) -> Floats:
+        """The residuals' correlations."""
+        return self.resid_acorr(0)[0]
+
+    def get_eq_index(self, name: str | int) -> int:
+        """Find an equation.
+
+        Parameters
+        ----------
+        name : str or int
+            A response.
+
+        Returns
+        -------
+        int
+        """
+        return positions(self.names, [name], "name")[0]
+
+    def _require_stable(self, what: str) -> None:
+        if not self.is_stable():
+            raise NotDefined(
+                f"{what} is not defined, as the fit has a root on or inside the unit circle. Fit the series' changes."
+            )
+
+    def mean(self) -> Floats:
+        """Give the mean that a stable process with only a constant settles at.
+
+        Returns
+        -------
+        ndarray
+        """
+        if self.k_exog > self._fitted.current_design.layout.constant:
+            raise NotDefined("With trends or other regressors the mean moves. Use forecast(steps).")
+        self._require_stable("The mean")
+        return self.long_run_effects() @ self.intercept
+
+    intercept_longrun = mean
+
+    def cov_ybar(self) -> Floats:
+        """Give T times the covariance of the sample mean.
+
+        Returns
+        -------
+        ndarray
+        """
+        self._require_stable("cov_ybar")
+        return self.long_run_effects() @ self._estimate.sigma @ self.long_run_effects().T
+
+    def acf(self, nlags: int | None = None) -> Floats:
+        """Give the autocovariances of the fitted process.
+
+        Parameters
+        ----------
+        nlags : int, optional
+            The last lag; by default ``k_ar``.
+
+        Returns
+        -------
+        ndarray
+        """
+        from scipy.linalg import solve_discrete_lyapunov
+        from statsmodels.tsa.vector_ar.util import comp_matrix
+
+        self._require_stable("The autocovariance")
+        q = self.neqs
+        last = whole("nlags", self.k_ar if nlags is None else nlags, 0, _limits.HORIZON)
+        companion = comp_matrix(self.coefs) if self.k_ar else np.zeros((q, q))
+        # statsmodels solves this through a Kronecker product, which no large system's memory holds.
+        state = solve_discrete_lyapunov(companion, np.pad(self._estimate.sigma, (0, len(companion) - q)))[
+            :, :q
+        ]
+        found = [state[:q]]
+        for _ in range(last):
+            found.append((state := companion @ state)[:q])
+        return np.array(found)
+
+    def acorr(self, nlags: int | None = None) -> Floats:
+        """Give the autocorrelations of the fitted process.
+
+        Parameters
+        ----------
+        nlags : int, optional
+            As for `acf`.
+
+        Returns
+        -------
+        ndarray
+        """
+        return _correlations(self.acf(nlags))
+
+    def sample_acov(self, nlags: int = 1) -> Floats:
+        """Give the responses' autocovariances after the presample.
+
+        Parameters
+        ----------
+        nlags : int
+            The last lag.
+
+        Returns
+        -------
+        ndarray
+        """
+        return _autocovariances(self.endog[self.k_ar :], nlags)
+
+    def sample_acorr(self, nlags: int = 1) -> Floats:
+        """Give the responses' autocorrelations after the presample.
+
+        Parameters
+        ----------
+        nlags : int
+            The last lag.
+
+        Returns
+        -------
+        ndarray
+        """
+        return _correlations(self.sample_acov(nlags))
+
+    def resid_acov(self, nlags: int = 1) -> Floats:
+        """Give the residuals' autocovariances.
+
+        Parameters
+        ----------
+        nlags : int
+            The last lag.
+
+        Returns
+        -------
+        ndarray
+        """
+        return _autocovariances(self.resid.reindex(self.dates).to_numpy(), nlags)
+
+    def resid_acorr(self, nlags: int = 1) -> Floats:
+        """Give the residuals' autocorrelations.
+
+        Parameters
+        ----------
+        nlags : int
+            The last lag.
+
+        Returns
+        -------
+        ndarray
+        """
+        return _correlations(self.resid_acov(nlags))
+
+    def forecast_cov(self, steps: int = 1, method: Literal["mse", "auto"] = "mse") -> Floats:
+        """Give the forecast errors' covariance at each horizon.
+
+        Parameters
+        ----------
+        steps : int
+            The last horizon.
+        method : {"mse", "auto"}
+            `mse`, which takes the estimates as true; or that of simulated paths, which include estimation error.
+
+        Returns
+        -------
+        ndarray
+        """
+        if option("method", method, ("mse", "auto")) == "mse":
+            return self.mse(steps)
+        paths = self._fitted.forecast(read_request(self._fitted, steps, None, "constant")).draws()
+        paths = paths - paths.mean(axis=0)
+        return np.einsum("dti,dtj->tij", paths, paths) / len(paths)
+
+    def irf_errband_mc(
+        self,
+        orth: bool = False,
+        repl: int | None = None,
+        steps: int = 10,
+        signif: float = 0.05,
+        rng: Seed = None,
+        burn: int = 100,
+        cum: bool = False,
+    ) -> ErrorBand:
+        """Give bootstrap bands of the impulse responses.
+
+        Parameters
+        ----------
+        orth, repl, signif, rng, burn
+            As for ``irf().errband_mc``.
+        steps : int
+            The last period.
+        cum : bool
+            For the cumulative responses.
+
+        Returns
+        -------
+        ErrorBand
+        """
+        responses = self.irf(steps)
+        return (responses.cum_errband_mc if cum else responses.errband_mc)(
+            orth, repl=repl, signif=signif, rng=rng
+        )
+
+    # Forecasts, under statsmodels' signatures for a VAR
+
+    def _from(self, y: Data, steps: When | None, exog: Data | None, volatility: str) -> Distribution:
+        if steps is None:
+            raise TypeError(
+                "forecast(y) needs the steps too, as in VARResults. Or leave y out: forecast(steps)."
+            )
+        distribution = self._fitted.forecast_from(
+            y, lambda fitted: self._request(fitted, steps, exog, volatility, "exog_future")
+        )
+        distribution.input_warnings.give()
+        return distribution
+
+    @staticmethod
+    def _request(
+        fitted: FittedLinear, steps: When | None, exog: Data | None, volatility: str, argument: str = "exog"
+    ) -> Request:
+        if exog is not None and not fitted.future_columns():
+            raise ValueError(f"The model has no regressors whose future it needs. Leave {argument} out.")
+        return read_request(fitted, steps, exog, volatility)
+
+    def _scenario(
+        self,
+        steps: When | None,
+        exog: Data | None,
+        volatility: str,
+        conditions: Conditions | None,
+        shocks: Which | None,
+        adjust: Paths | None,
+    ) -> Request:
+        fitted = self._fitted
+        request = self._request(fitted, steps, exog, volatility)
+        if adjust is not None:
+            timeline = fitted.task.frame.timeline
+            added = future_values(adjust, "adjust", self.names, timeline, fitted.origin, request.horizons[-1])
+            request = replace(request, adjust=np.nan_to_num(added))
+        fitted.warn_if_explosive(request.horizons[-1])
+        return with_scenario(fitted, request, conditions, shocks)
+
+    def forecast(  # type: ignore[override]
+        self,
+        y: Data | When | None = None,
+        steps: When | None = None,
+        exog_future: Data | None = None,
+        *,
+        exog: Data | None = None,
+        conditions: Conditions | None = None,
+        shocks: Which | None = None,
+        adjust: Paths | None = None,
+    ) -> Floats | pd.DataFrame:
+        """Forecast every series: by date with ``forecast(steps)``, or as statsmodels does with ``forecast(y, steps)``.
+
+        Parameters
+        ----------
+        y : array or DataFrame, optional
+            At least the last ``k_ar`` rows of the responses, oldest first. Trends, seasons and ``exog`` go on
+            from the last date of ``y``, or from the end of the sample if it has no dates.
+        steps : int or date
+            How many periods ahead, or up to which date.
+        exog_future, exog : array or DataFrame, optional
+            The other regressors at those steps. The two names mean the same.
+        conditions, shocks, adjust
+            As for `get_forecast`, and only without ``y``.
+
+        Returns
+        -------
+        DataFrame or ndarray
+            Steps by series; an array if ``y`` is given.
+
+        Examples
+        --------
+        >>> res = eb.BoostVAR(data[["realgdp", "unemp"]]).fit(2)
+        >>> np.allclose(res.forecast(4), res.forecast(res.endog[-2:], 4))
+        True
+        """
+        if exog is not None and exog_future is not None:
+            raise TypeError("exog and exog_future mean the same. Give one of them.")
+        exog = exog_future if exog is None else exog
+        if y is not None and not isinstance(y, Mapping) and np.ndim(as_pandas(y)) == 0:
+            # The call is forecast(steps, exog), so each argument has come one place early.
+            exog = steps if exog is None else exog  # type: ignore[assignment]
+            steps = y  # type: ignore[assignment]
+            y = None
+        if y is None:
+            request = self._scenario(steps, exog, "local", conditions, shocks, adjust)
+            return system_table(forecasts.point_forecasts(self._fitted, request))
+        if any(given is not None for given in (conditions, shocks, adjust)):
+            raise TypeError(
+                "A scenario is matched by date, so it takes no y. Use apply(data).forecast(steps, ...)."
+            )
+        return self._from(y, steps, exog, "local").mean
+
+    def forecast_interval(
+        self,
+        y: Data,
+        steps: int,
+        alpha: float = 0.05,
+        exog_future: Data | None = None,
+        *,
+        volatility: Volatility = "local",
+    ) -> ForecastInterval:
+        """Forecast from ``y`` with the intervals of `get_forecast`.
+
+        Parameters
+        ----------
+        y, steps, exog_future
+            As for `forecast`.
+        alpha : float
+            The intervals cover 1 - alpha.
+        volatility : {"local", "constant"}
+            As for `get_forecast`.
+
+        Returns
+        -------
+        ForecastInterval
+            The forecasts, and the lower and upper ends: three arrays.
+        """
+        from statsmodels.tsa.vector_ar.var_model import ForecastInterval
+
+        distribution = self._from(y, steps, exog_future, volatility)
+        return ForecastInterval(distribution.mean, *percentiles(distribution.draws(), alpha))
+
+    def get_forecast(  # type: ignore[override]
+        self,
+        steps: When | None = 1,
+        exog: Data | None = None,
+        *,
+        volatility: Volatility = "local",
+        conditions: Conditions | None = None,
+        shocks: Which | None = None,
+        adjust: Paths | None = None,
+    ) -> SystemForecast:
+        """Forecast from the last date with every response, with intervals, quantiles and joint paths.
+
+        Parameters
+        ----------
+        steps : int or date
+            Forecast 1 to ``steps`` periods ahead, or up to a date.
+        exog : DataFrame or array, optional
+            Future values of the other series, matched by date and name; an array is taken in order.
+        volatility : {"local", "constant"}
+            Whether the errors take the size that they have had lately, or that of the whole sample.
+        conditions : DataFrame or dict, optional
+            Values that every path must have: dates by series, or a dated Series for each name. NaN is free. In place
+            of a Series, another model's ``get_forecast`` brings its uncertainty along.
+        shocks : list of str, optional
+            Only these series' orthogonalised shocks bring the conditions about. Without them, the forecast is what the
+            other series usually do when that path occurs, which is not the effect of a policy. Another model's
+            forecast beside such a path is the starting point, which any shock may bring about.
+        adjust : DataFrame or dict, optional
+            Judgement, in the form of ``conditions``. It is added to that date's equation, and so carries on.
+
+        Returns
+        -------
+        SystemForecast
+
+        Examples
+        --------
+        >>> res = eb.BoostVAR(data[["realgdp", "unemp"]]).fit(2)
+        >>> path = res.forecast(2)[["unemp"]] + 0.1
+        >>> np.allclose(res.get_forecast(8, conditions=path)["unemp"].draws.iloc[:, :2], path["unemp"])
+        True
+        """
+        from econboost.core.prediction import SystemForecast
+
+        request = self._scenario(steps, exog, volatility, conditions, shocks, adjust)
+        parts = forecasts.predictions(self._fitted, request)
+        return SystemForecast(dict(zip(self.names, parts, strict=True)))
+
+    def plot_forecast(  # type: ignore[override]
+        self,
+        steps: When | None = 1,
+        alpha: float | None = 0.05,
+        plot_stderr: bool = True,
+        *,
+        exog: Data | None = None,
+        series: Which | None = None,
+        history: int | None = 40,
+        ax: Axes | None = None,
+        volatility: Volatility = "local",
+        conditions: Conditions | None = None,
+        shocks: Which | None = None,
+        adjust: Paths | None = None,
+    ) -> Figure:
+        """Draw a fan chart of each series after its latest data.
+
+        Parameters
+        ----------
+        steps, exog, volatility, conditions, shocks, adjust
+            As for `get_forecast`.
+        alpha : float
+            The outer band covers 1 - alpha, with 80% and 50% bands inside it.
+        plot_stderr : bool
+            Draw the bands.
+        series : str or list of str, optional
+            By default all. At most 30 fit a figure.
+        history : int or None
+            How many past periods to show; None shows all.
+        ax : matplotlib Axes, optional
+            Where to draw a single series.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        shown = positions(self.names, self.names if series is None else series, "series")
+        request = self._scenario(steps, exog, volatility, conditions, shocks, adjust)
+        drawn = forecasts.fans(self._fitted, request, history, alpha if plot_stderr else None)
+        return fan_panels({self.names[k]: drawn[k] for k in shown}, ax)
+
+    def explain(
+        self, horizon: int | None = None, exog: Data | None = None, *, response: str | int = 0
+    ) -> pd.Series:
+        """Say what drives one series' forecast: how far each variable moves it from where it usually is.
+
+        Parameters
+        ----------
+        horizon : int, optional
+            By default 1.
+        exog : DataFrame or array, optional
+            As for `get_forecast`.
+        response : str or int
+            The series; by default the first.
+
+        Returns
+        -------
+        Series
+            Named for the series: ``const``, and then the variables with their signs. It sums to the forecast.
+        """
+        return forecasts.explained(
+            self._fitted, horizon, exog, self.names[positions(self.names, [response], "response")[0]]
+        )
+
+    def news(self, newer: Data, response: str | int = 0, date: When | None = None) -> News:
+        """Say how much each release and revision in newer data moves one forecast. The estimate stays as it is.
+
+        Parameters
+        ----------
+        newer : DataFrame
+            The whole later frame.
+        response : str or int
+            The series; by default the first.
+        date : date, optional
+            The date forecast. By default the first at which ``newer`` lacks that series.
+
+        Returns
+        -------
+        News
+            Its two forecasts use every known value, those at a ragged end too.
+        """
+        task = self._fitted.task
+        new = self._fitted.applied(task.completed(task.new_data(newer, None, True)))
+        k = positions(self.names, [response], "response")[0]
+        return news_of(self._fitted, new, Subject.cell(self._fitted, new, k, date))
+
+    # Tests
+
+    def test_whiteness(
+        self, nlags: int = 10, signif: float = 0.05, adjusted: bool = False
+    ) -> WhitenessTestResults:
+        """Test that the residuals have no autocorrelation or lagged cross-correlation, by a portmanteau test.
+
+        Parameters
+        ----------
+        nlags : int
+            The last lag tested. It must exceed ``k_ar``.
+        signif : float
+            The level.
+        adjusted : bool
+            Use the small-sample weights.
+
+        Returns
+        -------
+        WhitenessTestResults
+
+        Notes
+        -----
+        The degrees of freedom are lowered by the lags' share of the trace, not by their number.
+        """
+        from scipy import stats
+        from statsmodels.tsa.vector_ar.hypothesis_test_results import WhitenessTestResults
+
+        estimate = self._estimate
+        design = self._estimate.design
+        signif = between("signif", signif, 0, 1)
+        rows, q = estimate.residuals.shape
+        nlags = whole("nlags", nlags, design.depth + 1, rows - 1)
+        centred = estimate.innovations - estimate.innovations.mean(axis=0)
+        require_regular(centred, design.names, "The whiteness test")
+        # Orthonormal residuals, with zeros at the dates that were dropped so that lags keep their meaning.
+        u = np.zeros((len(design.frame), q))
+        u[design.rows] = np.linalg.qr(centred)[0]
+        lags = np.arange(1, nlags + 1)
+        squares = np.array([((u[lag:].T @ u[:-lag]) ** 2).sum() for lag in lags])
+        statistic = float(rows * (squares * (rows / (rows - lags) if adjusted else 1)).sum())
+        dynamic = estimate.degrees(estimate.search.step)[0][-1] - np.count_nonzero(
+            estimate.coef[: design.lead]
+        )
+        df = q * q * nlags - int(np.clip(round(dynamic), 0, np.count_nonzero(estimate.coef[design.lead :])))
+        return WhitenessTestResults(
+            statistic, stats.chi2.isf(signif, df), stats.chi2.sf(statistic, df), df, signif, nlags, adjusted
+        )
+
+    def test_normality(self, signif: float = 0.05) -> NormalityTestResults:
+        """Test that the residuals are normal, by the multivariate Jarque-Bera test.
+
+        Parameters
+        ----------
+        signif : float
+            The level.
+
+        Returns
+        -------
+        NormalityTestResults
+        """
+        from statsmodels.tsa.vector_ar.var_model import test_normality
+
+        residuals = self._estimate.innovations
+        rows, q = residuals.shape
+        require_regular(residuals - residuals.mean(axis=0), self._estimate.design.names, "The normality test")
+        return test_normality(
+            SimpleNamespace(resid=residuals, nobs=rows, neqs=q), between("signif", signif, 0, 1)
+        )
+
+    def test_causality(
+        self,
+        caused: Which,
+        causing: Which | None = None,
+        kind: Literal["f", "wald"] = "f",
+        signif: float = 0.05,
+        *,
+        reps: int = 499,
+        rng: Seed = 0,
+        n_jobs: int = 1,
+    ) -> HypothesisTestResults:
+        """Test that no lag of ``causing`` helps to predict ``caused``, by a wild bootstrap under that null.
+
+        The caused series and the tested lags are each boosted on all other regressors. The statistic is the
+        number of rows times the sum of the squared correlations between the two sets of residuals.
+
+        Parameters
+        ----------
+        caused, causing : str, int or list of them
+            Names or positions. ``causing`` is by default every series that is not ``caused``.
+        kind : {"f", "wald"}
+            Accepted so that calls written for statsmodels run. Both give the bootstrap test.
+        signif : float
+            The level.
+        reps, rng, n_jobs
+            As in `bootstrap`.
+
+        Returns
+        -------
+        HypothesisTestResults
+            With ``test_statistic``, ``crit_value``, ``pvalue``, ``conclusion`` and ``summary()``. Its ``df`` is
+            the number of coefficients that the null sets to zero.
+        """
+        from econboost.models.var.statsmodels_results import HypothesisTestResults
+
+        estimate = self._estimate
+        names = self._estimate.design.names
+        signif = between("signif", signif, 0, 1)
+        option("kind", str(kind).lower(), ("f", "wald"))
+        caused = positions(names, caused, "caused")
+        rest = [k for k in range(len(names)) if k not in caused]
+        causing = positions(names, rest if causing is None else causing, "causing")
+        plan = Plan.of(len(estimate.design.rows), 1, reps, "wild", rng=rng)
+        beyond = int(signif * (plan.reps + 1) + 1e-9)
+        if not beyond:
+            raise ValueError(
+                f"{reps} draws cannot reject at signif={signif:g}. Use reps={round(2 / signif)} or more."
+            )
+        statistic, draws, df = resamples.causality(estimate, caused, causing, plan, n_jobs)
+        pvalue = float(1 + (draws >= statistic).sum()) / (plan.reps + 1)
+        critical = float(np.nextafter(np.sort(draws)[-beyond], np.inf))
+        sources = [names[k] for k in causing]
+        targets = [names[k] for k in caused]
+        null = (
+            f"H_0: {listing(sources)} {'do' if sources[1:] else 'does'} not Granger-cause {listing(targets)}"
+        )
+        title = f"Granger causality test, {plan}"
+        result = HypothesisTestResults(statistic, critical, pvalue, df, signif, "bootstrap", title, null)
+        result.causing = sources
+        result.caused = targets
+        result.test = "granger"
+        return result
+
+    def test_inst_causality(self, causing: Which, signif: float = 0.05) -> HypothesisTestResults:
+        """Test that the errors of some series are uncorrelated with those of all the others, by a Wald test.
+
+        Parameters
+        ----------
+        causing : str, int or list of them
+            Names or positions.
+        signif : float
+            The level.
+
+        Returns
+        -------
+        HypothesisTestResults
+            Like statsmodels' test, it assumes normal errors of constant variance.
+        """
+        from scipy import stats
+
+        from econboost.models.var.statsmodels_results import HypothesisTestResults
+
+        estimate = self._estimate
+        signif = between("signif", signif, 0, 1)
+        first = positions(estimate.names, causing, "causing")
+        rest = positions(
+            estimate.names, [k for k in range(estimate.neqs) if k not in first], "The set of other series"
+        )
+        require_regular(estimate.residuals, estimate.names, "The test")
+        sizes = np.sqrt(estimate.sigma.diagonal())
+        r = estimate.sigma / np.outer(sizes, sizes)
+        i, j = (part.ravel() for part in np.meshgrid(first, rest))
+        covariance = r[np.ix_(i, i)] * r[np.ix_(j, j)] + r[np.ix_(i, j)] * r[np.ix_(j, i)]
+        statistic = float(estimate.nobs * r[i, j] @ np.linalg.solve(covariance, r[i, j]))
+        sources = [estimate.names[k] for k in first]
+        targets = [estimate.names[k] for k in rest]
+        null = f"H_0: {listing(sources)} {'do' if sources[1:] else 'does'} not instantaneously cause {listing(targets)}"
+        figures = statistic, stats.chi2.isf(signif, len(i)), stats.chi2.sf(statistic, len(i)), len(i), signif
+        result = HypothesisTestResults(*figures, "wald", "Instantaneous causality Wald-test", null)
+        result.causing = sources
+        result.caused = targets
+        result.test = "inst"
+        return result
+
+    # Reports
+
+    def summary(
+        self,
+        alpha: float = 0.05,
+        inference: bool = True,
+        equations: Which | None = None,
+        max_rows: int | None = 30,
+    ) -> Summary:
+        """Set out the fit, an overview of the equations, and their selected terms.
+
+        Parameters
+        ----------
+        alpha : float
+            Intervals cover 1 - alpha.
+        inference : bool
+            Show bootstrap errors beside coefficients, which runs the default bootstrap if none has been run.
+        equations : str or list of str, optional
+            The equations whose coefficients are shown. By default all, and none if there are more than eight.
+        max_rows : int or None
+            Beyond this many rows, a table keeps only the most important, so that it fits a page.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+        """
+        draws = partial(coefficient_draws, self) if inference else None
+        return system_summary(self._fitted, draws, alpha, equations, max_rows)
+
+    def plot_selection(self, ax: Axes | None = None) -> Figure:
+        """Draw which series drives which: `influence` as a grid, blank where no lag was chosen.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        return systems.influence_grid(self.influence.T, ax)
+
+    def plot_stopping(self, ax: Axes | None = None) -> Figure:
+        """Draw the curve that stopped the fit, or the SSR if the steps were given, and the number of coefficients.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        search = self._estimate.search
+        stop = self._fitted.estimator.stop
+        if search.cv_path is not None:
+            curve = self.cv_path.rename("Cross-validated loss")
+        elif isinstance(stop, str) and search.df is not None:
+            curve = self.ic_path[stop].rename(stopping.describe(stop))
+        else:
+            curve = self.path["ssr"].rename("Sum of squared residuals")
+        new = ~pd.Series(search.steps.column * self.neqs + search.steps.equation).duplicated()
+        size = pd.Series(
+            np.append(0, new.cumsum() * search.steps.delta.shape[1]), name="Coefficients selected"
+        )
+        return effects.stopping(curve, size, self.mstop, ax)
+
+    def reorder(self, order: Which) -> Self:
+        """Put the series in another order, as for another Cholesky factor. The estimates stay as they are.
+
+        Parameters
+        ----------
+        order : list of str or int
+            Every series, once.
+
+        Returns
+        -------
+        BoostVARResults
+        """
+        places = positions(self.names, order, "order")
+        fitted = self._fitted
+        if len(places) != self.neqs:
+            raise ValueError(f"order must have each of {listing(self.names)} once.")
+        sample, draws = reordered(fitted.sample, places, self._drawn)
+        return with_draws(
+            type(self)(self._model, sample if fitted.sample is fitted else sample.applied(fitted.task.frame)),
+            draws,
+        )
+
+    def plot(self) -> Figure:
+        """Draw each series.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        return systems.series_grid(pd.DataFrame(self.endog, self.dates, self.names))
+
+    def plotsim(self, steps: int | None = None, offset: ArrayLike | None = None, rng: Seed = None) -> Figure:
+        """Draw one simulation of the fitted process.
+
+        Parameters
+        ----------
+        steps, offset, rng
+            As for `simulate_var`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        return systems.series_grid(pd.DataFrame(self.simulate_var(steps, offset, rng), columns=self.names))
+
+    def plot_acorr(self, nlags: int = 10, resid: bool = True, linewidth: float = 8) -> Figure:
+        """Draw the correlations of each series with the lags of each, and white noise's bounds of 2 / sqrt(T).
+
+        Parameters
+        ----------
+        nlags : int
+            The last lag.
+        resid : bool
+            Of the residuals, or else of the data.
+        linewidth : float
+            The widest that a bar may be, in points.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        values = self.resid_acorr(nlags) if resid else self.sample_acorr(nlags)
+        title = f"Autocorrelations of the {'residuals' if resid else 'series'}"
+        return systems.correlation_grid(values, self.names, 2 / self.nobs**0.5, title, linewidth)
+
+    def plot_sample_acorr(self, nlags: int = 10, linewidth: float = 8) -> Figure:
+        """Draw `plot_acorr` for the data.
+
+        Parameters
+        ----------
+        nlags, linewidth
+            As for `plot_acorr`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        return self.plot_acorr(nlags, False, linewidth)
+
+
+def _autocovariances(values: Floats, nlags: int) -> Floats:
+    """Rows with a hole count as zero, so that lags keep their meaning."""
+    nlags = whole("nlags", nlags, 0, len(values) - 1)
+    known = ~np.isnan(values.sum(axis=1))
+    x = np.where(known[:, None], values - values[known].mean(axis=0), 0)
+    return np.array([x[lag:].T @ x[: len(x) - lag] for lag in range(nlags + 1)]) / known.sum()
+
+
+def _correlations(covariances: Floats) -> Floats:
+    sizes = np.sqrt(covariances[0].diagonal())
+    return covariances / np.outer(sizes, sizes)

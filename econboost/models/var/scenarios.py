@@ -1,0 +1,369 @@
+"""A user's ``conditions`` and ``shocks``, checked and then imposed on a system's forecast."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+import scipy
+
+from econboost import _limits
+from econboost._checks import NotDefined, listing, positions, warn
+from econboost._types import Bools, Floats, When, Which
+from econboost.core.errors import Distribution, ExtrapolationWarning
+from econboost.core.future import by_series, future_values
+from econboost.core.model import Request
+from econboost.core.news import News
+from econboost.data.frames import Frame
+from econboost.data.labels import show
+from econboost.data.locating import locate
+from econboost.models.var.fitted import FittedLinear, spread_over
+from econboost.models.var.process import Gain, Holes, cholesky, precision_of, responses, shocks_of
+
+if TYPE_CHECKING:
+    from econboost.core.prediction import Prediction
+
+
+Paths: TypeAlias = pd.DataFrame | pd.Series | Mapping[str, pd.Series]
+Conditions: TypeAlias = "pd.DataFrame | pd.Series | Mapping[str, pd.Series | Prediction]"
+# Shocks that are less likely than this are outside the model's experience. Real shocks have fat tails.
+_UNLIKELY = 1e-6
+
+
+def with_scenario(fitted: FittedLinear, request: Request, conditions: Any, shocks: Which | None) -> Request:
+    """The request with the conditions in it. The user hears of known values that it still leaves unused."""
+    if conditions is None and shocks is not None:
+        raise ValueError(
+            "shocks says what brings conditions about. Give conditions too, or leave shocks out."
+        )
+    if conditions is None:
+        _warn_of_idle_judgement(fitted, request, ~np.isnan(fitted.used_after_origin(request.horizons[-1])))
+        _warn_of_ragged_end(fitted, np.zeros((request.horizons[-1], fitted.estimate.neqs), bool))
+        return request
+    scenario = Scenario(fitted, request.horizons[-1], conditions, shocks)
+    _warn_of_ragged_end(fitted, scenario.cells)
+    _warn_of_idle_judgement(fitted, request, scenario.cells)
+    return replace(request, impose=scenario.imposed_on) if scenario.is_asked.any() else request
+
+
+def _warn_of_idle_judgement(fitted: FittedLinear, request: Request, fixed: Bools) -> None:
+    if request.adjust is not None and (cells := np.argwhere(fixed & (request.adjust != 0)).tolist()):
+        timeline = fitted.task.frame.timeline
+        named = (
+            f"{fitted.estimate.names[k]} at {show(timeline.date(fitted.origin + 1 + step))}"
+            for step, k in cells
+        )
+        warn(
+            f"adjust cannot move {listing(named)}, which is known or imposed, so shocks undo it. Leave it out there."
+        )
+
+
+def _warn_of_ragged_end(fitted: FittedLinear, imposed: Bools) -> None:
+    later = np.column_stack(list(fitted.task.responses().values()))[fitted.origin + 1 :][: len(imposed)]
+    used = imposed | ~np.isnan(fitted.used_after_origin(len(imposed)))
+    unused = (~np.isnan(later) & ~used[: len(later)]).any(axis=0)
+    if unused.any():
+        dates = fitted.task.frame.index
+        warn(
+            f"The forecast starts from {show(dates[fitted.origin])}, the last date with every response, and does not "
+            f"use the later values of {listing(np.array(fitted.estimate.names)[unused].tolist())}. To impose them, "
+            f"pass conditions=data.loc[{show(dates[fitted.origin + 1])!r}:], or use AutoVAR, which always does."
+        )
+
+
+class Scenario:
+    """``values`` are steps by series, with NaN where a path is free. ``drawn`` has the uncertain ones, by series."""
+
+    def __init__(self, fitted: FittedLinear, steps: int, conditions: Any, shocks: Which | None) -> None:
+        self.fitted = fitted
+        self.names = fitted.estimate.names
+        self.drawn: dict[int, Floats] = {}
+        self.values = self._read(conditions, steps)
+        known = fitted.used_after_origin(steps)
+        self._refuse_contradictions(known)
+        self.is_asked = ~np.isnan(self.values) & np.isnan(known)
+        self.values = np.where(np.isnan(known), self.values, known)
+        self.cells = ~np.isnan(self.values)
+        self.shocks = None if shocks is None else positions(self.names, shocks, "shocks")
+        if not self.cells.any():
+            warn("conditions has no values, so the forecast is the free one.")
+
+    def _read(self, conditions: Any, steps: int) -> Floats:
+        from econboost.core.prediction import Prediction
+
+        given = by_series(conditions, "conditions", self.names)
+        for name, path in given.items():
+            if isinstance(path, Prediction):
+                given[name] = path.predicted_mean
+                about = given[name].attrs
+                if given[name].name != name and given[name].name in self.names:
+                    raise ValueError(
+                        f"The forecast given for {name!r} is one of {given[name].name!r}. Check the names."
+                    )
+                if about.get("target", "point") != "point" or about.get("kind") == "quantile":
+                    raise ValueError(
+                        f"The forecast given for {name!r} is not of its value at each date. Make it with "
+                        "target='point' and the squared loss."
+                    )
+                self.drawn[self.names.index(name)] = path.draws.dropna(axis=1).sort_index(axis=1).to_numpy()
+        timeline = self.fitted.task.frame.timeline
+        return future_values(given, "conditions", self.names, timeline, self.fitted.origin, steps)
+
+    def _cell(self, step: int, k: int) -> str:
+        return (
+            f"{self.names[k]} at {show(self.fitted.task.frame.timeline.date(self.fitted.origin + 1 + step))}"
+        )
+
+    def _refuse_contradictions(self, known: Floats) -> None:
+        for step, k in np.argwhere(np.abs(self.values - known) > 1e-9 * np.abs(known)):
+            raise ValueError(
+                f"conditions has {self.values[step, k]:g} for {self._cell(step, k)}, but the data have "
+                f"{known[step, k]:g} there. Start the path later, or take that value out of the data."
+            )
+
+    def _gain_for(self, cells: Bools) -> Gain:
+        if self.shocks is None:
+            return self.fitted.gain(cells)
+        estimate = self.fitted.estimate
+        named = cholesky(estimate.sigma)[:, self.shocks]
+        return Gain(estimate.coefs, named @ named.T, cells)
+
+    def _free_cells(self, gain: Gain) -> tuple[Bools, Bools]:
+        """For each of its cells: whether the shocks reach it, and whether they can move it apart from those before."""
+        variances = self.fitted.estimate.sigma.diagonal()[np.nonzero(gain.cells)[1]]
+        reached = gain.covariance.diagonal() > 1e-18 * variances
+        return reached, reached & (gain.factor.diagonal() > 0)
+
+    def _gain(self, asked: Bools) -> Gain:
+        """For the ``asked`` cells, while the others, which have their values already, stay put."""
+        held = self.cells & ~asked
+        if held.any():
+            # One that the shocks do not reach, or reach only through the others, needs no condition of its own.
+            held[held] = self._free_cells(self._gain_for(held.copy()))[1]
+        gain = self._gain_for(held | asked)
+        reached, is_free = self._free_cells(gain)
+        for at in np.flatnonzero(~is_free):
+            step, k = np.argwhere(gain.cells)[at]
+            if self.shocks is not None and not self.is_asked[step, k]:
+                raise ValueError(
+                    f"The data have {self._cell(step, k)} already, and the named shocks cannot meet the path without "
+                    "moving it. Start the path later, or take that value out of the data."
+                )
+            raise ValueError(self._unmet(self._cell(step, k), reached[at]))
+        return gain
+
+    def _gains(self) -> list[Gain]:
+        """Another model's forecast is a starting point, which any shock may bring about. Named shocks do the rest."""
+        start = self.is_asked & np.isin(np.arange(len(self.names)), list(self.drawn))
+        paths = self.is_asked & ~start
+        if self.shocks is None or not start.any() or not paths.any():
+            return [self._gain(self.is_asked)]
+        return [self.fitted.gain(self.cells & ~paths), self._gain(paths)]
+
+    def _unmet(self, cell: str, is_reached: bool) -> str:
+        start = f"The condition on {cell} cannot be met:"
+        if self.shocks is None:
+            return f"{start} in this model the conditions before it already fix that value. Leave it out."
+        shocks = listing(self.names[k] for k in self.shocks)
+        if self.drawn and not np.delete(self.is_asked, list(self.drawn), axis=1).any():
+            return f"{start} only the shocks of {shocks} may move. To start from another forecast, leave shocks out."
+        if is_reached:
+            return (
+                f"{start} the shocks of {shocks} are used up by the conditions before it. Name more shocks."
+            )
+        return (
+            f"{start} the shocks of {shocks} have no effect on it by then. Name that series' own shock too, or put "
+            "those series before it with reorder()."
+        )
+
+    def imposed_on(self, free: Distribution) -> Distribution:
+        fitted = self.fitted
+        gains = self._gains()
+        central = fitted.to_state(free.mean)[None]
+        for gain in gains:
+            wanted = fitted.to_state(self.values)[gain.cells]
+            self._warn_if_unlikely(gain, wanted - central[0, gain.cells])
+            central = gain.meeting(central, wanted)
+
+        def moved(paths: Floats, values: Floats) -> Floats:
+            paths = fitted.to_state(paths)
+            for gain in gains:
+                paths = gain.meeting(paths, fitted.to_state(values)[..., gain.cells])
+            paths = fitted.to_data(paths)
+            paths[:, self.cells] = values[..., self.cells]
+            return paths
+
+        def simulate() -> Floats:
+            paths = free.simulate()
+            values = np.repeat(self.values[None], len(paths), axis=0) if self.drawn else self.values
+            for k, draws in self.drawn.items():
+                asked = np.flatnonzero(self.is_asked[:, k])
+                if len(asked):
+                    # Its first dates may be known already, and are then not asked for.
+                    values[:, asked, k] = _in_order_of(paths[:, asked[0], k], draws[:, -len(asked) :])
+            return moved(paths, values)
+
+        return replace(free, mean=moved(free.mean[None], self.values)[0], simulate=simulate)
+
+    def _warn_if_unlikely(self, gain: Gain, gaps: Floats) -> None:
+        surprises = gain.surprises(gaps)
+        worst = np.abs(surprises).argmax()
+        chance = min(
+            scipy.special.chdtrc(1, surprises[worst] ** 2),
+            scipy.special.chdtrc(len(gaps), surprises @ surprises),
+        )
+        if chance < _UNLIKELY:
+            cell = self._cell(*np.argwhere(gain.cells)[worst])
+            warn(
+                f"The scenario needs shocks far outside the model's experience: {abs(surprises[worst]):.1f} standard "
+                f"deviations for {cell}, and {np.linalg.norm(surprises):.1f} for the whole path. Check its units, "
+                "or phase it in.",
+                ExtrapolationWarning,
+            )
+
+
+def _in_order_of(own: Floats, draws: Floats) -> Floats:
+    """One of another model's paths for each of our ``own`` draws, such that the first dates rank alike.
+
+    The starts of two series then move together as those series do in this model.
+    """
+    ranks = own.argsort(kind="stable").argsort()
+    ordered = draws[draws[:, 0].argsort(kind="stable")]
+    return ordered[(2 * ranks + 1) * len(draws) // (2 * len(own))]
+
+
+# Why a system's forecast changed between two sets of data: revised values first, and then new ones.
+
+
+@dataclass(frozen=True)
+class Subject:
+    """The number whose change is explained. Rows are those of the newer data.
+
+    ``value`` gives it from a table of the responses' best guesses up to row ``last``, and ``slopes`` gives the effect
+    on it of each cell of the last rows of that table, in the units of the state.
+    """
+
+    name: str
+    date: Any
+    last: int
+    value: Callable[[Floats], float]
+    slopes: Callable[[Floats], Floats]
+
+    @classmethod
+    def cell(cls, old: FittedLinear, fitted: FittedLinear, k: int, when: When | None) -> Subject:
+        """One series at one date: by default the first after its last value in the newer data."""
+        timeline = fitted.task.frame.timeline
+        if when is None:
+            row = int(np.flatnonzero(~np.isnan(_known(fitted)[:, k])).max(initial=fitted.origin - 1)) + 1
+        else:
+            row = locate(timeline, when, "date", last=True)
+        old_row = row + timeline.periods_since(old.task.frame.timeline)
+        earliest = old.origin + 1 - old.estimate.depth
+        if old_row < earliest or row < 0 or old_row > old.origin + _limits.HORIZON:
+            raise ValueError(
+                f"date={when!r} is no date that the old data forecast. Use one soon after "
+                f"{show(old.task.frame.index[old.origin])}."
+            )
+
+        def slopes(table: Floats) -> Floats:
+            found = np.zeros((1, table.shape[1]))
+            found[0, k] = table[row, k] if fitted.logged[k] else 1
+            return found
+
+        return cls(
+            fitted.estimate.names[k], timeline.date(row), row, lambda table: float(table[row, k]), slopes
+        )
+
+
+def news_of(old: FittedLinear, new: FittedLinear, subject: Subject) -> News:
+    estimate = old.estimate
+    names = estimate.names
+    if not cholesky(estimate.sigma).diagonal().all():
+        raise NotDefined("News needs an error covariance that inverts, and this one does not. Use AutoVAR.")
+    shift = new.task.frame.timeline.periods_since(old.task.frame.timeline)
+    if new.origin + shift < old.origin:
+        raise ValueError(
+            "The newer data end before those of these results. Call news on the results of the older."
+        )
+    stop = max(subject.last + 1, len(new.task.frame))
+    # Older cells are read by no forecast, so a value that appears there is no release.
+    first = max(min(old.origin - shift, new.origin) + 1 - max(estimate.depth, 1), 0)
+    revised = old.applied(_without_releases(old, new.task.frame, first, shift))
+    before = _shifted(old.best_guess(stop + shift), shift, stop)
+    expected = revised.best_guess(stop)
+    after = new.best_guess(stop)
+
+    had = _shifted(_known(old), shift, stop)
+    kept = _shifted(_known(revised), 0, stop)
+    has = _shifted(_known(new), 0, stop)
+    changes = np.nan_to_num(old.to_state(kept) - old.to_state(np.where(np.isnan(had), before, had)))
+    by_series = (_weights(revised, kept, subject, expected, first) * changes).sum(axis=0)
+    total = subject.value(expected) - subject.value(before)
+    revisions = pd.Series(by_series, names)[changes.any(axis=0)]
+    if revisions.any() and not old.future_columns():
+        revisions[:] = spread_over(revisions.to_numpy(), total)
+    elif abs(total - revisions.sum()) > 1e-12 * abs(subject.value(before)):
+        revisions["(other changes)"] = total - revisions.sum()
+
+    released = np.isnan(kept) & ~np.isnan(has)
+    rows, series = np.nonzero(released)
+    gaps = (has - expected)[released]
+    weights = _weights(new, has, subject, after, first)[released]
+    surprises = (old.to_state(has) - old.to_state(expected))[released]
+    is_own = np.array(names, object)[series] == subject.name
+    impacts = weights * np.where(is_own, surprises, old.felt(surprises, series))
+    # Caps and logs make a panel a little nonlinear, and what that leaves is shared out.
+    impacts = spread_over(impacts, subject.value(after) - subject.value(expected))
+    releases = {
+        "series": pd.Series(np.array(names, object)[series], dtype=str),
+        "date": new.task.frame.index[rows],
+        "actual": has[released],
+        "expected": expected[released],
+        "weight": np.divide(impacts, gaps, out=weights, where=np.abs(gaps) > 1e-13 * np.abs(has[released])),
+        "impact": impacts,
+    }
+    values = subject.value(before), subject.value(after)
+    return News(subject.name, subject.date, *values, pd.DataFrame(releases), revisions)
+
+
+def _known(fitted: FittedLinear) -> Floats:
+    return np.column_stack(list(fitted.task.responses().values()))
+
+
+def _shifted(table: Floats, shift: int, stop: int) -> Floats:
+    """Its rows from ``shift`` on, as ``stop`` rows, with NaN beyond its ends."""
+    return pd.DataFrame(table).reindex(range(shift, shift + stop)).to_numpy()
+
+
+def _without_releases(old: FittedLinear, frame: Frame, first: int, shift: int) -> Frame:
+    """The newer data without the values, from row ``first`` on, that the old data lack."""
+    task = old.task
+    columns = sorted(set().union(*map(task.made_from, task.responses())) & set(frame.names))
+    lacked = np.isnan(_shifted(task.frame.matrix(columns).T, shift, len(frame))).T
+    lacked[:, :first] = False
+    values = frame.values.copy()
+    values[[frame.row[name] for name in columns]] = np.where(lacked, np.nan, frame.matrix(columns))
+    return replace(frame, values=values)
+
+
+def _weights(fitted: FittedLinear, known: Floats, subject: Subject, guesses: Floats, first: int) -> Floats:
+    """The effect of each known cell on the subject, which is also the weight of its surprise."""
+    estimate = fitted.estimate
+    coefs = estimate.coefs
+    backward = coefs.swapaxes(1, 2)
+    slopes = subject.slopes(guesses)
+    target = np.zeros(known.shape)
+    target[subject.last + 1 - len(slopes) : subject.last + 1] = slopes
+    begin = max(min(first - estimate.depth, subject.last + 1 - len(slopes)), 0)
+    end = int(np.flatnonzero(~np.isnan(known).all(axis=1))[-1]) + 1
+    # Shocks after the last known date are expected to be zero, so the subject is a sum of the cells up to there.
+    exposure = responses(backward, target[begin:][::-1, None])[::-1, 0][: end - begin]
+    summed = shocks_of(backward, exposure[::-1])[::-1]
+    unknown = np.isnan(known)
+    unknown[:first] = False
+    weights = np.zeros(known.shape)
+    weights[begin:end] = Holes(coefs, precision_of(estimate.sigma), unknown[begin:end]).weights(summed)
+    return weights

@@ -1,1 +1,0 @@
-"""One boosted model of a whole panel: AutoVAR, and the members that AutoBoost makes of it."""

@@ -1,1 +1,0 @@
-"""The public classes of the rival methods. Their arithmetic is in `econboost.estimators`."""

@@ -1,1 +1,0 @@
-"""Criteria and folds: from a path to a step."""

@@ -1,1 +1,0 @@
-"""A formula and data, to a design. Knows nothing of boosting."""
