@@ -264,6 +264,8 @@ def test_faults_are_named(content, message):
         ({"dayfirst": True}, "skip 1959-01-13"),
         ({"encoding": "klingon"}, "encoding="),
         ({"freq": "MS"}, "freq="),
+        ({"missing": "NA"}, "missing must be a number"),
+        ({"dash": 0}, "dash="),
         ({"sep": "; "}, "sep must be one character"),
         ({"sep": ";"}, "No dates.*sep="),
     ],

@@ -583,19 +583,74 @@ def test_a_list_of_contents_is_passed_over(heads, years):
 def test_a_declared_code_is_a_hole(note, code):
     levels, warned = read(f"{note}\n{HEAD}{wide().replace('30.5', code)}")
     assert_array_equal(levels, FRAME.replace(30.5, np.nan))
-    assert "read as missing, as the file's notes say: 1 values of 'B'" in warned
+    assert "read as missing, as the file's notes say: 'B' at 2020Q1" in warned
 
 
 @pytest.mark.parametrize("code", ["-99", "-99.99", "-999", "-9999.9", "9999", "999.9"])
-def test_an_undeclared_code_is_kept_with_a_warning(code):
-    levels, warned = read(HEAD + wide().replace("30.5", code))
-    assert levels["B"].iloc[2] == float(code) and f"{code} in 'B' looks like a code" in warned
+def test_an_undeclared_code_is_a_hole(code):
+    content = HEAD + wide().replace("30.5", code)
+    levels, warned = read(content)
+    assert_array_equal(levels, FRAME.replace(30.5, np.nan))
+    assert f"{code} was read as missing" in warned
+    levels, warned = read(content, missing=[])
+    assert levels["B"].iloc[2] == float(code) and not warned
+
+
+def annual(**series):
+    return pd.DataFrame(series).rename(lambda at: 2000 + at).to_csv(sep=";", index_label="year")
+
+
+def test_a_negative_code_is_a_hole_in_every_series():
+    levels, _ = read(annual(rate=[3.5, -999, 3.6, -999], balance=[-2000, 500, -999, 4000]))
+    assert_array_equal(levels.T, [[3.5, np.nan, 3.6, np.nan], [-2000, 500, np.nan, 4000]])
+    levels, _ = read(annual(output=[*range(200, 20000, 1000), -999]))
+    assert levels["output"].isna().tolist() == [False] * 20 + [True]
+
+
+@pytest.mark.parametrize(
+    ("cells", "code"), [([600, 650, 999, 700], 999), ([-150, -99, 40, -99, 20, -99], -99)]
+)
+def test_a_number_that_may_be_a_code_needs_missing(cells, code):
+    with pytest.raises(ValueError, match=rf"'x' at 200\d.*Pass missing={code} if"):
+        read(annual(x=cells))
+    assert read(annual(x=cells), missing=[])[0]["x"].tolist() == cells
+    assert read(annual(x=cells), missing=code)[0]["x"].isna().tolist() == [cell == code for cell in cells]
+
+
+CHANGES = ["-", "+0.4", "-", "-0.2", "–", "+0.5"]
+
+
+@pytest.mark.parametrize(
+    ("content", "values", "warning"),
+    [
+        (annual(x=[*CHANGES, "..."]), [np.nan, 0.4, 0, -0.2, 0, 0.5, np.nan], "read as zero"),
+        (annual(x=CHANGES) + "- = nichts vorhanden\n", [np.nan, 0.4, 0, -0.2, 0, 0.5], "as the notes say"),
+        (annual(x=[12, "-", 3, 25, "-", ".."]), [12, 0, 3, 25, 0, np.nan], "read as zero"),
+        (annual(x=CHANGES) + "- not available\n", [np.nan, 0.4, np.nan, -0.2, np.nan, 0.5], ""),
+        (annual(x=[100.5, "-", 101.5, "..."]), [100.5, np.nan, 101.5, np.nan], ""),
+        (annual(x=[0.4, 0.0, "-", -0.2]), [0.4, 0, np.nan, -0.2], "If they mean zero"),
+        (annual(x=[0.4, "-", -0.2], y=[100.5, "-", 100.7]), [0.4, np.nan, -0.2], "If they mean zero"),
+    ],
+    ids=["dots", "legend", "counts", "legend of holes", "an index", "written zeros", "an empty date"],
+)
+def test_a_dash_is_zero_where_the_file_shows_it(content, values, warning):
+    levels, warned = read(content)
+    assert_array_equal(levels["x"], values)
+    assert warning in warned and bool(warning) == bool(warned)
+
+
+def test_a_dash_that_may_be_zero_needs_dash():
+    with pytest.raises(ValueError, match="'x' at 2002.*dash='zero' or dash='missing'"):
+        read(annual(x=CHANGES))
+    assert read(annual(x=CHANGES), dash="zero")[0]["x"].tolist() == [0, 0.4, 0, -0.2, 0, 0.5]
+    assert read(annual(x=CHANGES), dash="missing")[0]["x"].count() == 3
 
 
 @pytest.mark.parametrize(
     "content",
     [
         "year,x\n2018,950\n2019,999\n2020,1040\n",
+        "year,x\n2017,1001\n2018,1000.5\n2019,999\n2020,999\n",
         "year,x\n2018,-150\n2019,-99\n2020,40\n",
         "99 firms are missing for 1998-99\nyear,x\n2018,98\n2019,99\n2020,-1\n",
         "area,2018,2019,2020\nNA,-11,-22,-33\n",

@@ -1,4 +1,4 @@
-"""Numbers as files spell them: decimal marks, thousands marks, holes, flags and units."""
+"""Numbers as files spell them: decimal marks, thousands marks, flags, units, and signs for holes."""
 
 from __future__ import annotations
 
@@ -9,9 +9,10 @@ from decimal import Decimal
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from econboost._checks import listing
-from econboost.data.readers.parts import Cell
+from econboost.data.readers.parts import Cell, text_of
 
 _HOLES: dict[Cell, float] = {
     spell(hole): math.nan
@@ -318,3 +319,179 @@ def _clash(series: dict[int, Amount]) -> tuple[int, int] | None:
     if 0 in powers and 3 not in powers and len(powers) > 1:
         return powers[0], powers[max(powers)]
     return None
+
+
+# Signs whose meaning depends on the file: numbers that stand for a hole, and dashes that stand for zero.
+# Here ``values`` has a row for each series, and ``remarks`` are the lines of the file's notes.
+
+_MISSING = re.compile(
+    r"missing|not available|unavailable|no[ _]?data|\bn/?a\b|fehlend|fehlwert|manquant|faltant|mancant"
+    r"|ausente|ontbrek",
+    re.IGNORECASE,
+)
+# A note has other numbers too, such as years and counts. Only nines, or a negative run of one digit, pass.
+_CODE = re.compile(r"(?<![\w.,-])(?:-9+[.,]9+|9{2,}[.,]9+|(?:-([1-9])\1+|9{3,})(?:[.,]0+)?)(?![\w%]|[.,]\d)")
+# A single digit is so common a value that the note must call it a code.
+_SHORT_CODE = re.compile(
+    r"(?:\b(?:as|by)|[=:]) ?(-\d)(?![\w%]|[.,]\d)|(?<!\w)(-\d) ?(?:=|means|denotes|indicates)"
+)
+_NINES = [float(f"{'9' * whole}.{'9' * part}") for whole in range(2, 10) for part in range(5)]
+_USUAL = np.array(
+    [-value for value in _NINES] + [value for value in _NINES if value >= 999] + [-888, -8888, -88888]
+)
+
+
+DASHES = {"-", "–", "—"}
+_DOTS = {".", "..", "...", "…"}
+_DASH_LEGEND = re.compile(r"(?<![^\s(\"'])[-–—][\s=:)\"']+((?:\w+ ?){1,4})")
+_NIL = re.compile(r"\b(nil|zero|zéro|cero|nichts|nihil|néant|genau null)\b", re.IGNORECASE)
+# Zero is a plausible next value of a series that is within this many of its average steps from it.
+_STEPS_FROM_ZERO = 5
+
+
+def is_code(text: str) -> bool:
+    """Whether a number has the form of a code for a missing value."""
+    return bool(_CODE.fullmatch(text))
+
+
+def without_codes(
+    values: np.ndarray,
+    missing: float | Sequence[float] | None,
+    remarks: list[str],
+    place: Callable[[int], str],
+    notes: list[str],
+) -> np.ndarray:
+    """The values with holes for the codes in ``missing``, or else for those that the file shows to be codes."""
+    if missing is not None:
+        return np.where(np.isin(values, missing), np.nan, values)
+
+    def without(codes: np.ndarray, reason: str) -> np.ndarray:
+        if not codes.any():
+            return values
+        numbers = " or ".join(map(text_of, np.unique(values[codes])))
+        notes.append(
+            f"{numbers} was read as missing, {reason}: {place(int(codes.argmax()))} is the first of "
+            f"{codes.sum()}. To keep every number, pass missing=[]."
+        )
+        return np.where(codes, np.nan, values)
+
+    values = without(np.isin(values, _declared_codes(remarks)), "as the file's notes say")
+    return without(_evident_codes(values, place), "being a usual code and far from the other values")
+
+
+def _declared_codes(remarks: list[str]) -> list[float]:
+    """The numbers in the notes that speak of missing values."""
+    codes = []
+    for line in filter(_MISSING.search, remarks):
+        codes += [float(match[0].replace(",", ".")) for match in _CODE.finditer(line)]
+        codes += [float(after or before) for after, before in _SHORT_CODE.findall(line)]
+    return codes
+
+
+def _evident_codes(values: np.ndarray, place: Callable[[int], str]) -> np.ndarray:
+    """Where a usual code cannot be a value of its series. One that could be either is refused."""
+    # Few numbers end in 88 or more, as every code does, and this test is faster than looking them all up.
+    size = np.abs(values)
+    usual = size - 100 * np.floor(size / 100) > 87
+    usual[usual] = np.isin(values[usual], _USUAL)
+
+    evident = np.zeros(values.shape, bool)
+    doubtful = np.zeros(values.shape, bool)
+    for row in np.flatnonzero(usual.any(axis=1)):
+        series = values[row]
+        others = series[~usual[row] & ~np.isnan(series)]
+        for code in np.unique(series[usual[row]]):
+            own = series == code
+            if _is_foreign(code, others):
+                evident[row] |= own
+            elif _stands_out(code, int(own.sum()), others):
+                doubtful[row] |= own
+    # A file has one code for all its series. But a positive one, such as 999, is too common a value for that.
+    known = np.unique(values[evident])
+    evident |= np.isin(values, known[known < 0]) | (doubtful & np.isin(values, known))
+    if (doubtful := doubtful & ~evident).any():
+        code = text_of(values[doubtful][0])
+        raise ValueError(
+            f"{place(int(doubtful.argmax()))} has {code}, which may be a value or a code for a missing one. "
+            f"Pass missing={code} if it is a code, and missing=[] if it is a value."
+        )
+    return evident
+
+
+def _is_foreign(code: float, others: np.ndarray) -> bool:
+    """Whether a number is of another sign or size than all the other values of its series."""
+    if not others.size:
+        return code < 0
+    distance = max(others.min() - code, code - others.max())
+    always_positive = others.min() >= 0 and len(others) >= 12
+    return bool((code < 0 and always_positive) or distance > max(np.ptp(others), abs(code) / 2))
+
+
+def _stands_out(code: float, count: int, others: np.ndarray) -> bool:
+    """Whether a number is suspiciously frequent, or lies well outside the other values of its series."""
+    if not others.size:
+        return True
+    if count > 2 * np.unique(others, return_counts=True)[1].max():
+        return True
+    distance = max(others.min() - code, code - others.max())
+    if distance <= abs(code) / 10:
+        return False
+    return bool(count > 1 or code < 0 <= others.min() or distance > np.ptp(others) / 2)
+
+
+def with_dashes_settled(
+    values: np.ndarray,
+    cells: Sequence[Cell],
+    dash: str | None,
+    remarks: list[str],
+    place: Callable[[int], str],
+    notes: list[str],
+) -> np.ndarray:
+    """The values, in which every dash is a hole so far, with zeros for the dashes that mean zero.
+
+    Many offices write a dash for exactly zero and dots for what is unknown. Others write a dash for that.
+    """
+    signs = {at: cells[at] for at in np.flatnonzero(np.isnan(values)).tolist()}
+    dashes = np.zeros(values.shape, bool)
+    dashes.flat[[at for at, sign in signs.items() if sign in DASHES]] = True
+    legends = [meaning for line in remarks for meaning in _DASH_LEGEND.findall(line)]
+    if dash == "zero":
+        return np.where(dashes, 0.0, values)
+    if dash == "missing" or not dashes.any():
+        return values
+    says_nil = any(map(_NIL.search, legends))
+    if not says_nil and any(map(_MISSING.search, legends)):
+        return values
+
+    zeros = dashes & np.array([_may_be_zero(series) for series in values])
+    if not zeros.any():
+        return values
+    if says_nil or not _DOTS.isdisjoint(signs.values()):
+        notes.append(
+            f"Dashes were read as zero, as {'the notes say' if says_nil else 'dots mark the unknown values'}: "
+            f"{place(int(zeros.argmax()))} is the first of {zeros.sum()}. Pass dash= to confirm or correct that."
+        )
+        return np.where(zeros, 0.0, values)
+    # Changes that are never written as 0 may well be written as a dash, though hardly in all series at once.
+    crosses = (values < 0).any(axis=1) & (values > 0).any(axis=1) & ~(values == 0).any(axis=1)
+    empty_date = dashes.all(axis=0) & (len(values) > 1)
+    if (doubtful := zeros & crosses[:, None] & ~empty_date).any():
+        raise ValueError(
+            f"{place(int(doubtful.argmax()))} has a dash, which may be zero or unknown. "
+            "Pass dash='zero' or dash='missing'."
+        )
+    notes.append(
+        f"Dashes were read as missing: {place(int(zeros.argmax()))} has one. If they mean zero, pass dash='zero'."
+    )
+    return values
+
+
+def _may_be_zero(series: np.ndarray) -> np.ndarray:
+    """Where zero could follow the last known value. Before the first, the series has not begun."""
+    known = series[~np.isnan(series)]
+    if len(known) < 2:
+        return np.zeros(len(series), bool)
+    last = pd.Series(series).ffill().to_numpy()
+    reach = _STEPS_FROM_ZERO * np.abs(np.diff(known)).mean()
+    crosses = known.min() <= 0 <= known.max()
+    return ~np.isnan(last) & (crosses | (np.abs(last) <= reach))

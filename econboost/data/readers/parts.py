@@ -36,6 +36,8 @@ class Options(NamedTuple):
     freq: str | None = None
     series: Sequence[str] | None = None
     value: str | None = None
+    missing: float | Sequence[float] | None = None
+    dash: str | None = None
 
 
 class Row(NamedTuple):

@@ -17,10 +17,23 @@ from econboost.data.dataset import Dataset
 from econboost.data.labels import show
 from econboost.data.readers.dates import FREQUENCIES, is_plain_date, looks_like_date, parse_dates
 from econboost.data.readers.files import Source, read_sheets
-from econboost.data.readers.numbers import has_number, is_hole, is_number, is_text, parse_number, parse_values
+from econboost.data.readers.numbers import (
+    DASHES,
+    has_number,
+    is_code,
+    is_hole,
+    is_number,
+    is_text,
+    parse_number,
+    parse_values,
+    with_dashes_settled,
+    without_codes,
+)
 from econboost.data.readers.parts import Cell, Options, Sheet, Table, text_of
 from econboost.data.readers.shapes import one_table
 from econboost.data.readers.tables import NoTable, find_tables
+
+_REMARK_ROWS = 60  # how far from either end of a sheet its notes are looked for
 
 
 def read_dataset(
@@ -34,6 +47,8 @@ def read_dataset(
     freq: Literal["Y", "Q", "M", "W", "B", "D"] | None = None,
     series: str | Sequence[str] | None = None,
     value: str | None = None,
+    missing: float | Sequence[float] | None = None,
+    dash: Literal["zero", "missing"] | None = None,
 ) -> Dataset:
     """Read a file of time series as its publisher gives it.
 
@@ -66,6 +81,12 @@ def read_dataset(
         by spaces, are its name. By default, the fewest that tell the series apart.
     value : str, optional
         The column of numbers in a long file. By default the only one, or the one headed as the value.
+    missing : float or sequence of float, optional
+        The numbers that stand for a missing value; ``[]`` if none does. By default, those that the file's
+        notes name, and a code such as -999 that is far from the values of its series.
+    dash : {"zero", "missing"}, optional
+        What a dash in place of a number means. By default it is missing, unless the file has dots for that
+        and the series runs near zero.
 
     Returns
     -------
@@ -86,7 +107,7 @@ def read_dataset(
     >>> levels["B"].tolist(), str(levels.index[-1])
     ([2.5, 2.6], '2020Q2')
     """
-    options = checked(Options(dayfirst, decimal, encoding, sep, sheet, freq, series, value))
+    options = checked(Options(dayfirst, decimal, encoding, sep, sheet, freq, series, value, missing, dash))
     dataset, notes = read_file(source, options)
     for note in notes:
         warn(note)
@@ -99,12 +120,16 @@ def checked(options: Options) -> Options:
         raise ValueError(f"dayfirst must be True, False or None, not {options.dayfirst!r}.")
     option("decimal", options.decimal, (None, ".", ","))
     option("freq", options.freq, (None, *FREQUENCIES))
+    option("dash", options.dash, (None, "zero", "missing"))
     sep = options.sep
     if sep is not None and not (isinstance(sep, str) and len(sep) == 1 and sep not in '"\r\n'):
         raise ValueError(f"sep must be one character, such as ';' or '\\t', not {sep!r}.")
     series = [options.series] if isinstance(options.series, str) else options.series
     if series is not None and not (isinstance(series, Sequence) and series):
         raise ValueError(f"series must be the name of a column or a list of them, not {series!r}.")
+    missing = options.missing
+    if missing is not None and np.asarray(missing).dtype.kind not in "iuf":
+        raise ValueError(f"missing must be a number or a list of them, such as -999, not {missing!r}.")
     return options._replace(series=series)
 
 
@@ -140,13 +165,16 @@ def read_sheet(sheet: Sheet, options: Options) -> tuple[Dataset, list[str]]:
 
     cells = list(chain.from_iterable(column.cells for column in table.columns))
     values = parse_values(cells, options.decimal, sheet.delimiter, place, table.notes, len(dates))
-    values = without_sentinels(values.reshape(len(names), -1).T, sheet, table)
+    remarks = _remarks(sheet)
+    values = values.reshape(len(names), -1)
+    values = with_dashes_settled(values, cells, options.dash, remarks, place, table.notes)
+    values = without_codes(values, options.missing, remarks, place, table.notes)
     if sheet.guessed_encoding and (foreign := [name for name in names if not name.isascii()]):
         table.notes.append(
             f"The file is not Unicode. Read as {sheet.guessed_encoding}, it has the names "
             f"{listing(map(repr, foreign))}. Pass encoding= to confirm or correct that."
         )
-    levels = _with_every_period(pd.DataFrame(values, dates, names), table.notes)
+    levels = _with_every_period(pd.DataFrame(values.T, dates, names), table.notes)
     return Dataset(levels, _codes(table)), table.notes
 
 
@@ -159,6 +187,18 @@ def _in_order(sheets: Iterator[Sheet]) -> Iterator[Sheet]:
         else:
             yield sheet
     yield from lists
+
+
+def _remarks(sheet: Sheet) -> list[str]:
+    """The lines near either end of a sheet that are no observations, and so may explain its signs."""
+    lines = []
+    for row in sheet.rows[:_REMARK_ROWS] + sheet.rows[-_REMARK_ROWS:]:
+        if len(set(row.cells[:20])) > 6:
+            continue  # a row of the table
+        texts = [text_of(cell).replace("−", "-") for cell in row.cells if cell in DASHES or not is_hole(cell)]
+        if all(is_code(text) or not (is_number(text) or looks_like_date(text)) for text in texts):
+            lines.append(" ".join(texts))
+    return lines
 
 
 def _with_every_period(levels: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
@@ -242,90 +282,3 @@ def _names_each_row(table: Table) -> bool:
         if len(texts) == len(table.dates) and is_text(column.cells) and not any(map(looks_like_date, texts)):
             return True
     return False
-
-
-# Numbers that stand for a hole, such as -99.99 and -999.
-
-_NOTE_ROWS = 60  # how far from either end of a sheet its notes are looked for
-_MISSING = re.compile(
-    r"missing|not available|unavailable|no[ _]?data|\bn/?a\b|fehlend|fehlwert|manquant|faltant|mancant"
-    r"|ausente|ontbrek",
-    re.IGNORECASE,
-)
-# A note has other numbers too, such as years and counts. Only nines, or a negative run of one digit, pass.
-_CODE = re.compile(r"(?<![\w.,-])(?:-9+[.,]9+|9{2,}[.,]9+|(?:-([1-9])\1+|9{3,})(?:[.,]0+)?)(?![\w%]|[.,]\d)")
-# A single digit is so common a value that the note must call it a code.
-_SHORT_CODE = re.compile(
-    r"(?:\b(?:as|by)|[=:]) ?(-\d)(?![\w%]|[.,]\d)|(?<!\w)(-\d) ?(?:=|means|denotes|indicates)"
-)
-_NINES = [float(f"{'9' * whole}.{'9' * part}") for whole in range(2, 10) for part in range(5)]
-_USUAL = np.array([-value for value in _NINES] + [value for value in _NINES if value >= 999] + [-888, -8888])
-
-
-def without_sentinels(values: np.ndarray, sheet: Sheet, table: Table) -> np.ndarray:
-    """The values, a column for each series, with holes where the file's notes say that a number is one.
-
-    A number that only looks like such a code is kept, and the table gets a note of it.
-    """
-    names = [column.name for column in table.columns]
-    declared = np.isin(values, _declared(sheet))
-    if declared.any():
-        table.notes.append(
-            f"{_numbers(values[declared])} was read as missing, as the file's notes say: "
-            f"{declared.sum()} values of {_series(names, declared)}."
-        )
-        values = np.where(declared, np.nan, values)
-
-    # pandas looks values up in a hash table, which is many times faster here than numpy's sort.
-    doubtful = pd.Index(values.ravel()).isin(_USUAL).reshape(values.shape)
-    for at in np.flatnonzero(doubtful.any(axis=0)):
-        series = values[:, at]
-        others = series[~doubtful[:, at] & ~np.isnan(series)]
-        codes = [code for code in np.unique(series[doubtful[:, at]]) if _stands_out(code, series, others)]
-        doubtful[:, at] = np.isin(series, codes)
-    if doubtful.any():
-        code = text_of(values[doubtful][0])
-        table.notes.append(
-            f"{_numbers(values[doubtful])} in {_series(names, doubtful)} looks like a code for a missing "
-            f"value, but was read as a number. If it is one, start the file with the line '# Missing: {code}', "
-            f"or use Dataset(ds.levels.replace({code}, np.nan), ds.tcodes)."
-        )
-    return values
-
-
-def _declared(sheet: Sheet) -> list[float]:
-    """The numbers in the notes that speak of missing values."""
-    codes = []
-    for row in sheet.rows[:_NOTE_ROWS] + sheet.rows[-_NOTE_ROWS:]:
-        if len(set(row.cells)) > 6:
-            continue  # a row of the table
-        texts = [text_of(cell).replace("−", "-") for cell in row.cells if not is_hole(cell)]
-        line = " ".join(texts)
-        if not _MISSING.search(line):
-            continue
-        if any((is_number(text) or looks_like_date(text)) and not _CODE.fullmatch(text) for text in texts):
-            continue  # an observation with a remark
-        codes += [float(match[0].replace(",", ".")) for match in _CODE.finditer(line)]
-        codes += [float(after or before) for after, before in _SHORT_CODE.findall(line)]
-    return codes
-
-
-def _stands_out(code: float, series: np.ndarray, others: np.ndarray) -> bool:
-    """Whether a number is too frequent, or too far from the series' other values, to be one of them."""
-    if not others.size:
-        return True
-    count = int((series == code).sum())
-    if count > max(2, np.unique(others, return_counts=True)[1].max()):
-        return True
-    distance = max(others.min() - code, code - others.max())
-    if distance <= 0:
-        return False
-    return bool(count > 1 or code < 0 <= others.min() or distance > np.ptp(others) / 2)
-
-
-def _numbers(codes: np.ndarray) -> str:
-    return " or ".join(map(text_of, np.unique(codes)))
-
-
-def _series(names: Sequence[str], found: np.ndarray) -> str:
-    return listing(repr(name) for name, own in zip(names, found.T, strict=True) if own.any())

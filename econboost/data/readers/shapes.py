@@ -6,7 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import accumulate, takewhile
+from itertools import takewhile
 from unicodedata import normalize
 
 import pandas as pd
@@ -391,7 +391,10 @@ def _with_labels_carried_down(table: Table) -> Table:
     for at, column in enumerate(takewhile(lambda column: is_text(column.cells), table.columns)):
         cells = column.cells
         if cells[0] != "" and cells.count("") >= len(cells) / 2 and not FLAG_HEADING.fullmatch(column.name):
-            columns[at] = column._replace(cells=list(accumulate(cells, lambda above, cell: cell or above)))
+            carried: list[Cell] = []
+            for cell in cells:
+                carried.append(cell or carried[-1])
+            columns[at] = column._replace(cells=carried)
     return replace(table, columns=columns)
 
 

@@ -40,6 +40,8 @@ class ReaderOptions(TypedDict, total=False):
     freq: Literal["Y", "Q", "M", "W", "B", "D"] | None
     series: str | Sequence[str] | None
     value: str | None
+    missing: float | Sequence[float] | None
+    dash: Literal["zero", "missing"] | None
 
 
 class Store(Protocol):
