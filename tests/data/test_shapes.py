@@ -256,6 +256,7 @@ def test_freq_picks_among_stacked_frequencies():
         (FORMS["long"][0], {"series": []}, "series must be"),
         (FORMS["long"][0] + "B,2020Q3,1\n", {}, r"repeated for 'B' \(rows 11 and 12\)"),
         (HEAD + wide() + "43831,1,2\n", {}, "Row 7 has '43831' among dates such as '2019Q3'"),
+        (";;A\n;May;1.5\n2020;June;2.5\n2020;July;3.5\n", {}, "Row 2 has '' where its date"),
         (ACROSS, {"value": "A"}, "value= is for"),
         (ACROSS + across("A", B), {}, "rows 2, 4.*series="),
         (ACROSS.replace("2020Q3", "2020Q4"), {}, "skip 2020Q3"),

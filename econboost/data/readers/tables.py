@@ -188,8 +188,8 @@ def _opened(waiting: list[tuple[Row, str]], when: int) -> _Block:
 
 
 def _has_names(above: list[tuple[Row, str]], row: Row) -> bool:
-    """Whether words stand just above each cell of this row, which is then not the row of names."""
-    filled = [column for column, cell in enumerate(row.cells) if column and cell != ""]
+    """Whether words stand just above each number of this row, which is then not the row of names."""
+    filled = [column for column, cell in enumerate(row.cells) if column and is_number(cell)]
     return any(
         row.number - other.number <= 3 and all(other.cell(column) != "" for column in filled)
         for other, label in above
