@@ -49,6 +49,11 @@ def shown(vintages):
         ("2008-11.csv", "2008-11"),
         ("FRED-MD_2024m03.csv", "2024-03"),
         ("2025-01-MD.csv", "2025-01"),
+        ("2026-rev-08-md.csv", "2026-08"),
+        ("2026_Revised_08_QD.csv", "2026-08"),
+        ("2026-rev2-08-md.csv", "2026-08"),
+        ("2026-08-md-rev.csv", "2026-08"),
+        ("Sept 2008.csv", "2008-09"),
         ("m2_200811.txt", "2008-11"),
         ("2008-9.csv", "2008-09"),
         ("cpi 11-2008.csv", "2008-11"),
@@ -241,6 +246,32 @@ def test_each_series_stands_until_its_next_release(tmp_path):
     assert vintages[second].levels.to_dict("list") == {"a": [1, 2], "b": [7, 8]}
     np.testing.assert_array_equal(vintages[third].levels, [[1, 7], [3, 8], [4, np.nan]])
     assert [vintages[date].tcodes["a"] for date in vintages] == [2, 2, 1]
+
+
+@pytest.mark.parametrize("hole", ["", "."])
+def test_columns_of_new_and_revised_values_only(hole, tmp_path):
+    whole = pd.DataFrame(
+        {
+            "a_20000204": [1, 2, 3, 4, 5, np.nan, np.nan],
+            "a_20000303": [1, 2, 3, 4, 5.5, 6, np.nan],
+            "a_20000407": [1, 2, 3, 4, 5.5, 6, np.nan],
+            "a_20000505": [1, 2.5, 3, 4, 5, 6, 7],
+        },
+        pd.period_range("1999-09", periods=7, freq="M"),
+    )
+    changes = whole.where(whole.ne(whole.shift(axis=1))).iloc[:, ::-1]
+    vintages = eb.read_vintages(columns(tmp_path, changes.to_csv(na_rep=hole)))
+    for copy in (vintages, pickle.loads(pickle.dumps(vintages))):
+        assert [copy[date].levels["a"].tolist() for date in copy] == [
+            whole[header].dropna().tolist() for header in whole
+        ]
+
+
+def test_a_whole_vintage_may_start_later_if_it_repeats_a_value(tmp_path):
+    text = "date,a08Q1,a08Q2\n2005,1,\n2006,2,2\n2007,3,3.5\n"
+    assert eb.read_vintages(columns(tmp_path, text))["2008Q2"].levels["a"].tolist() == [2, 3.5]
+    with pytest.raises(ValueError, match="'a08Q2' lacks some values.*download all observations"):
+        eb.read_vintages(columns(tmp_path, text.replace("2,2", "2,2.5")))
 
 
 REVISIONS = Path(__file__).parent / "files" / "35a_vintages_alfred_long.csv"

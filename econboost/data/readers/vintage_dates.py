@@ -12,7 +12,6 @@ import pandas as pd
 from econboost._checks import listing, warn
 from econboost.data.labels import show
 
-_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _NAMED = (
     r"(?P<month>jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?"
     r"|sep(?:t|tember)?|oct(?:ober)?|nov(?:ember)?|dec(?:ember)?)"
@@ -21,6 +20,7 @@ _YEAR = r"(?P<year>(?:19|20)\d\d)"
 _MONTH = r"(?P<month>0[1-9]|1[0-2])"
 _DAY = r"(?P<day>[0-3]?\d)"
 _GAP = r"[-_.:/ ]"
+_CORRECTED = rf"{_GAP}?(?:rev|corr|upd)[a-z]*(?:\d?{_GAP})?"  # the St. Louis Fed writes 2026-rev-08
 # Where two spellings overlap, the earlier wins. Those with a Q or an M may follow a digit, as in M165Q4.
 _SPELLINGS = [
     re.compile(spelling + r"(?!\d)", re.IGNORECASE)
@@ -33,6 +33,7 @@ _SPELLINGS = [
         rf"{_YEAR}{_GAP}?q(?P<quarter>[1-4])",
         rf"{_YEAR}{_GAP}?m(?P<month>0?[1-9]|1[0-2])",
         rf"(?<!\d){_YEAR}{_GAP}?{_MONTH}(?![qm]\d)",
+        rf"(?<!\d){_YEAR}{_CORRECTED}{_MONTH}",
         rf"(?<!\d){_YEAR}-(?P<month>[1-9])",
         rf"q(?P<quarter>[1-4]){_GAP}?{_YEAR}",
         r"(?P<year>\d\d)q(?P<quarter>[1-4])",
@@ -92,15 +93,13 @@ def _period(match: re.Match[str]) -> pd.Period:
         )
     if year < 100:
         year += 1900 if year >= 50 else 2000
+    # pandas takes the unit from the text, and knows the names of months.
     if "quarter" in parts:
-        return pd.Period(year=year, quarter=int(parts["quarter"]), freq="Q")
-    if "month" not in parts:
-        return pd.Period(year=year, freq="Y")
-    month = int(parts["month"]) if parts["month"].isdigit() else _MONTHS.index(parts["month"][:3].lower()) + 1
-    if "day" not in parts:
-        return pd.Period(year=year, month=month, freq="M")
+        return pd.Period(f"{year}Q{parts['quarter']}")
     try:
-        return pd.Timestamp(year, month, int(parts["day"])).to_period("D")
+        return pd.Period(
+            "-".join([str(year), *(parts[key].zfill(2) for key in ("month", "day") if key in parts)])
+        )
     except ValueError:
         raise ValueError(f"{match[0]} in {match.string!r} is not a day of the calendar. Rename it.") from None
 

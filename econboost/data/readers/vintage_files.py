@@ -228,6 +228,7 @@ class _Columns:
                 "folder that holds them all, or use read_dataset."
             )
         found = dates_in(levels.columns)
+        levels = _with_unchanged_values(levels, file)
         if undated := [header for header in levels.columns if header not in found]:
             warn(f"Left out for want of a date in the header: {listing(map(repr, undated))}.")
         if empty := [header for header in found if levels[header].isna().all()]:
@@ -247,14 +248,15 @@ class _Columns:
             self._headers[name] = pd.Series(named, dates[own], dtype=object).sort_index()
         self.dates = dates.unique().sort_values()
         self._file = file
-        self._table: Dataset | None = table
+        self._table: Dataset | None = Dataset(levels, table.tcodes)
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_table": None}
 
     def load(self, at: int) -> Dataset:
         if self._table is None:
-            self._table = self._file.read(quietly=True)  # its warnings were given when it was opened
+            table = self._file.read(quietly=True)  # its warnings were given when it was opened
+            self._table = Dataset(_with_unchanged_values(table.levels, self._file), table.tcodes)
         # Series are released on different days, and each stands until its next release.
         names = {
             published.iloc[-1]: name
@@ -271,6 +273,34 @@ class _Columns:
 
     def names(self) -> Iterator[Sequence[Hashable]]:
         yield list(self._headers)
+
+
+def _with_unchanged_values(levels: pd.DataFrame, file: _File) -> pd.DataFrame:
+    """The columns as whole vintages, also where they hold only the new and revised values.
+
+    ALFRED offers such a file. It shows itself by leaving out old values and hardly ever repeating one.
+    """
+    found = dates_in(levels.columns)
+    series = defaultdict(list)
+    for header in sorted(found, key=lambda header: found[header].date.start_time):
+        series[found[header].stem].append(header)
+    whole = levels.copy()
+    for headers in series.values():
+        given = levels[headers]
+        carried = given.ffill(axis=1)
+        before = carried.shift(axis=1)
+        omitted = given.isna() & before.notna() & given.notna().any()
+        repeated = (given == before).to_numpy().sum()
+        restated = (given.notna() & before.notna()).to_numpy().sum()
+        if repeated <= restated / 20 and (omitted.sum() > before.count() / 2).any():
+            whole[headers] = carried
+        elif not repeated and omitted.any(axis=None):
+            raise ValueError(
+                f"In {file.name!r}, {omitted.any().idxmax()!r} lacks some values of the vintage before, and "
+                "repeats none. If it has only the new and revised values, download all observations. If it "
+                "is whole, delete the rows that it lacks, or give each vintage a file."
+            )
+    return whole
 
 
 # A table with a row for each value as it was published, and the days on which that value held.
