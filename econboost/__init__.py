@@ -17,7 +17,7 @@ from econboost.models.boost.models import BoostAR, BoostARDL, BoostReg
 from econboost.models.boost.results import BoostARDLResults, BoostARResults, BoostResults
 
 if TYPE_CHECKING:
-    from econboost import rivals
+    from econboost import results, rivals
     from econboost.data.interpolation import chow_lin
     from econboost.evaluation.backtest import backtest
     from econboost.evaluation.compare import compare
@@ -90,6 +90,7 @@ __all__ = [
     "load_us_macro",
     "read_dataset",
     "read_vintages",
+    "results",
     "rivals",
 ]
 
@@ -97,8 +98,8 @@ __all__ = [
 if not TYPE_CHECKING:  # or a checker would accept any name
 
     def __getattr__(name: str) -> object:
-        if name == "rivals":
-            return _import_module("econboost.rivals")
+        if name in ("results", "rivals"):
+            return _import_module(f"econboost.{name}")
         if name not in _MODULE_OF:
             raise AttributeError(f"module 'econboost' has no attribute {name!r}")
         globals()[name] = getattr(_import_module(f"econboost.{_MODULE_OF[name]}"), name)

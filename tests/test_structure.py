@@ -12,7 +12,10 @@ import econboost as eb
 from econboost.formula.terms.builtin import TERMS
 
 PUBLIC = {
-    name: getattr(module, name) for module in (eb, eb.rivals) for name in module.__all__ if name != "rivals"
+    name: getattr(module, name)
+    for module in (eb, eb.rivals)
+    for name in module.__all__
+    if name not in ("results", "rivals")
 }
 
 

@@ -8,17 +8,6 @@ import econboost
 from econboost.formula.terms.builtin import TERMS
 
 # Classes that users get from a method and never import, so that no __all__ lists them.
-RETURNED = [
-    "econboost.evaluation.results.SystemBacktestResults",
-    "econboost.models.hpfilter.HPFilterResults",
-    "econboost.core.news.News",
-    "econboost.core.prediction.Prediction",
-    "econboost.core.prediction.SystemForecast",
-    "econboost.core.results.Results",
-    "econboost.report.effects.StabilityTable",
-    "econboost.formula.components.FactorModel",
-    "econboost.models.var.responses.ImpulseResponses",
-]
 
 
 class Entry(NamedTuple):
@@ -55,7 +44,8 @@ def entries():
     for name, term in TERMS.items():
         if not name.startswith("_"):
             found.append(Entry("terms", f"terms.{name}", term))
-    found += [Entry("returned", path, pkgutil.resolve_name(path)) for path in RETURNED]
+    for name in set(econboost.results.__all__) - {*econboost.__all__, *econboost.rivals.__all__}:
+        found.append(Entry("returned", f"econboost.results.{name}", getattr(econboost.results, name)))
     regressor = "econboost.sklearn.BoostRegressor"
     found.append(Entry("models", regressor, pkgutil.resolve_name(regressor)))
     return sorted(found, key=lambda entry: entry.name.lower())

@@ -148,7 +148,7 @@ def residual_pairs(cv: CV, fitted: Floats, residuals: Floats) -> Iterator[Floats
         yield fitted + rng.choice(residuals, (2, len(residuals)))
 
 
-def describe(cv: CV) -> str:
+def _describe_folds(cv: CV) -> str:
     if isinstance(cv, Splitter):
         return cv.kind.partition("(")[0].strip("<>")
     return f"{count(cv)}-fold {cv.scheme} CV" + (", 1se" if cv.rule == "1se" else "")
@@ -181,7 +181,7 @@ def untracked_splits(cv: CV, rows: int, horizon: int) -> Iterator[tuple[Floats, 
         train[positions] = 0
         if np.count_nonzero(train) < 2:
             raise ValueError(
-                f"A fold of the {describe(cv)} has under two of the {rows} rows left to train on, with a gap "
+                f"A fold of the {_describe_folds(cv)} has under two of the {rows} rows left to train on, with a gap "
                 f"of {gap}. Use more data, other folds, a smaller gap, or stop by a criterion such as 'aicc'."
             )
         yield train, test
@@ -300,7 +300,7 @@ def read_stop(stop: Any) -> Stop:
 
 def describe(stop: Stop) -> str:
     if isinstance(stop, CV):
-        return describe(stop)
+        return _describe_folds(stop)
     return (
         stop.upper().replace("AICC", "AICc").replace("_ADJ", " (adj.)") if isinstance(stop, str) else "given"
     )

@@ -30,7 +30,7 @@ class Spline(NamedTuple):
         return [f"{label}[{i}]" for i in range(self.size)]
 
     def basis(self, x: Floats) -> tuple[Ints, Floats]:
-        return basis(x, self.low, self.high, self.role)
+        return spline_basis(x, self.low, self.high, self.role)
 
     def effect(self, x: Floats, coef: Floats) -> Floats:
         """The curve at ``x``. Given a row of coefficients for each of several draws, one curve for each."""
@@ -41,7 +41,9 @@ class Spline(NamedTuple):
         return self.effect(x, np.eye(self.size)).T
 
 
-def basis(x: Floats, low: float | Floats, high: float | Floats, role: SplineRole) -> tuple[Ints, Floats]:
+def spline_basis(
+    x: Floats, low: float | Floats, high: float | Floats, role: SplineRole
+) -> tuple[Ints, Floats]:
     """For each x, the first function that is not zero, and the values from it on along a last axis."""
     spans = role.knots + 1
     place = (x - low) / (high - low) * spans

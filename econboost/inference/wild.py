@@ -135,7 +135,7 @@ def pvalue_at(curves: Floats, t: float) -> float:
     return float(np.interp(abs(t), DISTANCES, curves[int(t < 0)]))
 
 
-def reach(curve: Floats, alpha: float) -> float:
+def _reach(curve: Floats, alpha: float) -> float:
     """The distance at which the p-value falls below ``alpha``."""
     last = np.count_nonzero(curve >= alpha) - 1
     if last == len(curve) - 1:
@@ -195,7 +195,7 @@ class Margins:
                     f"The wild test has no p-value below {1 / CURVE_DRAWS:g}, so at alpha={alpha:g} its "
                     "intervals have no ends. Raise alpha, or use another cov_type."
                 )
-            reach = np.array([[reach(curve, alpha) for curve in pair] for pair in self.curves])
+            reach = np.array([[_reach(curve, alpha) for curve in pair] for pair in self.curves])
         errors = self.errors[:, None]
         return self.estimates[:, None] + np.where(errors > 0, reach, 0) * errors * [-1, 1]
 

@@ -26,9 +26,7 @@ from econboost.formula.binding import bind, callers_variables
 from econboost.formula.specification import Specification, Weights
 from econboost.report.cells import number, share
 from econboost.report.tables import make_summary
-from econboost.rivals.curves import cloned
-from econboost.rivals.least_squares import OLS
-from econboost.rivals.method import Method, RuleEstimate
+from econboost.rivals.method import Method, RuleEstimate, cloned
 
 if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
@@ -136,7 +134,7 @@ class RivalResults(EquationResults):
     @cached_property
     def _regression(self) -> Any:
         method = self._estimate.method
-        if not isinstance(method, OLS):
+        if not hasattr(method, "regression"):
             raise NotDefined(
                 f"{type(self._model).__name__} shrinks or selects, so least-squares errors would mislead. Only OLS "
                 "has them."

@@ -14,7 +14,7 @@ from econboost._stored import Refused
 from econboost._types import Data, Floats, Ints, Multistep, Seed, Target
 from econboost.data.frames import Frame
 from econboost.formula.binding import bind, callers_variables
-from econboost.formula.curves import Spline, basis
+from econboost.formula.curves import Spline, spline_basis
 from econboost.formula.design import Design
 from econboost.formula.roles import SplineRole
 from econboost.formula.specification import Specification, Weights
@@ -28,6 +28,7 @@ from econboost.rivals.method import (
     Rule,
     RuleEstimate,
     Sample,
+    cloned,
     distinct_inputs,
     first_stage,
     least_squares,
@@ -280,7 +281,7 @@ class _Smoothers:
     """
 
     def __init__(self, x: Floats, root: Floats) -> None:
-        first, values = basis(x, x.min(axis=1)[:, None], x.max(axis=1)[:, None], _ROLE)
+        first, values = spline_basis(x, x.min(axis=1)[:, None], x.max(axis=1)[:, None], _ROLE)
         z = np.zeros((*x.shape, _SIZE))
         np.put_along_axis(z, first[..., None] + np.arange(values.shape[-1]), values, axis=2)
         z = (z - (root**2 @ z)[:, None]) * root[:, None]
@@ -413,18 +414,6 @@ def _weights_keyword(estimator: Any) -> str:
         if type(estimator).__module__.startswith("sklearn."):
             return "sample_weight"
     raise ValueError(f"{type(estimator).__name__} takes no sample_weight. Leave weights out.")
-
-
-def cloned(estimator: Any) -> Any:
-    base = require("sklearn.base", "rivals")
-    if isinstance(estimator, type) or not all(hasattr(estimator, name) for name in ("fit", "get_params")):
-        raise TypeError(
-            f"The estimator must be a scikit-learn regressor such as RandomForestRegressor(), not {estimator!r}. "
-            "Write Sklearn(estimator, formula, data)."
-        )
-    if not hasattr(estimator, "predict") or base.is_classifier(estimator):
-        raise TypeError(f"{type(estimator).__name__} is not a regressor. Use one that predicts a number.")
-    return base.clone(estimator)
 
 
 # The rivals that find their own curves.

@@ -12,7 +12,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 
 from econboost import _limits, _stored
-from econboost._checks import between
+from econboost._checks import between, require
 from econboost._types import Bools, Floats, Ints
 from econboost.core.estimator import Estimate, Estimator
 from econboost.core.stopping import criterion, gaussian_llf
@@ -490,3 +490,15 @@ def by_order(order: Any, width: int) -> Floats:
     scores = np.zeros(width)
     scores[np.asarray(order, int)] = np.arange(len(order), 0, -1)
     return scores
+
+
+def cloned(estimator: Any) -> Any:
+    base = require("sklearn.base", "rivals")
+    if isinstance(estimator, type) or not all(hasattr(estimator, name) for name in ("fit", "get_params")):
+        raise TypeError(
+            f"The estimator must be a scikit-learn regressor such as RandomForestRegressor(), not {estimator!r}. "
+            "Write Sklearn(estimator, formula, data)."
+        )
+    if not hasattr(estimator, "predict") or base.is_classifier(estimator):
+        raise TypeError(f"{type(estimator).__name__} is not a regressor. Use one that predicts a number.")
+    return base.clone(estimator)

@@ -29,14 +29,13 @@ MODELS = {
     "VAR": lambda: eb.BoostVAR(DATA),
 }
 CONSTANTS = {
-    "panel.scaling": {"SHARED_CAP": 0.7, "OWN_CAP": 1.5, "SHOCK_CAP": 0.5, "_TREND": 0.1},
-    "panel.regressors": {"_DISCOUNT": 0.9, "_OWN_PENALTY": 50, "_ERROR_CAP": 1.0},
-    "panel.task": {"_DATES_PER_LAG": 100, "FEWEST_DATES": 150},
-    "panel.direct": {"_PENALTY": 9.0, "_RISE": 0},
-    "panel.nowcast": {"_PENALTY": 1.0, "_CAP": 0.5, "_OWN_LAGS": 1},
-    "ensemble.recipes": {"_ITERATED": 0.1, "_ANCHOR": 0.5},
-    "formula.weighting": {"_ROWS_PER_LAG": 100},
-    "estimators.persistence": {"_THRESHOLD": 0.1},
+    "models.panel.scaling": {"SHARED_CAP": 0.7, "OWN_CAP": 1.5, "SHOCK_CAP": 0.5},
+    "models.panel.equations": {"_DISCOUNT": 0.9, "_OWN_PENALTY": 50, "_ERROR_CAP": 1.0},
+    "models.panel.data": {"_DATES_PER_LAG": 100, "FEWEST_DATES": 150},
+    "models.panel.members": {"_DIRECT_PENALTY": 9.0, "_NOWCAST_PENALTY": 1.0, "_CAP": 0.5, "_OWN_LAGS": 1},
+    "models.auto": {"_ITERATED": 0.1, "_ANCHOR": 0.5},
+    "core.choices": {"_ROWS_PER_LAG": 100},
+    "core.persistence": {"_THRESHOLD": 0.1},
 }
 
 

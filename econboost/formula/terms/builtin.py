@@ -19,7 +19,6 @@ from econboost.data.locating import locate
 from econboost.formula.columns import Columns, Series, check_count
 from econboost.formula.scope import Scope
 from econboost.formula.syntax import Node
-from econboost.formula.terms.builtin import kernel, moving
 from econboost.formula.terms.learners import block, fixed, negative, offset, positive, ridge, spline, stumps
 from econboost.formula.terms.midas import midas
 from econboost.formula.terms.panels import clip, factors, panel
@@ -268,35 +267,6 @@ def _deterministic(scope: Scope, node: Node, table: Any, names: Any, last: Any) 
     return Columns.of(table[rows].T.copy(), [Series(name, group="deterministic") for name in names])
 
 
-TERMS: dict[str, Callable[..., Columns]] = {
-    term.__name__: term  # type: ignore[attr-defined, misc]
-    for term in (
-        lags,
-        lag,
-        panel,
-        factors,
-        clip,
-        square,
-        targeted,
-        block,
-        spline,
-        stumps,
-        positive,
-        negative,
-        fixed,
-        ridge,
-        offset,
-        moving,
-        kernel,
-        midas,
-        trend,
-        seasonal,
-        _exog,
-        _deterministic,
-    )
-}
-
-
 def trend_letters(constant: bool, order: int) -> str:
     """statsmodels' name for a constant and a polynomial in time."""
     letters = "t" * order
@@ -453,3 +423,32 @@ def _standard(values: Floats, mean: Floats, scale: Floats) -> Floats:
 @lru_cache(maxsize=16)
 def _features_of(about: Series, prefix: str, count: int) -> list[Series]:
     return [about._replace(name=f"{prefix}{i + 1}") for i in range(count)]
+
+
+TERMS: dict[str, Callable[..., Columns]] = {
+    term.__name__: term  # type: ignore[attr-defined, misc]
+    for term in (
+        lags,
+        lag,
+        panel,
+        factors,
+        clip,
+        square,
+        targeted,
+        block,
+        spline,
+        stumps,
+        positive,
+        negative,
+        fixed,
+        ridge,
+        offset,
+        moving,
+        kernel,
+        midas,
+        trend,
+        seasonal,
+        _exog,
+        _deterministic,
+    )
+}

@@ -368,9 +368,9 @@ class Walker:
 
 # Equations are scaled down until the panel's shocks no longer explode.
 #
-# An equation's inputs are capped and its outcome is not. So a series that is often far beyond its usual range, like bank
-# reserves since 2008, can get slopes well above 1. The caps hide that in a free forecast, but scenarios, judgement, news
-# and impulse responses follow the slopes uncapped.
+# An equation's inputs are capped and its outcome is not. So a series that is often far beyond its usual range, like
+# bank reserves since 2008, can get slopes well above 1. The caps hide that in a free forecast, but scenarios,
+# judgement, news and impulse responses follow the slopes uncapped.
 
 
 # How much a shock may grow in a year: in a series that has been beyond its caps, and in any other, like a price level.

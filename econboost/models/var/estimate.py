@@ -16,6 +16,7 @@ from econboost._checks import NotDefined, listing, warn
 from econboost._notes import framed
 from econboost._types import Bools, Data, Floats, Ints
 from econboost.core import stopping
+from econboost.core.bootstrap import Draws
 from econboost.core.errors import (
     PATHS,
     Distribution,
@@ -36,6 +37,7 @@ from econboost.data.tables import as_pandas, as_table
 from econboost.engine.system import Moments, Steps, System
 from econboost.formula.allowed import check_syntax
 from econboost.formula.columns import accumulate
+from econboost.formula.syntax import parse, quoted, split_sides
 from econboost.formula.terms.panels import quartiles_of
 from econboost.models.var.design import SystemDesign
 from econboost.models.var.fitted import FittedLinear, LinearEstimate
@@ -656,3 +658,48 @@ class FittedSystem(FittedLinear):
         frame = design.full.extended(rows[-1] + 1 - len(design.full))
         frame = frame.overwritten(rows[rows >= 0], given.take(np.flatnonzero(rows >= 0)))
         return self.applied(frame.blanked(design.response.sources, rows[-1] + 1)), values
+
+
+def reordered(
+    fitted: FittedSystem, places: list[int], draws: Draws | None
+) -> tuple[FittedSystem, Draws | None]:
+    """New series k is old series ``places[k]``."""
+    task: Any = fitted.task
+    old = fitted.estimate
+    spec = task.design.spec
+    names = [old.design.names[k] for k in places]
+    texts = {node.name or node.text: node.text for node in spec.formula.responses}
+    formula = (
+        f"{' + '.join(texts.get(name, quoted(name)) for name in names)} ~ {split_sides(spec.formula.text)[1]}"
+    )
+    new = type(task)(
+        replace(spec, formula=parse(formula)),
+        task.frame,
+        task.arrays,
+        task.design.state,
+    )
+    settings = old.settings
+    square = np.ix_(places, places)
+    design = new.design_for(np.unique(old.design.lagged[0]).tolist(), settings.trend)
+    settings = replace(
+        settings,
+        names=names,
+        cov=settings.cov if isinstance(settings.cov, str) else settings.cov[square],
+        stop=[settings.stop[k] for k in places] if isinstance(settings.stop, list) else settings.stop,
+    )
+    regressors = np.array([old.design.labels.index(label) for label in design.labels], np.intp)
+    columns = np.argsort(regressors[design.marked(None)])
+    steps = old.search.steps
+    if steps.delta.shape[1] == 1:
+        steps = replace(steps, column=columns[steps.column], equation=np.argsort(places)[steps.equation])
+    else:
+        steps = replace(
+            steps, column=columns[steps.column], delta=np.ascontiguousarray(steps.delta[:, places])
+        )
+    search = replace(old.search, steps=steps, covariance=old.search.covariance[square])
+    if draws is not None:
+        draws = Draws(
+            draws.plan,
+            draws.values[:, np.append(regressors, len(regressors) + np.array(places))][:, :, places],
+        )
+    return FittedSystem(new, SystemEstimate(design, settings, search, old.staging.persistent)), draws

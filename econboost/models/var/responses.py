@@ -15,7 +15,6 @@ from econboost._types import Floats, Ints, Seed, Which
 from econboost.core.boosted_results import BoostedResults, draws_of
 from econboost.core.bootstrap import Plan, band_around, percentiles
 from econboost.models.var.estimate import SystemEstimate
-from econboost.models.var.fitted import cholesky
 from econboost.models.var.process import cholesky
 from econboost.report import systems
 

@@ -35,8 +35,7 @@ from econboost.data.meanings import as_kind, system_table
 from econboost.data.tables import as_pandas
 from econboost.formula.terms.builtin import trend_letters
 from econboost.models.var import resamples
-from econboost.models.var.boosted import reordered
-from econboost.models.var.estimate import FittedSystem, SystemEstimate
+from econboost.models.var.estimate import FittedSystem, SystemEstimate, reordered
 from econboost.models.var.fitted import FittedLinear
 from econboost.models.var.responses import ImpulseResponses
 from econboost.models.var.scenarios import Conditions, Paths, Subject, news_of, with_scenario
