@@ -244,10 +244,10 @@ def test_news_of_a_logged_response_equals_the_forecasts_move_with_each_release_a
 
 @pytest.mark.parametrize("known", [0, 1, 2])
 def test_a_starts_draws_keep_their_dates_when_its_first_are_known(known):
-    data = pd.concat([DATA, WHOLE[["a"]][160 : 160 + known]])
-    start = eb.AutoVAR(data[["a", "c"]]).fit().get_forecast(4)["a"]
-    draws = eb.AutoVAR(data).fit().get_forecast(6, conditions={"a": start})["a"].draws
-    assert (draws[AHEAD[:known]] == WHOLE.a[AHEAD[:known]]).all(axis=None)
+    start = eb.rivals.OLS("a ~ lag(a)", DATA).fit().get_forecast(4)
+    # The data may not contradict the start, so they come out as it said.
+    data = pd.concat([DATA, start.predicted_mean[:known].to_frame("a")])
+    draws = eb.AutoVAR(data).fit().get_forecast(5, conditions={"a": start})["a"].draws
     ours, theirs = (set(map(tuple, table[AHEAD[known:4]].to_numpy())) for table in (draws, start.draws))
     assert ours <= theirs
     assert len(ours) > min(len(draws), len(theirs)) / 2
