@@ -35,6 +35,7 @@ from econboost.engine._core import Gram
 from econboost.engine.degrees import hat_trace
 from econboost.engine.losses import LinkLoss, Loss
 from econboost.engine.path import Path
+from econboost.engine.prices import factor_price
 from econboost.engine.problem import Problem
 from econboost.formula.design import Design
 from econboost.formula.syntax import quoted
@@ -74,7 +75,7 @@ def criterion_of(
         return values
     # A column counts once, however many basis functions it has.
     prices = np.zeros(layout.width)
-    prices[layout.position] = stopping.factor_price(name, [s.width for s in layout.about])[layout.series]
+    prices[layout.position] = factor_price(name, [s.width for s in layout.about])[layout.series]
     return values + design.size * path.count(prices)[steps]
 
 

@@ -21,7 +21,7 @@ from econboost.core.choices import Regressions, local_weights
 from econboost.core.errors import PATHS, Distribution, ErrorModel, InputWarnings, blocked_folds, propagated
 from econboost.core.estimator import Estimate, Estimator, Predictor
 from econboost.core.forecasts import adjustments, check_bounds, shifted
-from econboost.core.formula_model import FormulaTask, design_notes, dominant_rows, ragged_target
+from econboost.core.formula_model import FormulaModel, design_notes, dominant_rows, ragged_target
 from econboost.core.inputs import (
     Feedback,
     ForecastInputs,
@@ -31,7 +31,7 @@ from econboost.core.inputs import (
     iterated_forecasts,
     iterated_mean,
 )
-from econboost.core.model import Fitted, Model, Request
+from econboost.core.model import Fitted, Request
 from econboost.core.stopping import CV, IdleWarning, idle_note, splits
 from econboost.data.frames import Frame
 from econboost.engine.losses import SQUARED, Loss
@@ -48,13 +48,13 @@ from econboost.storage import records
 # A single equation before it is fitted: a formula, data, a horizon, a target and a loss.
 
 
-class Equation(FormulaTask):
-    """``extras`` are what else the public model puts in its record."""
+class EquationModel(FormulaModel):
+    """A formula, data, a horizon, a target and a loss. ``_extras`` are what else a subclass puts in its record."""
 
-    horizon: int
-    target: str
+    _horizon: int
+    _target: str
 
-    def __init__(
+    def _set_up(
         self,
         spec: Specification,
         frame: Frame,
@@ -67,27 +67,27 @@ class Equation(FormulaTask):
         state: State | None = None,
         like: Design | None = None,
     ) -> None:
-        self.horizon = whole("horizon", horizon, 1, _limits.HORIZON)
-        self.target = option("target", target, TARGETS)
-        self.multistep = option("multistep", multistep, ("direct", "iterated"))
-        self.iterated = multistep == "iterated"
-        self.loss = loss
-        self.extras = dict(extras or {})
-        self.arrays = bool(self.extras.get("arrays"))
+        self._horizon = whole("horizon", horizon, 1, _limits.HORIZON)
+        self._target = option("target", target, TARGETS)
+        self._multistep = option("multistep", multistep, ("direct", "iterated"))
+        self._iterated = multistep == "iterated"
+        self._loss = loss
+        self._extras = dict(extras or {})
+        self._arrays = bool(self._extras.get("arrays"))
         if spec.link != loss.link:
             spec = replace(spec, link=loss.link)
         if state is None:
             frame = as_known(spec, frame)
         if spec.weighting is not None and state is None:
-            frame = frame.with_numbers(WEIGHTS, local_weights(spec, frame, self.horizon))
-        self.use(
+            frame = frame.with_numbers(WEIGHTS, local_weights(spec, frame, self._horizon))
+        self._use(
             Design(
-                spec, frame, self.horizon if multistep == "direct" else 1, target, Regressions(), state, like
+                spec, frame, self._horizon if multistep == "direct" else 1, target, Regressions(), state, like
             )
         )
 
     @classmethod
-    def restore(cls, record: dict[str, Any], env: Mapping[str, Any], loss: Loss = SQUARED) -> Equation:
+    def _restore(cls, record: dict[str, Any], env: Mapping[str, Any], loss: Loss = SQUARED) -> Self:
         frame = records.restore_frame(record["data"])
         spec = records.restore_specification(record["specification"], frame, env)
         _stored.expect(isinstance(record["state"], dict), "what the terms learnt")
@@ -96,134 +96,125 @@ class Equation(FormulaTask):
             name: record[name] for name in ("loss", "arrays", "estimator") if name in record
         }
         timing = record["horizon"], record["target"], record["multistep"]
-        return cls(spec, frame, *timing, loss=loss, extras=extras, state=record["state"])
+        return cls._made(spec, frame, *timing, loss=loss, extras=extras, state=record["state"])
 
     @property
-    def name(self) -> str:
-        return self.design.response.name
+    def _name(self) -> str:
+        return self._design.response.name
 
-    def responses(self) -> dict[str, Floats]:
-        values = np.full(len(self.frame), np.nan)
-        values[: len(self.design.endog)] = self.design.endog
-        return {self.name: values}
+    def _responses(self) -> dict[str, Floats]:
+        values = np.full(len(self._frame), np.nan)
+        values[: len(self._design.endog)] = self._design.endog
+        return {self._name: values}
 
-    def first_lags(self) -> dict[str, float]:
-        return self.design.layout.first_lags()
+    def _first_lags(self) -> dict[str, float]:
+        return self._design.layout.first_lags()
 
-    def made_from(self, response: str) -> frozenset[str]:
-        return self.design.response.sources
+    def _made_from(self, response: str) -> frozenset[str]:
+        return self._design.response.sources
 
-    def tied_columns(self) -> set[str]:
-        design = self.design
-        if self.iterated or design.own.any() or design.derived.any():
-            return super().tied_columns()
+    def _tied_columns(self) -> set[str]:
+        design = self._design
+        if self._iterated or design.own.any() or design.derived.any():
+            return super()._tied_columns()
         tied = design.layout.sources(design.layout.lag == 0) | design.response.sources | self._fast_columns()
         return tied if design.spec.weights is None else tied | {design.spec.weights}
 
-    def origin_columns(self) -> set[str]:
-        if self.iterated:
+    def _origin_columns(self) -> set[str]:
+        if self._iterated:
             return set()
-        layout = self.design.layout
-        return layout.sources(layout.lag > 0) - self.design.response.sources - self._fast_columns()
+        layout = self._design.layout
+        return layout.sources(layout.lag > 0) - self._design.response.sources - self._fast_columns()
 
     def _fast_columns(self) -> set[str]:
-        return {name for plan in self.faster() for name in plan.hidden}
+        return {name for plan in self._faster() for name in plan.hidden}
 
-    def response_on(self, frame: Frame, response: str) -> Floats:
-        design = self.design.changed()
+    def _response_on(self, frame: Frame, response: str) -> Floats:
+        design = self._design.changed()
         design.read_response(frame)
         return np.append(design.endog, np.full(len(frame) - len(design.endog), np.nan))
 
-    def at(self, frame: Frame, horizon: int, target: str) -> Self:
-        like = self.design if frame is self.design.full and self.design.spec.weighting is None else None
-        return type(self)(
-            self.design.spec,
+    def _at(self, frame: Frame, horizon: int, target: str) -> Self:
+        like = self._design if frame is self._design.full and self._design.spec.weighting is None else None
+        return self._remade(
+            self._design.spec,
             frame,
             horizon,
             target,
-            self.multistep,
-            loss=self.loss,
-            extras=self.extras,
+            self._multistep,
+            loss=self._loss,
+            extras=self._extras,
             like=like,
         )
 
-    def fit(self, estimator: Estimator) -> FittedEquation:
-        estimate = estimator.fit(self.design)
+    def _fit(self, estimator: Estimator) -> FittedEquation:
+        estimate = estimator.fit(self._design)
         if estimate.is_idle():
             warn(idle_note(), IdleWarning)
-        return self.holding(estimator, estimate)
+        return self._holding(estimator, estimate)
 
-    def restored_fit(self, estimator: Estimator, record: dict[str, Any]) -> FittedEquation:
+    def _restored_fit(self, estimator: Estimator, record: dict[str, Any]) -> FittedEquation:
         """From what `FittedEquation.record` gave."""
-        fitted = self.holding(estimator, estimator.restore(self.design, record))
+        fitted = self._holding(estimator, estimator.restore(self._design, record))
         for stored in record["siblings"]:
-            frame = self.frame
-            if self.design.spec.weighting is not None:
+            frame = self._frame
+            if self._design.spec.weighting is not None:
                 weights = _stored.floats(stored["weights"], "the weights", len(frame), low=0)
                 frame = frame.with_numbers(WEIGHTS, weights)
-            _stored.expect(isinstance(stored["state"], dict) and not self.iterated, "a further horizon")
-            timing = stored["horizon"], self.target, self.multistep
-            task = type(self)(
-                self.design.spec, frame, *timing, loss=self.loss, extras=self.extras, state=stored["state"]
+            _stored.expect(isinstance(stored["state"], dict) and not self._iterated, "a further horizon")
+            timing = stored["horizon"], self._target, self._multistep
+            model = self._remade(
+                self._design.spec, frame, *timing, loss=self._loss, extras=self._extras, state=stored["state"]
             )
-            fitted.add_sibling(task, stored)
+            fitted.add_sibling(model, stored)
         return fitted
 
-    def holding(self, estimator: Estimator, estimate: Estimate) -> FittedEquation:
+    def _holding(self, estimator: Estimator, estimate: Estimate) -> FittedEquation:
         return FittedEquation(self, estimator, estimate)
 
-    def record(self) -> dict[str, Any]:
-        timing = {"horizon": self.horizon, "target": self.target, "multistep": self.multistep}
-        return {**super().record(), **timing, **self.extras}
-
-
-# The public attributes of every single-equation model.
-
-
-class EquationModel(Model):
-    """A formula, data, a horizon and a target. A subclass adds ``fit``."""
-
-    _task: Equation
+    def _record(self) -> dict[str, Any]:
+        timing = {"horizon": self._horizon, "target": self._target, "multistep": self._multistep}
+        return {**super()._record(), **timing, **self._extras}
 
     @property
     def horizon(self) -> int:
         """How many periods after the origin the model forecasts."""
-        return self._task.horizon
+        return self._horizon
 
     @property
     def target(self) -> str:
         """``"point"``, ``"sum"``, ``"mean"`` or ``"double_sum"``."""
-        return self._task.target
+        return self._target
 
     @property
     def multistep(self) -> str:
         """``"direct"`` or ``"iterated"``."""
-        return self._task.multistep
+        return self._multistep
 
     @property
     def formula(self) -> str:
         """The formula."""
-        return self._task.design.spec.formula.text
+        return self._design.spec.formula.text
 
     @property
     def endog(self) -> Floats:
         """The target in the rows used."""
-        return self._task.design.y.copy()
+        return self._design.y.copy()
 
     @property
     def exog(self) -> Floats:
         """The design matrix in the rows used, with a column for each of `exog_names`."""
-        return self._task.design.matrix()
+        return self._design.matrix()
 
     @property
     def endog_names(self) -> str:
         """The response's name."""
-        return self._task.design.response.name
+        return self._design.response.name
 
     @property
     def exog_names(self) -> list[str]:
         """The coefficients' names."""
-        return list(self._task.design.layout.names)
+        return list(self._design.layout.names)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self.formula[:200]}>"
@@ -238,15 +229,15 @@ class FittedEquation(Fitted):
     A direct model has an estimate for each horizon. Each of those *siblings* is a fitted equation on the same sample.
     """
 
-    task: FormulaTask
+    model: EquationModel
     estimator: Estimator
 
-    def __init__(self, task: FormulaTask, estimator: Estimator, estimate: Estimate) -> None:
-        self.task = task
+    def __init__(self, model: EquationModel, estimator: Estimator, estimate: Estimate) -> None:
+        self.model = model
         self.estimator = estimator
         self.estimate = estimate
         self.predictor = estimate.predictor
-        self.is_direct = not task.iterated
+        self.is_direct = not model._iterated
         # These depend on the sample alone. Copies on newer data share them, and so whatever has been computed.
         self._siblings: dict[int, FittedEquation] = {}
         self._same_series: dict[int, bool] = {}
@@ -256,7 +247,7 @@ class FittedEquation(Fitted):
     @property
     def current_design(self) -> Design:
         """The formula on the data at hand."""
-        return self.task.design
+        return self.model._design
 
     @property
     def sample_design(self) -> Design:
@@ -275,11 +266,11 @@ class FittedEquation(Fitted):
     def sample_residuals(self) -> Floats:
         return self.sample_design.y - self.sample.fitted_values
 
-    def task_on(self, frame: Frame) -> FormulaTask:
-        return self.sample.task.applied(frame)
+    def model_on(self, frame: Frame) -> EquationModel:
+        return self.sample.model._applied(frame)
 
     def future_columns(self) -> list[str]:
-        return self.current_design.future_columns(self.task.iterated)
+        return self.current_design.future_columns(self.model._iterated)
 
     def selected_future_columns(self, horizons: Sequence[int]) -> set[str]:
         equations = {self.at_horizon(horizon) for horizon in horizons}
@@ -301,9 +292,9 @@ class FittedEquation(Fitted):
         if serves_all or horizon == design.horizon:
             return self.sample
         if horizon not in self._siblings:
-            task = self.sample.task.at(design.full, horizon, design.target)
-            estimate = self.estimator.fit_for_forecasts(task.design)
-            self._siblings[horizon] = FittedEquation(task, self.estimator, estimate)
+            model = self.sample.model._at(design.full, horizon, design.target)
+            estimate = self.estimator.fit_for_forecasts(model._design)
+            self._siblings[horizon] = FittedEquation(model, self.estimator, estimate)
         return self._siblings[horizon]
 
     def inputs_at(self, horizon: int, frame: Frame) -> tuple[FittedEquation, ForecastInputs]:
@@ -333,12 +324,12 @@ class FittedEquation(Fitted):
     def forecast(self, request: Request) -> Distribution:
         design = self.current_design
         steps = request.steps_after(self.origin, design.response.name)
-        inputs = ForecastInputs.of(design, request, self.task.iterated)
+        inputs = ForecastInputs.of(design, request, self.model._iterated)
         if request.future is not None and (ragged := ragged_target(design, inputs.frame, steps[-1])):
             warn(ragged)
         if self.is_direct:
             forecast = self._direct(request, steps, inputs.frame)
-            return shifted(forecast, request, self.task.frame.timeline, self.task.loss.bounds)
+            return shifted(forecast, request, self.model._frame.timeline, self.model._loss.bounds)
         return self._iterated(request, steps, inputs)
 
     def serves_many_origins(self) -> bool:
@@ -350,7 +341,9 @@ class FittedEquation(Fitted):
         if self.is_direct:
             is_simple = bool((known_ahead | (design.layout.lag > 0)).all())
         else:
-            is_linear = self.task.loss.can_iterate and self.predictor.is_linear_in(np.flatnonzero(design.own))
+            is_linear = self.model._loss.can_iterate and self.predictor.is_linear_in(
+                np.flatnonzero(design.own)
+            )
             is_simple = is_linear and bool((known_ahead | design.own).all())
         return is_simple and reads_only_the_past(design.spec, design.frame)
 
@@ -391,7 +384,7 @@ class FittedEquation(Fitted):
                 warnings.append(InputWarnings(extreme, tuple(inputs.bridged), (step,) if is_idle else ()))
         pairs = list(zip(siblings, rows, strict=True))
         mean = np.array([sibling.predictor(x[:, sibling.predictor.used]) for sibling, x in pairs])
-        predicts_outcome = self.task.loss.predicts_outcome
+        predicts_outcome = self.model._loss.predicts_outcome
 
         def simulate() -> Floats:
             scale = self.scale(request) if predicts_outcome else None
@@ -417,11 +410,11 @@ class FittedEquation(Fitted):
         last = steps[-1]
         wanted = np.array(steps) - 1
         dates = self.origin + 1 + np.arange(last)
-        bounds = self.task.loss.bounds
+        bounds = self.model._loss.bounds
         adjust = adjustments(request, self.origin)
         added = np.zeros(last) if adjust is None else adjust[:, 0]
         path = self._iterated_mean(inputs, self.predictor, last, "point", added)
-        check_bounds(path, bounds, self.task.frame.timeline, dates.tolist())
+        check_bounds(path, bounds, self.model._frame.timeline, dates.tolist())
         mean = accumulate(path, request.target)[wanted, None]
         extreme = inputs.extremes(dates, self.predictor.used, self.sample.quartiles)
 
@@ -453,7 +446,7 @@ class FittedEquation(Fitted):
         adjust: Floats | None = None,
     ) -> Floats:
         return iterated_mean(
-            inputs, predictor, self.task.loss, lambda: self.sample_residuals, steps, target, adjust
+            inputs, predictor, self.model._loss, lambda: self.sample_residuals, steps, target, adjust
         )
 
     @cached_property
@@ -465,7 +458,7 @@ class FittedEquation(Fitted):
 
     def contributions(self, request: Request, response: str) -> pd.Series:
         step = request.steps_after(self.origin, response)[-1]
-        inputs = ForecastInputs.of(self.current_design, request, self.task.iterated)
+        inputs = ForecastInputs.of(self.current_design, request, self.model._iterated)
         if self.is_direct:
             sibling, inputs = self.inputs_at(step, inputs.frame)
             return direct(sibling.estimate, inputs)
@@ -523,7 +516,7 @@ class FittedEquation(Fitted):
         sibling, inputs = self.inputs_at(1, self.current_design.frame)
         design = inputs.design
         rows = np.arange(len(design.frame))
-        errors = np.full((len(self.task.frame), 1), np.nan)
+        errors = np.full((len(self.model._frame), 1), np.nan)
         errors[rows, 0] = design.endog - sibling.predictor(design.inputs(rows, sibling.predictor.used))
         return errors
 
@@ -532,7 +525,7 @@ class FittedEquation(Fitted):
 
     def outcomes(self, sibling: FittedEquation, volatility: str) -> Outcomes | None:
         """What simulates a sibling's outcomes. None if the fit is of a quantile, a probability or a rate."""
-        if not self.task.loss.predicts_outcome:
+        if not self.model._loss.predicts_outcome:
             return None
         return sibling._outcomes_under(volatility, self._sample_scales)
 
@@ -545,7 +538,7 @@ class FittedEquation(Fitted):
                 self._fold_errors(volatility),
                 design.horizon,
                 scales() if volatility == "local" else None,
-                centred=self.task.loss.is_squared,
+                centred=self.model._loss.is_squared,
                 residuals=self.sample_residuals[:, None],
                 deviations=outcomes.deviations(design.inputs(which=outcomes.used))[..., None],
             )
@@ -590,7 +583,7 @@ class FittedEquation(Fitted):
         notes = design_notes(design, self.sample_design) + self.estimate.notes()
         if ragged := ragged_target(design, design.full, design.horizon):
             notes.append(ragged)
-        if self.task.loss.is_squared:
+        if self.model._loss.is_squared:
             notes += dominant_rows(self.sample_design, self.sample_residuals**2)
         return notes
 
@@ -603,16 +596,16 @@ class FittedEquation(Fitted):
                 "state": sibling.sample_design.state,
                 "weights": None
                 if sibling.sample_design.spec.weighting is None
-                else sibling.task.frame.numbers(WEIGHTS),
+                else sibling.model._frame.numbers(WEIGHTS),
                 **sibling.estimate.record(),
             }
             for horizon, sibling in sorted(self._siblings.items())
         ]
         return {"options": self.estimator.options(), **self.estimate.record(), "siblings": siblings}
 
-    def add_sibling(self, task: FormulaTask, record: dict[str, Any]) -> None:
-        estimate = self.estimator.restore(task.design, record)
-        self._siblings[task.design.horizon] = FittedEquation(task, self.estimator, estimate)
+    def add_sibling(self, model: EquationModel, record: dict[str, Any]) -> None:
+        estimate = self.estimator.restore(model._design, record)
+        self._siblings[model._design.horizon] = FittedEquation(model, self.estimator, estimate)
 
 
 # Simulated outcomes of one equation: its prediction, an estimation error and a shock.

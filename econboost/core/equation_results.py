@@ -44,13 +44,12 @@ if TYPE_CHECKING:
 
 
 class EquationResults(Results):
-    _model: EquationModel
     _fitted: FittedEquation
 
     @property
     def model(self) -> EquationModel:
         """The model, with the data of these results."""
-        return self._model
+        return self._fitted.model
 
     @property
     def fittedvalues(self) -> pd.Series:
@@ -58,7 +57,7 @@ class EquationResults(Results):
         fitted = self._fitted
         design = self._fitted.current_design
         values = pd.Series(fitted.fitted_values, design.dates, name=design.response.name, copy=True)
-        return as_predictions(values, fitted.task, fitted.origin, design.horizon)
+        return as_predictions(values, fitted.model, fitted.origin, design.horizon)
 
     @property
     def resid(self) -> pd.Series:
@@ -80,9 +79,9 @@ class EquationResults(Results):
         )
 
     def _squared_only(self, what: str) -> None:
-        if not self._fitted.task.loss.is_squared:
+        if not self._fitted.model._loss.is_squared:
             raise NotDefined(
-                f"{what} has no meaning for the {self._fitted.task.loss.name} loss. See path['loss']."
+                f"{what} has no meaning for the {self._fitted.model._loss.name} loss. See path['loss']."
             )
 
     @property
@@ -179,7 +178,7 @@ class EquationResults(Results):
         span = Span(start, end, dynamic, exog, exog_oos)
         design = self._fitted.current_design
         mean, blocks = predicted(self._fitted, span, option("volatility", volatility, VOLATILITIES))
-        return Prediction(mean, blocks, pd.Series(design.endog, design.frame.index), self._fitted.task.loss)
+        return Prediction(mean, blocks, pd.Series(design.endog, design.frame.index), self._fitted.model._loss)
 
     def plot_predict(
         self,
@@ -408,7 +407,7 @@ def predicted(
     if path is not None and first >= cut:
         mean.attrs = path.attrs
     else:
-        as_predictions(mean, fitted.task, origin, design.horizon)
+        as_predictions(mean, fitted.model, origin, design.horizon)
         if path is not None and "dates" in path.attrs:
             mean.attrs["dates"] = path.attrs["dates"]
     return mean, blocks
@@ -482,7 +481,7 @@ def _on_new_data(fitted: FittedEquation, data: Data, volatility: str | None) -> 
             f"No row of the new data can be predicted: they are too few for the lags, or lack values. Include the rows "
             f"before them, or for dates after {show(timeline.index[-1])} use forecast(steps, exog=...)."
         )
-    as_predictions(values, fitted.task, fitted.origin, design.horizon)
+    as_predictions(values, fitted.model, fitted.origin, design.horizon)
     # The new rows have their own dates, and each is predicted from the rows before it.
     values.attrs["last_at"] = values.attrs["origin"]
     if design.response.name in frame.row and len(given := frame.series(design.response.name).dropna()):
@@ -581,7 +580,7 @@ def predictions_figure(
     if design.target != "point" and (dynamic or (ahead.any() and design.horizon == 1)) and not new_rows:
         title += " (forecasts accumulate from their origin)"
     return series.fan_chart(
-        mean.rename(fitted.task.loss.line_name or "Prediction"),
+        mean.rename(fitted.model._loss.line_name or "Prediction"),
         bands,
         actual[index.isin(mean.index) & (not new_rows)],
         ylabel=target_name(design.response.name, design.target, f"over {plural(design.horizon, 'period')}"),
@@ -595,7 +594,7 @@ def residuals_figure(
     fitted: FittedEquation, lags: int, fig: Figure | None, figsize: tuple[float, float] | None
 ) -> Figure:
     design = fitted.current_design
-    loss = fitted.task.loss
+    loss = fitted.model._loss
     mean = fitted.fitted_values
     resid = pd.Series(design.y - mean, design.dates)
     rows = len(design.rows)

@@ -17,7 +17,7 @@ from econboost._sharing import sharing
 from econboost._types import Data, Floats, When
 from econboost.core.errors import PATHS, VOLATILITIES, Distribution
 from econboost.core.future import future_values, warn_of_unread_exog, warn_of_unread_values
-from econboost.core.model import Fitted, Request, Task
+from econboost.core.model import Fitted, Model, Request
 from econboost.data.frames import Frame
 from econboost.data.labels import show
 from econboost.data.locating import locate
@@ -45,22 +45,24 @@ def read_request(
     adjust: Data | None = None,
 ) -> Request:
     """Forecasts 1 to ``steps`` ahead, or up to a date, or by default at the model's own horizon alone."""
-    task = fitted.task
+    model = fitted.model
     origin = fitted.origin
     if isinstance(steps, str | pd.Period | datetime.date | np.datetime64):
-        count = locate(task.frame.timeline, steps, "steps", last=True) - origin
+        count = locate(model._frame.timeline, steps, "steps", last=True) - origin
         if count < 1:
             raise ValueError(
-                f"steps={steps!r} is not after the origin, {show(task.frame.index[origin])}. Use predict."
+                f"steps={steps!r} is not after the origin, {show(model._frame.index[origin])}. Use predict."
             )
         steps = count
     horizons = (
-        [task.horizon or 1] if steps is None else range(1, whole("steps", steps, 1, _limits.HORIZON) + 1)
+        [model._horizon or 1] if steps is None else range(1, whole("steps", steps, 1, _limits.HORIZON) + 1)
     )
     request = request_for(fitted, list(horizons), exog, volatility)
     if adjust is None:
         return request
-    given = future_values(adjust, "adjust", list(task.responses()), task.frame.timeline, origin, horizons[-1])
+    given = future_values(
+        adjust, "adjust", list(model._responses()), model._frame.timeline, origin, horizons[-1]
+    )
     return replace(request, adjust=np.nan_to_num(given))
 
 
@@ -69,11 +71,11 @@ def request_for(fitted: Fitted, horizons: list[int], exog: Data | None, volatili
     request = Request(
         origin=fitted.origin,
         horizons=horizons,
-        target=fitted.task.target or "point",
+        target=fitted.model._target or "point",
         future=None if exog is None else _future(fitted, horizons, exog),
         volatility=option("volatility", volatility, VOLATILITIES),
     )
-    if request.future is not None or fitted.origin + 1 < len(fitted.task.frame):
+    if request.future is not None or fitted.origin + 1 < len(fitted.model._frame):
         warn_of_unread_values(fitted, request)
     return request
 
@@ -90,7 +92,7 @@ def _future(fitted: Fitted, horizons: list[int], exog: Data) -> Frame | None:
     stop = first + horizons[-1]
     # One undated row, for one direct forecast, can only be meant for its target date.
     lone = fitted.is_direct and len(horizons) == 1 and _is_one_row(exog, names)
-    frame = with_future(fitted.task.frame, stop - 1 if lone else first, stop, exog, names)
+    frame = with_future(fitted.model._frame, stop - 1 if lone else first, stop, exog, names)
     warn_of_unread_exog(fitted, exog, first, stop)
     return frame.cut(first, stop).keeping(names)
 
@@ -107,16 +109,17 @@ def _answer(fitted: Fitted, request: Request) -> tuple[Distribution, list[pd.Ser
     distribution.input_warnings.give()
     if request.impose is not None:
         distribution = request.impose(distribution)
-    names = fitted.task.responses()
+    names = fitted.model._responses()
     return distribution, [
         as_forecast(fitted, request, distribution.mean[:, k], name) for k, name in enumerate(names)
     ]
 
 
 def _pasts(fitted: Fitted, request: Request) -> list[pd.Series]:
-    dates = fitted.task.frame.index[: request.origin + 1]
+    dates = fitted.model._frame.index[: request.origin + 1]
     return [
-        pd.Series(values[: len(dates)], dates, name=name) for name, values in fitted.task.responses().items()
+        pd.Series(values[: len(dates)], dates, name=name)
+        for name, values in fitted.model._responses().items()
     ]
 
 
@@ -133,7 +136,7 @@ def predictions(fitted: Fitted, request: Request) -> list[Prediction]:
         draws = distribution.draws()
         errors = distribution.normal_errors and distribution.normal_errors()
     return [
-        Prediction(mean, [draws[:, :, k]], past, fitted.task.loss, None if errors is None else errors[:, k])
+        Prediction(mean, [draws[:, :, k]], past, fitted.model._loss, None if errors is None else errors[:, k])
         for k, (mean, past) in enumerate(zip(means, _pasts(fitted, request), strict=True))
     ]
 
@@ -145,11 +148,13 @@ def fans(
     if alpha is not None:
         return [partial(prediction.plot, history, alpha=alpha) for prediction in predictions(fitted, request)]
     pairs = zip(_pasts(fitted, request), point_forecasts(fitted, request), strict=True)
-    return [partial(fan_after, past, mean, {}, fitted.task.loss, history) for past, mean in pairs]
+    return [partial(fan_after, past, mean, {}, fitted.model._loss, history) for past, mean in pairs]
 
 
 def explained(fitted: Fitted, horizon: int | None, exog: Data | None, response: str) -> pd.Series:
-    horizon = (fitted.task.horizon or 1) if horizon is None else whole("horizon", horizon, 1, _limits.HORIZON)
+    horizon = (
+        (fitted.model._horizon or 1) if horizon is None else whole("horizon", horizon, 1, _limits.HORIZON)
+    )
     parts = fitted.contributions(request_for(fitted, [horizon], exog), response)
     order = np.argsort(-np.abs(parts.to_numpy()[1:]), kind="stable")
     return parts.iloc[[0, *(order + 1)]].rename(response)
@@ -160,12 +165,12 @@ def explained(fitted: Fitted, horizon: int | None, exog: Data | None, response: 
 
 def as_forecast(fitted: Fitted, request: Request, values: Floats, name: str) -> pd.Series:
     """One series' answer to a request, by target date."""
-    frame = fitted.task.frame
+    frame = fitted.model._frame
     first = request.horizons[0]
     last = request.horizons[-1]
     ahead = _dates_ahead(frame, request)
     forecast = pd.Series(values, ahead[first - 1 : last], name=name)
-    forecast.attrs = _described(fitted.task, name, "forecast", request.target, request.origin, last)
+    forecast.attrs = _described(fitted.model, name, "forecast", request.target, request.origin, last)
     if filled := fitted.filled_before(request.origin, name):
         forecast.attrs |= {"filled": filled, "last": filled[-1]}
     if frame.timeline.is_daily:
@@ -186,22 +191,24 @@ def _dates_ahead(frame: Frame, request: Request) -> pd.Index:
     return frame.timeline.extended(steps).index[after:]
 
 
-def as_predictions(values: pd.Series, task: Task, origin: int, horizon: int) -> pd.Series:
+def as_predictions(values: pd.Series, model: Model, origin: int, horizon: int) -> pd.Series:
     """Mark values that were each made from ``horizon`` periods before, as fitted values are, up to row ``origin``."""
-    values.attrs = _described(task, str(values.name), "prediction", task.target or "point", origin, horizon)
+    values.attrs = _described(
+        model, str(values.name), "prediction", model._target or "point", origin, horizon
+    )
     values.attrs["rolling"] = True
     return values
 
 
-def _described(task: Task, name: str, kind: str, target: str, origin: int, horizon: int) -> dict[str, Any]:
-    frame = task.frame
+def _described(model: Model, name: str, kind: str, target: str, origin: int, horizon: int) -> dict[str, Any]:
+    frame = model._frame
     attrs: dict[str, Any] = {
-        "kind": task.loss.estimates or kind,
+        "kind": model._loss.estimates or kind,
         "target": target,
         "origin": show(frame.timeline.date(origin)),
         "horizon": horizon,
     }
-    values = frame.numbers(name) if name in frame.row else task.responses().get(name, np.zeros(0))
+    values = frame.numbers(name) if name in frame.row else model._responses().get(name, np.zeros(0))
     if origin < len(values) and not np.isnan(values[origin]):
         attrs["last"] = float(values[origin])
     if name in frame.tcodes:
@@ -211,10 +218,10 @@ def _described(task: Task, name: str, kind: str, target: str, origin: int, horiz
     return attrs
 
 
-def units_of(task: Task, name: str) -> dict[str, Any]:
+def units_of(model: Model, name: str) -> dict[str, Any]:
     """The attrs by which a conversion tells a response's units, for values that have no one origin."""
-    row = int(np.flatnonzero(~np.isnan(task.responses()[name]))[-1])
-    attrs = _described(task, name, "prediction", "point", row, 1)
+    row = int(np.flatnonzero(~np.isnan(model._responses()[name]))[-1])
+    attrs = _described(model, name, "prediction", "point", row, 1)
     return {"last_at": attrs["origin"]} | {key: attrs[key] for key in ("last", "tcode") if key in attrs}
 
 

@@ -109,12 +109,12 @@ def _is_part_of(date: Any, timeline: Timeline, row: int) -> bool:
 
 def warn_of_unread_exog(fitted: Fitted, exog: Data, start: int, stop: int, argument: str = "exog") -> None:
     """For future values that are meant for the rows from ``start`` up to ``stop``."""
-    frame = fitted.task.frame
+    frame = fitted.model._frame
     needed = fitted.future_columns()
     table = dated(as_table(exog, needed, frame.columns), needed)
     filled = [str(name) for name, known in table.notna().any().items() if known]
     unread = [name for name in filled if name not in needed]
-    responses = [name for name in unread if name in fitted.task.responses()]
+    responses = [name for name in unread if name in fitted.model._responses()]
     if responses:
         warn(
             f"{argument} has a path for {listing(responses)}, which the model forecasts, so that path is not used. "
@@ -137,8 +137,8 @@ def warn_of_unread_exog(fitted: Fitted, exog: Data, start: int, stop: int, argum
 
 def warn_of_unread_values(fitted: Fitted, request: Request) -> None:
     """For a direct forecast, whose lags stop at the origin and whose other inputs are read at the target date."""
-    frame = fitted.task.frame
-    lagged = fitted.task.origin_columns()
+    frame = fitted.model._frame
+    lagged = fitted.model._origin_columns()
     origin = request.origin
     steps = request.horizons[-1]
     unlagged = fitted.future_columns()

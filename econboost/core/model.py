@@ -62,9 +62,9 @@ class NoLikelihoodModel:
     data = Absent("endog, exog and the results' dated Series")
 
 
-# The forecaster protocol: all that a backtest, a combination or the public results need of a model.
+# What every model is, and every fit of one: all that a backtest, a combination or the public results need of a model.
 #
-# A `Task` is what is to be forecast, and from which data. Fitting it gives a `Fitted`, which answers a `Request`
+# A `Model` is what is to be forecast, and from which data. Fitting it gives a `Fitted`, which answers a `Request`
 # with a `Distribution`. A frame handed to either may run past the origin, with only the series known ahead.
 
 
@@ -102,98 +102,144 @@ class Request:
         return frame.overwritten(np.arange(self.origin + 1, stop), self.future)
 
 
-class Task(ABC):
-    """A model before it is fitted. ``horizon`` and ``target`` are None if it takes those that it is asked for.
+T = TypeVar("T")
 
-    ``hidden`` columns of ``frame`` came from the caller's variables, and not with the data.
+
+def afresh(item: T) -> T:
+    """A copy without its cached properties. Plain attributes are shared."""
+    new = copy.copy(item)
+    for name in list(vars(new)):
+        if isinstance(getattr(type(new), name, None), cached_property):
+            del vars(new)[name]
+    return new
+
+
+class Model(ABC):
+    """What is to be forecast, and from which data. A subclass reads the user's arguments, and adds ``fit``.
+
+    Whatever has no underscore is public and must stay, so the workings have one, though all the package uses them.
+    ``_horizon`` and ``_target`` are None if it takes those that it is asked for. ``_hidden`` columns of ``_frame``
+    came from the caller's variables, and not with the data.
     """
 
-    frame: Frame
-    horizon: int | None = None
-    target: str | None = None
-    loss: Loss = SQUARED
-    hidden: tuple[str, ...] = ()
+    _frame: Frame
+    _horizon: int | None = None
+    _target: str | None = None
+    _loss: Loss = SQUARED
+    _hidden: tuple[str, ...] = ()
+    _faster_vintages: Vintages | None = None  # for real-time backtests; the frame has the latest of them
+    _is_restored = False  # whether it holds what a saved fit had learnt, which no new fit may inherit
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} for {listing(self._responses())}>"
+
+    def __dir__(self) -> list[str]:
+        return present(self, super().__dir__())
 
     @abstractmethod
-    def responses(self) -> dict[str, Floats]:
+    def _set_up(self, *parts: Any, **named: Any) -> None:
+        """Take checked parts, where ``__init__`` takes a user's arguments."""
+
+    @classmethod
+    def _made(cls, *parts: Any, **named: Any) -> Self:
+        new = cls.__new__(cls)
+        new._set_up(*parts, **named)
+        return new
+
+    def _remade(self, *parts: Any, **named: Any) -> Self:
+        """As `_made`, but with whatever else this model holds, as a user's subclass may."""
+        new = afresh(self)
+        new._is_restored = False
+        new._set_up(*parts, **named)
+        return new
+
+    def _for_a_new_fit(self) -> Self:
+        return (
+            self._at(self._frame, self._horizon or 1, self._target or "point") if self._is_restored else self
+        )
+
+    @abstractmethod
+    def _responses(self) -> dict[str, Floats]:
         """Each series that it forecasts, uncleaned, on the dates of ``frame``."""
 
     @abstractmethod
-    def first_lags(self) -> dict[str, float]:
+    def _first_lags(self) -> dict[str, float]:
         """For each data column that it reads, the nearest lag that must be known: 0 for the target date, and
         infinity if it copes with the column's holes.
         """
 
     @abstractmethod
-    def at(self, frame: Frame, horizon: int, target: str) -> Task:
+    def _at(self, frame: Frame, horizon: int, target: str) -> Self:
         """The same model on other data, with nothing kept that was learnt from these."""
 
     @abstractmethod
-    def fit(self, estimator: Any) -> Fitted:
+    def _fit(self, estimator: Any) -> Fitted:
         """Estimate, with the ``estimator`` of an earlier fit."""
 
     @abstractmethod
-    def record(self) -> dict[str, Any]:
+    def _record(self) -> dict[str, Any]:
         """Arrays and JSON values that identify the model and its data."""
 
-    def made_from(self, response: str) -> frozenset[str]:
+    def _made_from(self, response: str) -> frozenset[str]:
         """The data columns that a response is computed from."""
         return frozenset({response})
 
-    def response_on(self, frame: Frame, response: str) -> Floats:
+    def _response_on(self, frame: Frame, response: str) -> Floats:
         """A response that is computed from the data, on other data."""
-        return self.at(self.completed(frame), self.horizon or 1, self.target or "point").responses()[response]
+        return self._at(self._completed(frame), self._horizon or 1, self._target or "point")._responses()[
+            response
+        ]
 
-    def forecast_columns(self, response: str) -> frozenset[str]:
+    def _forecast_columns(self, response: str) -> frozenset[str]:
         """The data columns whose forecasts give the response's. They can never be moved to other dates."""
-        return self.made_from(response)
+        return self._made_from(response)
 
-    def tied_columns(self) -> set[str]:
+    def _tied_columns(self) -> set[str]:
         """The data columns that must stay on the response's dates. If the response is late, any other can be moved
         back, so that its lag 1 is its latest value.
         """
-        return set(self.frame.columns)
+        return set(self._frame.columns)
 
-    def origin_columns(self) -> set[str]:
+    def _origin_columns(self) -> set[str]:
         """The data columns that a forecast reads only up to the response's last date, however far they run."""
-        first_lags = self.first_lags()
-        return {name for name in self.responses() if first_lags.get(name, np.inf) < np.inf}
+        first_lags = self._first_lags()
+        return {name for name in self._responses() if first_lags.get(name, np.inf) < np.inf}
 
-    def outside(self) -> Mapping[str, Any]:
+    def _outside(self) -> Mapping[str, Any]:
         """The caller's functions and objects that it uses. No backtest can cut the data that they hold."""
         return {}
 
-    def completed(self, frame: Frame) -> Frame:
+    def _completed(self, frame: Frame) -> Frame:
         """New data as this model needs them."""
         return frame
 
-    def faster(self) -> list[MidasPlan]:
+    def _faster(self) -> list[MidasPlan]:
         """How the series of its ``midas`` terms lie in ``frame``."""
         return []
 
-    def recut(self, frame: Frame, tables: Mapping[str, Data]) -> tuple[Task, Frame]:
-        """The frame with newer fast series in it, by their source, and the task whose `at` can take it: this one,
+    def _recut(self, frame: Frame, tables: Mapping[str, Data]) -> tuple[Model, Frame]:
+        """The frame with newer fast series in it, by their source, and the model whose `at` can take it: this one,
         unless they are known to another point.
         """
         return self, frame
 
-    def new_data(self, endog: Data, exog: Data | None, regular: bool) -> Frame:
+    def _new_data(self, endog: Data, exog: Data | None, regular: bool) -> Frame:
         """The arguments of ``append`` and ``apply`` as one frame."""
         if exog is not None:
             raise ValueError("This model takes all its new data in one frame. Leave exog out.")
         if np.ndim(as_pandas(endog)) == 1 and getattr(endog, "name", None) is None:
-            endog = as_table(endog, list(self.responses()))
+            endog = as_table(endog, list(self._responses()))
         return Frame.of(endog, regular)
 
 
 class Fitted(ABC):
-    """An estimate and the data that it is applied to, which are those of ``task``.
+    """An estimate and the data that it is applied to, which are those of ``model``.
 
     ``sample`` is the same estimate on the data that it was made from. Errors have a row for each of the frame's,
     by target date, and a column for each response.
     """
 
-    task: Task
+    model: Model
     estimator: Any = None
     is_direct = False  # whether a forecast reads future values only at its own target date
     is_unbiased = True  # whether the mean of its past errors is chance, and so is taken out of its intervals
@@ -212,8 +258,8 @@ class Fitted(ABC):
         """The row from which it forecasts by default."""
 
     @abstractmethod
-    def task_on(self, frame: Frame) -> Task:
-        """The task on other data, with all that was learnt kept."""
+    def model_on(self, frame: Frame) -> Model:
+        """The model on other data, with all that was learnt kept."""
 
     @abstractmethod
     def forecast(self, request: Request) -> Distribution: ...
@@ -277,20 +323,12 @@ class Fitted(ABC):
         """All that was dropped, filled or reweighted."""
         return []
 
-    def afresh(self) -> Self:
-        """A copy without what was computed from the data. Plain attributes belong to the estimate, and are shared."""
-        new = copy.copy(self)
-        for name in list(vars(new)):
-            if isinstance(getattr(type(new), name, None), cached_property):
-                del vars(new)[name]
-        return new
-
     def applied(self, frame: Frame) -> Self:
         """The same estimate on other data."""
-        if frame is self.task.frame:
+        if frame is self.model._frame:
             return self
-        new = self.afresh()
-        new.task = self.task_on(frame)
+        new = afresh(self)
+        new.model = self.model_on(frame)
         new._applied_from = self.sample
         return new
 
@@ -302,13 +340,13 @@ class Fitted(ABC):
     def scales_of(self, errors: Floats, held_out: Floats) -> Floats:
         """`scales`, from one-step errors on these data and held-out ones on the sample, in any units."""
         sample = self.sample
-        timeline = self.task.frame.timeline
+        timeline = self.model._frame.timeline
         # Each row's place in the sample, if it has one.
-        rows = np.arange(len(errors)) + timeline.periods_since(sample.task.frame.timeline)
+        rows = np.arange(len(errors)) + timeline.periods_since(sample.model._frame.timeline)
         inside = np.flatnonzero((rows >= 0) & (rows < len(held_out)))
         rows = rows[inside]
         # A value that has been revised since was not fitted, so its own error stands.
-        now, then = (np.column_stack(list(fitted.task.responses().values())) for fitted in (self, sample))
+        now, then = (np.column_stack(list(fitted.model._responses().values())) for fitted in (self, sample))
         was_fitted = (now[inside] == then[rows]) & ~np.isnan(held_out[rows])
         errors[inside] = np.where(was_fitted, held_out[rows], errors[inside])
         return local_scales(errors, np.nanmean(np.abs(held_out), axis=0), timeline.season)
@@ -329,9 +367,9 @@ class Fitted(ABC):
 
     def undivided(self, request: Request, response: str, label: str) -> pd.Series:
         """`contributions` of a model that cannot say more than how far its forecast is from the target's mean."""
-        forecast = self.forecast(request).mean[-1, list(self.task.responses()).index(response)]
+        forecast = self.forecast(request).mean[-1, list(self.model._responses()).index(response)]
         usual = np.nanmean(
-            target_series(self.sample.task.responses()[response], request.horizons[-1], request.target)
+            target_series(self.sample.model._responses()[response], request.horizons[-1], request.target)
         )
         return pd.Series({"const": usual, f"({label})": forecast - usual})
 
@@ -367,42 +405,6 @@ class Fitted(ABC):
         )
 
 
-# The public face of a `Task`. Models keep their workings private, since whatever is public must stay.
-
-
-class Model:
-    """A subclass builds ``_task`` from the user's arguments, and adds ``fit``."""
-
-    _task: Task
-    _faster_vintages: Vintages | None = None  # for real-time backtests; the task has the latest of them
-
-    def __repr__(self) -> str:
-        return f"<{type(self).__name__} for {listing(self._task.responses())}>"
-
-    def __dir__(self) -> list[str]:
-        return present(self, super().__dir__())
-
-
-AnyModel = TypeVar("AnyModel", bound=Model)
-
-
-def task_of(model: Model) -> Task:
-    return model._task
-
-
-def faster_vintages_of(model: Model) -> Vintages | None:
-    return model._faster_vintages
-
-
-def with_task(model: AnyModel | type[AnyModel], task: Task) -> AnyModel:
-    """A copy of a model, or a new one of a class, that stands for this task."""
-    if not isinstance(model, type) and model._task is task:
-        return model
-    new = model.__new__(model) if isinstance(model, type) else copy.copy(model)
-    new._task = task
-    return new
-
-
 def library_class(item: object) -> str:
     """The name of the econboost class that a model or results are, or extend."""
     return next(cls.__name__ for cls in type(item).__mro__ if cls.__module__.startswith("econboost."))
@@ -411,4 +413,4 @@ def library_class(item: object) -> str:
 def model_record(model: Model) -> dict[str, Any]:
     own = type(model).__name__
     base = library_class(model)
-    return {"class": own, **({"extends": base} if own != base else {}), **model._task.record()}
+    return {"class": own, **({"extends": base} if own != base else {}), **model._record()}

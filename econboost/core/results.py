@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import pandas as pd
@@ -13,7 +13,7 @@ import pandas as pd
 from econboost._checks import listing
 from econboost._types import Data, Volatility, When
 from econboost.core.forecasts import explained, fans, point_forecasts, predictions, read_request
-from econboost.core.model import Fitted, Model, Task, library_class, model_record, present, task_of, with_task
+from econboost.core.model import Fitted, Model, library_class, model_record, present
 from econboost.data.frames import Frame
 from econboost.data.labels import show
 from econboost.data.matching import appended
@@ -40,12 +40,11 @@ class Results:
     Results never change. Costly attributes are computed on first use.
     """
 
-    def __init__(self, model: Model, fitted: Fitted) -> None:
-        self._model = with_task(model, fitted.task)
+    def __init__(self, fitted: Fitted) -> None:
         self._fitted = fitted
 
     def __repr__(self) -> str:
-        return repr(self._model).replace(type(self._model).__name__, type(self).__name__, 1)
+        return repr(self.model).replace(type(self.model).__name__, type(self).__name__, 1)
 
     def __dir__(self) -> list[str]:
         return present(self, super().__dir__())
@@ -53,7 +52,7 @@ class Results:
     @property
     def model(self) -> Model:
         """The model, with the data of these results."""
-        return self._model
+        return self._fitted.model
 
     def forecast(
         self, steps: When | None = None, exog: Data | None = None, *, adjust: Data | None = None
@@ -171,7 +170,7 @@ class Results:
         >>> bool(np.isclose(res.explain().sum(), res.forecast().item()))
         True
         """
-        return explained(self._fitted, horizon, exog, next(iter(self._fitted.task.responses())))
+        return explained(self._fitted, horizon, exog, next(iter(self._fitted.model._responses())))
 
     def append(
         self,
@@ -210,19 +209,19 @@ class Results:
         >>> res.append(data["realgdp"]["2009Q1":]).forecast().attrs["origin"]
         '2009Q3'
         """
-        task = self._fitted.task
-        endog, exog, tables = _faster_apart(task, endog, exog, faster)
+        model = self._fitted.model
+        endog, exog, tables = _faster_apart(model, endog, exog, faster)
         if endog is None:
             if exog is not None or not tables:
                 raise TypeError("append needs the new rows. Pass them first, as in append(rows).")
-            return self._on(task.frame, refit, fit_kwargs, tables)
-        new = task.new_data(endog, exog, False)
-        needed = set(task.first_lags()).union(*map(task.forecast_columns, task.responses()))
-        for name in sorted(needed - {*new.columns, *task.hidden}):
+            return self._on(model._frame, refit, fit_kwargs, tables)
+        new = model._new_data(endog, exog, False)
+        needed = set(model._first_lags()).union(*map(model._forecast_columns, model._responses()))
+        for name in sorted(needed - {*new.columns, *model._hidden}):
             raise ValueError(
                 f"The new rows lack the column {name!r}. Add it, with NaN if it is not known yet."
             )
-        return self._on(appended(task.frame, with_calendar(new, task.hidden)), refit, fit_kwargs, tables)
+        return self._on(appended(model._frame, with_calendar(new, model._hidden)), refit, fit_kwargs, tables)
 
     def apply(
         self,
@@ -244,23 +243,23 @@ class Results:
         Results
             New results of the same class.
         """
-        task = self._fitted.task
-        endog, exog, tables = _faster_apart(task, endog, exog, faster)
+        model = self._fitted.model
+        endog, exog, tables = _faster_apart(model, endog, exog, faster)
         if endog is None and (exog is not None or not tables):
             raise TypeError("apply needs the new data. Pass them first, as in apply(data).")
         return self._on(
-            task.frame if endog is None else task.new_data(endog, exog, True), refit, fit_kwargs, tables
+            model._frame if endog is None else model._new_data(endog, exog, True), refit, fit_kwargs, tables
         )
 
     def _on(
         self, frame: Frame, refit: bool, fit_kwargs: Mapping[str, object] | None, tables: dict[str, Data]
     ) -> Self:
-        task = self._fitted.task
-        frame = task.completed(frame)
-        task, frame = task.recut(frame, tables) if tables else (task, frame)
-        if refit or task is not self._fitted.task:
-            model: Any = with_task(self._model, task.at(frame, task.horizon or 1, task.target or "point"))
-            return model.fit(**{**self._fitted.keywords(), **(fit_kwargs or {})})
+        model = self._fitted.model
+        frame = model._completed(frame)
+        model, frame = model._recut(frame, tables) if tables else (model, frame)
+        if refit or model is not self._fitted.model:
+            renewed: Any = model._at(frame, model._horizon or 1, model._target or "point")
+            return renewed.fit(**{**self._fitted.keywords(), **(fit_kwargs or {})})
         if fit_kwargs:
             raise ValueError("fit_kwargs are for a refit. Pass refit=True, or leave them out.")
         return applied(self, frame)
@@ -274,7 +273,7 @@ class Results:
             With ``as_text``, ``as_latex``, ``as_html`` and ``as_csv``.
         """
         fitted = self._fitted
-        name = type(self._model).__name__
+        name = type(self.model).__name__
         return make_summary(f"{name} Results", forecaster_facts(fitted, name), [], fitted.notes())
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -293,21 +292,21 @@ class Results:
         fitted = self._fitted
         sample = self._fitted.sample
         return {
-            "model": model_record(with_task(self._model, sample.task)),
+            "model": model_record(sample.model),
             "fit": fitted.record(),
-            "applied": None if fitted is sample else records.frame_record(fitted.task.frame),
+            "applied": None if fitted is sample else records.frame_record(fitted.model._frame),
         }
 
 
 def _faster_apart(
-    task: Task, endog: Data | None, exog: Data | None, given: dict[str, Data]
+    model: Model, endog: Data | None, exog: Data | None, given: dict[str, Data]
 ) -> tuple[Data | None, Data | None, dict[str, Data]]:
     """The arguments without the fast series, and those by name. Data without a name are called "faster"."""
-    plans = task.faster()
-    if plans and is_faster(endog, task.frame.timeline):
+    plans = model._faster()
+    if plans and is_faster(endog, model._frame.timeline):
         given = given | {"faster": endog}
         endog = None
-    elif plans and is_faster(exog, task.frame.timeline):
+    elif plans and is_faster(exog, model._frame.timeline):
         given = given | {"faster": exog}
         exog = None
     sources = list(dict.fromkeys(plan.source for plan in plans))
@@ -324,40 +323,36 @@ def _faster_apart(
 AnyResults = TypeVar("AnyResults", bound=Results)
 
 
-def fitted_of(results: Results) -> Fitted:
-    return results._fitted
-
-
 def applied(results: AnyResults, frame: Frame | None) -> AnyResults:
     """The results on other data, with no refit."""
-    if frame is None or frame is results._fitted.task.frame:
+    if frame is None or frame is results._fitted.model._frame:
         return results
     new = copy.copy(results)
     new._fitted = results._fitted.applied(frame)
-    new._model = with_task(results._model, new._fitted.task)
     return new
 
 
 def results_record(results: Results) -> dict[str, Any]:
     for fitted in (results._fitted, results._fitted.sample):
-        records.check_dates(fitted.task.frame)
+        records.check_dates(fitted.model._frame)
     return {"kind": library_class(results), **results._record()}
 
 
 def with_stored_data(results: AnyResults, record: dict[str, Any]) -> AnyResults:
     """Restored results on the data that they were applied to, if they were."""
+    results._fitted.model._is_restored = True
     stored = record.get("applied")
     return results if stored is None else applied(results, records.restore_frame(stored))
 
 
-def forecaster_facts(fitted: Fitted, model: str) -> list[tuple[str, str]]:
-    task = fitted.task
+def forecaster_facts(fitted: Fitted, name: str) -> list[tuple[str, str]]:
+    model = fitted.model
     return [
-        ("Dep. Variable", listing(task.responses())),
-        ("Model", model),
-        ("Data", task.frame.timeline.span()),
-        ("Origin", show(task.frame.index[fitted.origin])),
-        ("Horizon", f"{task.horizon or 1} ({(task.target or 'point').replace('_', ' ')})"),
+        ("Dep. Variable", listing(model._responses())),
+        ("Model", name),
+        ("Data", model._frame.timeline.span()),
+        ("Origin", show(model._frame.index[fitted.origin])),
+        ("Horizon", f"{model._horizon or 1} ({(model._target or 'point').replace('_', ' ')})"),
     ]
 
 
@@ -367,37 +362,31 @@ def forecaster_facts(fitted: Fitted, model: str) -> list[tuple[str, str]]:
 @dataclass(frozen=True)
 class Forecaster:
     """If the user gave results, ``results`` are their class and ``estimator`` their settings. Otherwise the
-    model's own ``fit`` is called with ``keywords``. ``options`` say which, for a checkpoint.
+    model's own ``fit`` is called. ``options`` say which, for a checkpoint.
     """
 
     model: Model
     results: type[Results] | None = None
     estimator: Any = None
     options: Mapping[str, Any] | None = None
-    keywords: Mapping[str, Any] = field(default_factory=dict)
 
     @classmethod
     def of(cls, given: Model | Results) -> Forecaster:
         if isinstance(given, Model):
             return cls(given)
-        fitted = fitted_of(given)
-        return cls(given.model, type(given), fitted.estimator, fitted.options())
+        return cls(given.model, type(given), given._fitted.estimator, given._fitted.options())
 
-    @property
-    def task(self) -> Task:
-        return task_of(self.model)
-
-    def on(self, task: Task) -> Forecaster:
-        return replace(self, model=with_task(self.model, task))
+    def on(self, model: Model) -> Forecaster:
+        return replace(self, model=model)
 
     def at(self, frame: Frame, horizon: int, target: str) -> Forecaster:
-        return self.on(self.task.at(frame, horizon, target))
+        return self.on(self.model._at(frame, horizon, target))
 
     def fit(self) -> Results:
         if self.results is None:
-            return self.model.fit(**self.keywords)  # type: ignore[attr-defined]
-        return self.results(self.model, self.task.fit(self.estimator))
+            return self.model.fit()  # type: ignore[attr-defined]
+        return self.results(self.model._fit(self.estimator))
 
     def fit_at(self, frame: Frame, horizon: int, target: str) -> Fitted:
         """Learn everything anew from ``frame``."""
-        return fitted_of(self.at(frame, horizon, target).fit())
+        return self.at(frame, horizon, target).fit()._fitted

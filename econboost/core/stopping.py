@@ -16,6 +16,7 @@ from econboost._checks import listing, option, require, seed, warn, whole
 from econboost._notes import Note
 from econboost._parallel import tracked
 from econboost._types import Floats, Ints, Seed
+from econboost.engine.prices import price
 
 # Cross-validation schemes that respect time.
 
@@ -238,19 +239,6 @@ def gaussian_llf(variance: Any, rows: float) -> Any:
     """The concentrated log-likelihood; infinite for a perfect fit."""
     with np.errstate(divide="ignore"):
         return -rows / 2 * (np.log(2 * np.pi * variance) + 1)
-
-
-def price(name: str, rows: float) -> float:
-    """What aic, bic or hqic charges for one parameter."""
-    if name == "hqic":
-        return 2 * float(np.log(np.log(max(rows, 2))))
-    return float(np.log(rows)) if name.startswith("bic") else 2.0
-
-
-def factor_price(name: str, width: Any) -> Any:
-    """Bai and Ng's A_N / N for a factor estimated from ``width`` columns; 0 for an observed series."""
-    n = np.maximum(width, 1)
-    return np.where(np.asarray(width) > 0, (np.log(n) if name.startswith("bic") else 2) / n, 0.0)
 
 
 def criterion(name: str, llf: Any, parameters: Any, rows: float) -> Any:

@@ -331,8 +331,8 @@ def _with_delays(entrants: list[Entrant], call: _Call, copies: Copies) -> tuple[
     late, notes = trace_delays(entrants, call.delays, call.ahead, copies)
     prepared = []
     for entrant, own in zip(entrants, late, strict=True):
-        warn_of_outside_data(entrant.name, entrant.task.outside(), len(entrant.frame))
-        forecast = own.keys() & entrant.task.forecast_columns(entrant.response)
+        warn_of_outside_data(entrant.name, entrant.model._outside(), len(entrant.frame))
+        forecast = own.keys() & entrant.model._forecast_columns(entrant.response)
         if forecast and call.target != "point":
             raise ValueError(f"With {min(forecast)!r} itself delayed, only target='point' can be scored.")
         prepared.append(entrant.prepared(call.ahead, own))
@@ -401,7 +401,7 @@ def _taus(quantiles: bool | Iterable[float] | None) -> Floats | None:
 def _target(entrants: list[Entrant], target: str | None) -> Target:
     if target is not None:
         return option("target", target, TARGETS)
-    own = {entrant.task.target: entrant.name for entrant in entrants if entrant.task.target is not None}
+    own = {entrant.model._target: entrant.name for entrant in entrants if entrant.model._target is not None}
     if len(own) > 1:
         differing = ", ".join(f"{name!r} has {kind!r}" for kind, name in own.items())
         raise ValueError(f"The models' targets differ: {differing}. Make them agree, or pass target=.")
@@ -413,20 +413,22 @@ def _check_columns(
 ) -> None:
     for name in [*ahead, *delays]:
         if not any(name in entrant.frame for entrant in entrants):
-            if any(name in plan.known for entrant in entrants for plan in entrant.task.faster()):
+            if any(name in plan.known for entrant in entrants for plan in entrant.model._faster()):
                 raise ValueError(
                     f"{name!r} is a faster series. Say how much of it is known with known=, in the model."
                 )
             raise entrants[0].frame.unknown(name)
         if name in ahead and (
-            delays.get(name) or any(name in e.task.forecast_columns(e.response) for e in entrants)
+            delays.get(name) or any(name in e.model._forecast_columns(e.response) for e in entrants)
         ):
             raise ValueError(
                 f"{name!r} is the response or is delayed, so it cannot be known_ahead. Take it out."
             )
     # A vintage may hold some series at the target date, and holds nothing that was not published.
     for entrant in () if real_time else entrants:
-        unlagged = [name for name, lag in entrant.task.first_lags().items() if lag == 0 and name not in ahead]
+        unlagged = [
+            name for name, lag in entrant.model._first_lags().items() if lag == 0 and name not in ahead
+        ]
         if unlagged:
             raise ValueError(
                 f"{entrant.name!r} uses {listing(sorted(unlagged))} at the target date, which would look ahead. "

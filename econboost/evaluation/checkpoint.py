@@ -15,8 +15,8 @@ from econboost._parallel import in_pieces
 from econboost._stored import Damaged
 from econboost._types import Bools
 from econboost._version import __version__
-from econboost.core.formula_model import FormulaTask
-from econboost.core.model import Task, model_record
+from econboost.core.formula_model import FormulaModel
+from econboost.core.model import Model, model_record
 from econboost.evaluation import checkpoint_migrations
 from econboost.evaluation.race import Outcomes, Race, Races
 from econboost.formula.specification import WEIGHTS
@@ -170,7 +170,7 @@ def _question(races: Races) -> dict[str, Any]:
     spans = {name: [race.first, race.last, race.last_known] for name, race in races.by_response.items()}
     known = [[entrant.ahead, entrant.delays] for entrant in leader.entrants]
     parts = {
-        "data": [_given_data(entrant.task) for entrant in leader.entrants],
+        "data": [_given_data(entrant.model) for entrant in leader.entrants],
         "responses": list(spans),
         "settings": [
             list(spans.values()),
@@ -189,9 +189,9 @@ def _question(races: Races) -> dict[str, Any]:
     }
 
 
-def _given_data(task: Task) -> list[Any]:
-    frame = task.frame
-    if isinstance(task, FormulaTask) and task.design.spec.weighting is not None:
+def _given_data(model: Model) -> list[Any]:
+    frame = model._frame
+    if isinstance(model, FormulaModel) and model._design.spec.weighting is not None:
         frame = frame.keeping([name for name in frame.columns if name != WEIGHTS])
     record = records.frame_record(frame)
     return [frame.timeline.span(), record["names"], record["values"], record["labels"]]

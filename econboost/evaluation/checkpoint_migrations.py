@@ -56,7 +56,7 @@ def _responses(races: Races) -> list[Any]:
 
 def _values_before_third(entrant: Entrant) -> Floats:
     """An expression in ``midas`` was evaluated on the whole series, and only a tent reached past its span."""
-    plans = [plan.as_in(entrant.frame) for plan in entrant.task.faster()]
+    plans = [plan.as_in(entrant.frame) for plan in entrant.model._faster()]
     frame = on_whole_series(plans, entrant.frame)
     added = {
         name

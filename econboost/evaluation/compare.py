@@ -13,10 +13,9 @@ import pandas as pd
 from econboost._checks import listing, whole
 from econboost._notes import Note, framed, joined
 from econboost.core import stopping
-from econboost.core.model import Model, task_of, with_task
-from econboost.core.results import fitted_of
+from econboost.core.model import Model
 from econboost.inference.debias import DebiasedResults, brief_notes
-from econboost.inference.projection import LocalProjectionResults, comparison, report_of
+from econboost.inference.projection import LocalProjectionResults, comparison
 from econboost.report import cells
 from econboost.report.tables import make_summary
 from econboost.rivals.least_squares import OLS, DiffusionIndex
@@ -67,7 +66,7 @@ def compare(
         raise ValueError("There is nothing to compare. Pass at least one fit, as in {'boost': res}.")
     most = None if max_rows is None else whole("max_rows", max_rows, 1)
     projections = {
-        str(name): report_of(fit) for name, fit in results.items() if isinstance(fit, LocalProjectionResults)
+        str(name): fit._report for name, fit in results.items() if isinstance(fit, LocalProjectionResults)
     }
     if projections:
         if len(projections) < len(results):
@@ -143,17 +142,13 @@ class _Column:
             self.terms.setdefault(spline[1] if spline else self.names[j], []).append(j)
         self.further = fitted.further_lags if isinstance(fitted, DebiasedResults) else pd.DataFrame()
         self.robust = inference and _ignores_overlap(fitted)
-        self.inferred = (
-            with_task(fitted.model, fitted_of(fitted).sample.task).fit(cov_type="HAC")
-            if self.robust
-            else fitted
-        )
+        self.inferred = fitted._fitted.sample.model.fit(cov_type="HAC") if self.robust else fitted
         self.errors = self._vector("bse") if inference else None
         self.boosted = isinstance(self.model, Model) and hasattr(fitted, "mstop")
         self.pvalues = None if self.errors is None or self.boosted else self._vector("pvalues")
         # Tests of some of a model's coefficients, as from debias, have no model and describe themselves.
         self.partial = self.model is None and hasattr(fitted, "response")
-        self.loss = str(task_of(self.model).loss) if isinstance(self.model, Model) else "squared"
+        self.loss = str(self.model._loss) if isinstance(self.model, Model) else "squared"
         self.foreign = type(fitted).__module__.startswith("statsmodels.")
 
     def _names(self, count: int) -> list[str]:
@@ -178,7 +173,7 @@ class _Column:
     def weights(self) -> tuple[float, ...]:
         """The rows' relative weights; none if they are even."""
         if isinstance(self.model, Model):
-            design = getattr(fitted_of(self.fitted), "current_design", None)
+            design = getattr(self.fitted._fitted, "current_design", None)
             weights = np.ones(1) if design is None else design.weights
         else:
             weights = np.atleast_1d(getattr(self.model, "weights", 1.0))
@@ -244,7 +239,7 @@ def _least_squares(fitted: Any) -> tuple[float, float, float] | None:
     """The degrees of freedom, AIC and BIC of a least-squares rival, on the scale of the boosted fits'."""
     if not (isinstance(getattr(fitted, "model", None), Model) and hasattr(fitted, "tuning")):
         return None
-    equation: Any = fitted_of(fitted)
+    equation: Any = fitted._fitted
     method = equation.estimate.method
     design = equation.current_design
     if not isinstance(method, OLS | DiffusionIndex):

@@ -15,7 +15,7 @@ import pandas as pd
 
 from econboost._checks import listing, suggestion, warn
 from econboost._types import Floats
-from econboost.core.model import Fitted, Task
+from econboost.core.model import Fitted, Model
 from econboost.core.results import Forecaster
 from econboost.data.frames import Frame
 from econboost.data.labels import is_dated, show
@@ -42,8 +42,8 @@ class Entrant:
     variant: str = ""  # a fingerprint of the data as `prepared` left them, which may depend on the response
 
     @property
-    def task(self) -> Task:
-        return self.forecaster.task
+    def model(self) -> Model:
+        return self.forecaster.model
 
     @property
     def note(self) -> str:
@@ -57,16 +57,16 @@ class Entrant:
         """``delays`` are those of this entrant's own columns."""
         known = tuple(name for name in ahead if name in self.frame)
         new = replace(self, ahead=known, delays=tuple(sorted(delays.items()))).held_back()
-        if wait := max((delays.get(name, 0) for name in self.task.made_from(self.response)), default=0):
+        if wait := max((delays.get(name, 0) for name in self.model._made_from(self.response)), default=0):
             new = new._with_fresher_series(wait)
         new.variant = digest([new.frame.names, new.frame.values, new.moved, new.withheld])
         return new
 
     def held_back(self) -> Entrant:
         """With the late columns of the model's data withheld, or moved to later dates."""
-        first_lags = self.task.first_lags()
-        forecast = self.task.forecast_columns(self.response)
-        frame = self.task.frame
+        first_lags = self.model._first_lags()
+        forecast = self.model._forecast_columns(self.response)
+        frame = self.model._frame
         withheld = []
         moved = []
         for name, periods in self.delays:
@@ -80,19 +80,19 @@ class Entrant:
 
     def _with_fresher_series(self, wait: int) -> Entrant:
         """Lag 1 is a late response's last date. The other series are moved back to it, or their news would be lost."""
-        first_lags = self.task.first_lags()
+        first_lags = self.model._first_lags()
         delays = dict(self.delays)
         frame = self.frame
         withheld = dict(self.withheld)
         moved = list(self.moved)
-        tied = self.task.tied_columns().union(self.ahead)
+        tied = self.model._tied_columns().union(self.ahead)
         fresher = [name for name in frame.columns if delays.get(name, 0) < wait or name in moved]
         for name in (name for name in fresher if name not in tied):
             frame = _moved_back(frame, name, wait)
             withheld[name] = withheld.get(name, 0) + wait
             if name in first_lags and name not in moved:
                 moved.append(name)
-        unread = (self.task.origin_columns() & tied) - set(self.ahead)
+        unread = (self.model._origin_columns() & tied) - set(self.ahead)
         if stuck := [name for name in fresher if name in unread and delays.get(name, 0) < wait]:
             warn(
                 f"{self.name!r} forecasts from the last date of the late response, and so does not use the later "
@@ -158,23 +158,23 @@ def _moved_back(frame: Frame, name: str, periods: int) -> Frame:
 
 def enter(name: str, given: object) -> Entrant:
     forecaster = entered(name, given)[0]
-    if forecaster.task.frame.timeline.step is None:
+    if forecaster.model._frame.timeline.step is None:
         raise ValueError(
             f"The data of {name!r} are not on regular dates, so it cannot be backtested. Index them by date."
         )
-    return Entrant(name, forecaster, forecaster.task.frame)
+    return Entrant(name, forecaster, forecaster.model._frame)
 
 
 def on_one_frequency(entrants: list[Entrant], response: object, start: object) -> list[Entrant]:
     forecasters = on_common_dates([entrant.forecaster for entrant in entrants], response, start)
-    return [Entrant(e.name, new, new.task.frame) for e, new in zip(entrants, forecasters, strict=True)]
+    return [Entrant(e.name, new, new.model._frame) for e, new in zip(entrants, forecasters, strict=True)]
 
 
 def responses_listed(entrants: list[Entrant], response: object) -> list[str] | None:
     """The names in ``response``, if it lists series and is not one's name. Every model must forecast them all."""
     if isinstance(response, str) or not isinstance(response, Iterable):
         return None
-    series = {entrant.name: entrant.task.responses().keys() for entrant in entrants}
+    series = {entrant.name: entrant.model._responses().keys() for entrant in entrants}
     if any(str(response) in own for own in series.values()):
         return None  # a tuple may label a column
     names = [str(name) for name in response]
@@ -198,11 +198,11 @@ def response_of(entrants: list[Entrant], response: str | int | None) -> tuple[st
     """The series that is scored, with its dates. Sets each entrant's own name for it, and its offset."""
     if len({entrant.name for entrant in entrants}) < len(entrants):
         raise ValueError("Two models have the same name. Rename one.")
-    series = [entrant.task.responses() for entrant in entrants]
+    series = [entrant.model._responses() for entrant in entrants]
     # Models of our own come first: statsmodels' may have been given a bare array.
     order = sorted(
         range(len(entrants)),
-        key=lambda i: (entrants[i].task.target is None, not is_dated(entrants[i].frame.index)),
+        key=lambda i: (entrants[i].model._target is None, not is_dated(entrants[i].frame.index)),
     )
     if response is None:
         single = [next(iter(series[i])) for i in order if len(series[i]) == 1]
@@ -275,7 +275,7 @@ def find_copies(entrants: list[Entrant], delays: Mapping[str, int], ahead: list[
 
 def _holders(entrants: list[Entrant], late: Mapping[str, int]) -> dict[str, list[Entrant]]:
     return {
-        name: [e for e in entrants if name in e.frame and name not in e.task.hidden]
+        name: [e for e in entrants if name in e.frame and name not in e.model._hidden]
         or [e for e in entrants if name in e.frame]
         for name in late
     }
@@ -294,7 +294,7 @@ def trace_delays(
     found = [dict(own) for own in copies.late]
     traced = copies.traced
     # All forecast one series, whatever they call it, so it is as late for each as for any.
-    made_from = [entrant.task.made_from(entrant.response) for entrant in entrants]
+    made_from = [entrant.model._made_from(entrant.response) for entrant in entrants]
     waits = [max(own.get(name, 0) for name in names) for own, names in zip(found, made_from, strict=True)]
     for own, names, wait in zip(found, made_from, waits, strict=True):
         own |= dict.fromkeys(names, max(waits)) if wait < max(waits) else {}
@@ -303,12 +303,12 @@ def trace_delays(
         for group in holders.values()
         for e in group
         for name in e.frame.columns
-        if name not in e.task.hidden
+        if name not in e.model._hidden
     }
     for entrant, own, names in zip(entrants, found, made_from, strict=True):
         settled = {*delays, *ahead, *own, *traced, *names, WEIGHTS, *_cut_already(entrant)}
-        hidden = set(entrant.task.hidden)
-        read = entrant.task.first_lags()
+        hidden = set(entrant.model._hidden)
+        read = entrant.model._first_lags()
         skipped = {
             *ahead,
             WEIGHTS,
@@ -326,7 +326,7 @@ def trace_delays(
                     )
                     break
         if doubtful := sorted(
-            n for n in entrant.task.first_lags() if n not in settled and (n in hidden or n not in beside)
+            n for n in entrant.model._first_lags() if n not in settled and (n in hidden or n not in beside)
         ):
             warn(
                 f"{entrant.name!r} reads {listing(doubtful)}, which is not in the data that hold {listing(late)} "
@@ -343,7 +343,7 @@ def trace_delays(
 
 def _cut_already(entrant: Entrant) -> list[str]:
     """The columns of ``midas`` terms, whose ``known`` says how late they are."""
-    return [name for plan in entrant.task.faster() for name in plan.hidden]
+    return [name for plan in entrant.model._faster() for name in plan.hidden]
 
 
 def _reveals(entrant: Entrant, names: list[str], holder: Entrant, source: str) -> Iterator[tuple[str, str]]:
@@ -380,7 +380,7 @@ def _derived(entrant: Entrant, names: list[str], holder: Entrant, source: str) -
     labelled = {
         name: 0
         for name in names
-        if name in entrant.task.hidden and name.endswith((f"[{source}]", f"[{source!r}]"))
+        if name in entrant.model._hidden and name.endswith((f"[{source}]", f"[{source!r}]"))
     }
     if not names or source not in holder.frame.row:
         return labelled

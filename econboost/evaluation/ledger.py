@@ -78,7 +78,7 @@ class Ledger:
 
     def results(self, actuals: Actuals, notes: list[str]) -> BacktestResults:
         race = self.race
-        losses = {entrant.name: entrant.task.loss for entrant in race.entrants}
+        losses = {entrant.name: entrant.model._loss for entrant in race.entrants}
         dates = actuals.timeline.extended(race.horizons[-1]).index
         forecasts, kept = self._forecasts(dates, actuals.values)
         forecasts.attrs = self._about(actuals.response)
@@ -110,9 +110,9 @@ class Ledger:
         """What a conversion to levels must know of the response."""
         entrants = self.race.entrants
         entrant = next((one for one in entrants if one.response == response), entrants[0])
-        about = units_of(entrant.task, entrant.response)
+        about = units_of(entrant.model, entrant.response)
         withheld = dict(entrant.withheld)
-        delays = [withheld.get(name, 0) for name in entrant.task.made_from(entrant.response)]
+        delays = [withheld.get(name, 0) for name in entrant.model._made_from(entrant.response)]
         if any(delays):
             about["delay"] = max(delays)
         return about

@@ -216,7 +216,7 @@ class _Lap:
 
         if not fitted.serves_many_origins():
             return []
-        names = list(fitted.task.responses())
+        names = list(fitted.model._responses())
         try:
             column = names.index(entrant.response) if len(names) > 1 else 0
             key = "together", self.sample_view, entrant.view(last, self.start), tuple(horizons)
@@ -263,7 +263,9 @@ class _Lap:
         if answer.quantiles is not None:
             self.outcome["quantiles"][cells] = _finite(answer.quantiles[..., column].T)
         elif race.taus is not None:
-            self.outcome["quantiles"][cells] = fitted.task.loss.quantiles(answer.mean[:, [column]], race.taus)
+            self.outcome["quantiles"][cells] = fitted.model._loss.quantiles(
+                answer.mean[:, [column]], race.taus
+            )
 
     def _answer(self, origin: int, horizons: list[int], fitted: Fitted, sample: Frame) -> _Answer:
         race = self.race
@@ -275,8 +277,8 @@ class _Lap:
         request = Request(row, horizons, race.target, volatility=race.volatility)
         forecast = fitted.forecast(request)
         forecast.input_warnings.give()
-        names = list(fitted.task.responses())
-        if race.taus is None or not fitted.task.loss.predicts_outcome:
+        names = list(fitted.model._responses())
+        if race.taus is None or not fitted.model._loss.predicts_outcome:
             return _Answer(names, forecast.mean, None)
         try:
             return _Answer(names, forecast.mean, forecast.quantiles(race.taus))

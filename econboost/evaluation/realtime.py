@@ -15,7 +15,7 @@ from econboost._checks import listing, warn
 from econboost._notes import Note
 from econboost._process import caught_warnings
 from econboost._types import Bools, Floats, Ints, When
-from econboost.core.model import Fitted, faster_vintages_of
+from econboost.core.model import Fitted
 from econboost.core.results import Forecaster
 from econboost.data.frames import Frame
 from econboost.data.labels import show
@@ -30,7 +30,7 @@ from econboost.models.pool import Pool
 from econboost.storage.archive import digest
 
 if TYPE_CHECKING:
-    from econboost.models.adapters.mixed import QuarterlyTask
+    from econboost.models.adapters.mixed import AdaptedByQuarter
 
 
 def _published(vintages: Vintages, date: When) -> Frame:
@@ -65,7 +65,7 @@ class RealTimeEntrant(Entrant):
 
     def view(self, origin: int, start: int | None) -> Hashable:
         # One vintage looks the same from any origin, but for the columns that come from the model's own data.
-        cut = origin if self.ahead or self.task.hidden else None
+        cut = origin if self.ahead or self.model._hidden else None
         columns = None if self.columns is None else tuple(self.columns)
         rows = self.timeline.index[0], self.first, start, cut
         return self.variant, self.schedule[origin], rows, columns, *self.renamed
@@ -76,7 +76,7 @@ class RealTimeEntrant(Entrant):
     def known_at(self, origin: int, start: int | None, reach: int, like: Frame | None = None) -> Frame:
         frame = _published(self.vintages, self.schedule[origin]).renamed(self.renamed)
         offset = frame.timeline.periods_since(self.timeline)
-        own = [*(name for name in self.task.hidden if name in self.frame), *self.ahead]
+        own = [*(name for name in self.model._hidden if name in self.frame), *self.ahead]
         begin = max([0, *(row - offset for row in (start, self.first) if row is not None)])
         frame = frame.cut(begin, len(frame))
         end = origin + 1 - offset - begin
@@ -94,7 +94,7 @@ class RealTimeEntrant(Entrant):
 
     def _check_units(self, sample: Frame, frame: Frame) -> None:
         """Warn if a fit meets series that are no longer in the units that it was estimated in."""
-        read = self.task.first_lags()
+        read = self.model._first_lags()
         names = [name for name in sample.names if name in frame.row and name in read]
         rows = np.arange(len(sample)) + sample.timeline.periods_since(frame.timeline)
         common = (rows >= 0) & (rows < len(frame))
@@ -228,7 +228,7 @@ class History:
 
     def entrant(self, entrant: Entrant, schedule: dict[int, Release], ahead: list[str]) -> RealTimeEntrant:
         """A model that was given a part of a vintage keeps to that part. Otherwise it takes all of each."""
-        task = entrant.task
+        model = entrant.model
         frame = entrant.frame
         offset = frame.timeline.periods_since(self.timeline)
         origins = np.array(self.origins)
@@ -238,17 +238,17 @@ class History:
             if self.name is None or self.name == entrant.response or entrant.response not in frame
             else {self.name: entrant.response}
         )
-        own = {name for name in frame.columns if name not in {*task.hidden, *ahead}} - {*renamed.values()} | {
-            *renamed
-        }
-        lags = task.first_lags()
+        own = {name for name in frame.columns if name not in {*model._hidden, *ahead}} - {
+            *renamed.values()
+        } | {*renamed}
+        lags = model._first_lags()
         anywhere = frozenset().union(*(release.columns for release in self.releases))
         for name in sorted(name for name in own - anywhere if lags.get(name, np.inf) < np.inf):
             raise ValueError(
                 f"{entrant.name!r} reads {name!r}, which is in no vintage. Build it in the formula from series "
                 "that are; or if it is never revised and known beforehand, name it in known_ahead."
             )
-        if revised := [name.partition("[")[0] for name in task.hidden if name != WEIGHTS and name in frame]:
+        if revised := [name.partition("[")[0] for name in model._hidden if name != WEIGHTS and name in frame]:
             warn(
                 f"{entrant.name!r} reads {listing(dict.fromkeys(revised))} from your variables, as revised, not "
                 "from the vintages."
@@ -313,7 +313,7 @@ class _Draft:
                 f"The vintage {show(date)} runs from {frame.timeline.span()}, and the model's data from "
                 f"{leader.frame.timeline.span()}. Build the model on a vintage's transformed()."
             )
-        sources = [source] if source else sorted(leader.task.made_from(leader.response))
+        sources = [source] if source else sorted(leader.model._made_from(leader.response))
         levels = levels[sources]
         base = dict.fromkeys(sources, 0)
         columns = frozenset(frame.columns)
@@ -360,14 +360,14 @@ def unlike_series(frame: Frame, vintage: Frame, names: list[str]) -> list[str]:
 
 def _response_in(frame: Frame, leader: Entrant) -> tuple[str | None, Floats | None]:
     """The vintage's own name for the response, if it is one of its series, and its values."""
-    task = leader.task
+    model = leader.model
     name = leader.response
     if name in frame.row or (name in leader.frame and len(frame.names) == len(leader.frame.names) == 1):
         name = name if name in frame.row else frame.names[0]
         return name, frame.numbers(name)
-    if name in leader.frame or not task.made_from(name) <= frame.row.keys():
+    if name in leader.frame or not model._made_from(name) <= frame.row.keys():
         return None, None
-    return None, task.response_on(frame, name)
+    return None, model._response_on(frame, name)
 
 
 # Changes of base year between vintages. A forecast of a level must be scored in the units that it was made in.
@@ -435,7 +435,7 @@ class FasterSchedule:
     def of(
         cls, entrant: Entrant, vintages: Vintages, schedule: Mapping[int, Release], timeline: Timeline
     ) -> FasterSchedule:
-        known = entrant.task.faster()[0].given
+        known = entrant.model._faster()[0].given
         publications = _Publications(vintages, timeline)
         dates = {}
         contents = []
@@ -526,18 +526,18 @@ class NowcastEntrant(RealTimeEntrant):
         return self.faster.fingerprint
 
     def fitted_on(self, frame: Frame, origin: int, horizon: int, target: str) -> Fitted:
-        task, frame = self.task.recut(frame, {"faster": self.faster.at(origin)})
-        return self.forecaster.on(task).fit_at(frame, horizon, target)
+        model, frame = self.model._recut(frame, {"faster": self.faster.at(origin)})
+        return self.forecaster.on(model).fit_at(frame, horizon, target)
 
     def moved_on(self, fitted: Fitted, frame: Frame, origin: int) -> Fitted:
-        task, frame = fitted.task.recut(frame, {"faster": self.faster.at(origin).to_pandas()})
-        if task is fitted.task:
+        model, frame = fitted.model._recut(frame, {"faster": self.faster.at(origin).to_pandas()})
+        if model is fitted.model:
             return fitted.applied(frame)
         warn(
             "A vintage of the faster series ends otherwise than that of the last refit, so the model was estimated "
             "again before its turn. To keep the estimates, pass known=."
         )
-        return self.forecaster.on(task).fit_at(frame, task.horizon or 1, task.target or "point")
+        return self.forecaster.on(model).fit_at(frame, model._horizon or 1, model._target or "point")
 
 
 @dataclass(eq=False, kw_only=True)
@@ -545,14 +545,14 @@ class MixedFactorEntrant(NowcastEntrant):
     """A ``DynamicFactorMQ``, whose estimates hold wherever the months end."""
 
     def fitted_on(self, frame: Frame, origin: int, horizon: int, target: str) -> Fitted:
-        return self._task_at(frame, origin).fit(None)
+        return self._model_at(frame, origin)._fit(None)
 
     def moved_on(self, fitted: Fitted, frame: Frame, origin: int) -> Fitted:
-        return FittedPeer(self._task_at(frame, origin), cast(FittedPeer, fitted).results)
+        return FittedPeer(self._model_at(frame, origin), cast(FittedPeer, fitted).results)
 
-    def _task_at(self, frame: Frame, origin: int) -> QuarterlyTask:
-        task = cast("QuarterlyTask", self.task)
-        return task.with_months(frame, self.response, self.faster.at(origin), self.faster.known)
+    def _model_at(self, frame: Frame, origin: int) -> AdaptedByQuarter:
+        model = cast("AdaptedByQuarter", self.model)
+        return model._with_months(frame, self.response, self.faster.at(origin), self.faster.known)
 
 
 def real_time_entrants(
@@ -562,17 +562,17 @@ def real_time_entrants(
     faster = {
         entrant.name: FasterSchedule.of(entrant, vintages, schedule, history.timeline)
         for entrant in entrants
-        if (vintages := faster_vintages_of(entrant.forecaster.model)) is not None
+        if (vintages := entrant.forecaster.model._faster_vintages) is not None
     }
     notes = [own.note for own in faster.values()]
     found: list[Entrant] = []
     for entrant in entrants:
         if entrant.name in faster:
-            columns = [name for plan in entrant.task.faster() for name in plan.hidden]
+            columns = [name for plan in entrant.model._faster() for name in plan.hidden]
             slow = history.entrant(_without(entrant, columns), schedule, ahead)
             found.append(NowcastEntrant(**vars(slow), faster=faster[entrant.name]))
         elif lender := _lender(entrant, faster):
-            slow = history.entrant(_without(entrant, list(entrant.task.hidden)), schedule, ahead)
+            slow = history.entrant(_without(entrant, list(entrant.model._hidden)), schedule, ahead)
             found.append(MixedFactorEntrant(**vars(slow), faster=faster[lender]))
             notes.append(f"{entrant.name!r} sees the same months, of the same vintages, as {lender!r}.")
         else:
@@ -590,18 +590,18 @@ def _lender(entrant: Entrant, faster: Mapping[str, FasterSchedule]) -> str | Non
     """For a ``DynamicFactorMQ``, the first model whose faster vintages have all its monthly series."""
     if not faster:
         return None
-    from econboost.models.adapters.mixed import QuarterlyTask  # statsmodels takes a second to import
+    from econboost.models.adapters.mixed import AdaptedByQuarter  # statsmodels takes a second to import
 
-    task = entrant.task
-    if not isinstance(task, QuarterlyTask):
+    model = entrant.model
+    if not isinstance(model, AdaptedByQuarter):
         return None
-    series = list(task.peer.known)
+    series = list(model._peer.known)
     for name, own in faster.items():
         latest = own.at(max(own.dates))
         if latest.timeline.season != 12 or not all(column in latest.row for column in series):
             continue
         monthly = Frame.of(latest.to_pandas().set_axis(pd.PeriodIndex(latest.index, freq="M")))
-        if unlike := unlike_series(task.peer.months(task.sample), monthly, series):
+        if unlike := unlike_series(model._peer.months(model._sample), monthly, series):
             warn(
                 f"{entrant.name!r} was built on values of {listing(unlike)} that are unlike those of the faster "
                 f"vintages of {name!r}. The backtest uses the vintages' transformed(), so it scores another model."
@@ -619,7 +619,7 @@ def revised_notes(entrants: list[Entrant]) -> list[str]:
             "To see each origin's own, pass the response's vintages as vintages=.",
         )
         for entrant in entrants
-        if any(faster_vintages_of(part.model) is not None for part in _with_members(entrant.forecaster))
+        if any(part.model._faster_vintages is not None for part in _with_members(entrant.forecaster))
     ]
     for note in notes:
         warn(note)
@@ -628,6 +628,6 @@ def revised_notes(entrants: list[Entrant]) -> list[str]:
 
 def _with_members(forecaster: Forecaster) -> Iterator[Forecaster]:
     yield forecaster
-    if isinstance(forecaster.task, Pool):
-        for member in forecaster.task.members.values():
+    if isinstance(forecaster.model, Pool):
+        for member in forecaster.model._members.values():
             yield from _with_members(member.forecaster)

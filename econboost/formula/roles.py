@@ -9,8 +9,8 @@ from typing import ClassVar, Literal, NamedTuple, Protocol
 import numpy as np
 
 from econboost._types import Floats
-from econboost.core.stopping import factor_price, price
 from econboost.engine._core import Kind
+from econboost.engine.prices import factor_price, price
 from econboost.engine.ridges import RidgeSpec
 
 

@@ -42,9 +42,9 @@ if TYPE_CHECKING:
 
 
 def _design(fitted: FittedEquation, who: str) -> Design:
-    if not fitted.task.loss.is_squared:
+    if not fitted.model._loss.is_squared:
         raise NotDefined(
-            f"{who} is for the squared loss, not the {fitted.task.loss.name} loss. Fit with loss='squared', or see "
+            f"{who} is for the squared loss, not the {fitted.model._loss.name} loss. Fit with loss='squared', or see "
             "selection_frequency for how stable the choices are."
         )
     check_design(fitted.sample_design, who)
@@ -61,7 +61,7 @@ def _method_notes(design: Design, rule: Covariance, extra_lag: bool, selection: 
 def _notes(fitted: FittedEquation) -> list[str]:
     design = fitted.sample_design
     notes = covariances.factor_notes(design) + design_notes(design, design)
-    if fitted.task.iterated and fitted.task.horizon != 1:
+    if fitted.model._iterated and fitted.model.horizon != 1:
         notes.append("The estimates are those of the one-step model that is iterated.")
     if fitted.sample is not fitted:
         notes.append(

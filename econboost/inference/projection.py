@@ -416,10 +416,6 @@ def _alphas(alpha: float | Sequence[float]) -> list[float]:
     return list(dict.fromkeys(between("alpha", one, 0, 1) for one in alphas))
 
 
-def report_of(results: LocalProjectionResults) -> Report:
-    return results._report
-
-
 def restore(record: dict[str, Any], env: Mapping[str, Any]) -> LocalProjectionResults:
     """Results from what `save` wrote."""
     stored = record["model"]

@@ -17,12 +17,12 @@ from econboost._sharing import sharing
 from econboost._types import Data, Target, When
 from econboost.core.boosting import Boosting
 from econboost.core.choices import usual_lags
-from econboost.core.equation import Equation, FittedEquation
+from econboost.core.equation import EquationModel, FittedEquation
 from econboost.core.inputs import bridged
-from econboost.core.model import Absent, Request, Task, with_task
+from econboost.core.model import Absent, Model, Request, afresh
 from econboost.core.news import News, within_mean
 from econboost.core.persistence import looks_persistent, over_differenced, rebounds
-from econboost.core.results import Forecaster, Results, applied, fitted_of
+from econboost.core.results import Forecaster, Results, applied, with_stored_data
 from econboost.core.stopping import CV
 from econboost.data.frames import Frame
 from econboost.data.labels import show
@@ -37,27 +37,25 @@ from econboost.formula.faster import plan_of, recut
 from econboost.formula.specification import LocalWeights, carried
 from econboost.formula.syntax import quoted
 from econboost.models.boost import models
-from econboost.models.boost.models import BoostReg, regression_of
+from econboost.models.boost.models import BoostReg
 from econboost.models.boost.results import BoostResults
 from econboost.models.panel import model
 from econboost.models.panel.data import Panel, warn_of_lacking
-from econboost.models.panel.fitted import FittedPanel, PanelTask
+from econboost.models.panel.fitted import FittedPanel
 from econboost.models.panel.members import (
     DirectPanel,
     DirectPanelResults,
-    DirectTask,
     FittedMember,
     FittedNowcast,
     MemberResults,
     Nowcast,
     NowcastResults,
-    NowcastTask,
     restore_direct,
     restore_nowcast,
 )
 from econboost.models.panel.model import AutoVAR
 from econboost.models.panel.results import AutoVARResults
-from econboost.models.pool import CombinationResults, FittedPool, Member, Pool, PoolModel, restore_members
+from econboost.models.pool import CombinationResults, FittedPool, Member, Pool, restore_members
 from econboost.report.cells import alike, number
 from econboost.storage.records import restore_faster
 
@@ -70,7 +68,7 @@ _READERS: dict[str, Callable[..., Results]] = {
 }
 
 
-class AutoBoost(PoolModel):
+class AutoBoost(Pool):
     """A forecast with no choices to make: a weighted mean of the panel VAR, direct equations and an autoregression.
 
     Parameters
@@ -129,7 +127,7 @@ class AutoBoost(PoolModel):
                 read_faster(faster, "faster"),
                 plan_of("faster", known, clip=FASTER_CLIP),
             )
-        self._task = Recipe.of(frame, name, horizon, target, plan)
+        self._write_members(frame, name, horizon, target, plan)
 
     def fit(self) -> AutoBoostResults:
         """Fit every member.
@@ -138,7 +136,82 @@ class AutoBoost(PoolModel):
         -------
         AutoBoostResults
         """
-        return AutoBoostResults(self, self._task.fit(None))
+        return AutoBoostResults(self._for_a_new_fit()._fit(None))
+
+    _plan: MidasPlan | None = None  # of the faster series, which lie in `frame`
+
+    def _write_members(
+        self, frame: Frame, name: str, horizon: int, target: str, plan: MidasPlan | None
+    ) -> None:
+        if np.isnan(frame.numbers(name)).all():
+            raise ValueError(f"The response {name!r} has no values.")
+        with sharing():
+            parts = _members(_Writer(frame, name, horizon, target, plan))
+        members = {label: Member(part.forecaster, None, name) for label, part in parts.items()}
+        self._set_up(members, [part.weight for part in parts.values()], frame, name, horizon, target)
+        self._plan = plan
+
+    def _at(self, frame: Frame, horizon: int, target: str) -> Self:
+        new = afresh(self)
+        new._is_restored = False
+        new._write_members(frame, self._name, horizon, target, self._plan)
+        return new
+
+    def _completed(self, frame: Frame) -> Frame:
+        """A series that new data lack has stopped, and the panel's members fill it."""
+        panels = [member.model for member in self._members.values() if isinstance(member.model, Panel)]
+        lost = [name for panel in panels for name in panel._names if name not in frame and name != self._name]
+        if panels and len(set(lost)) <= len(panels[0]._names) / 2:
+            warn_of_lacking(sorted(set(lost)))
+            frame = carried(frame, self._frame, set(lost))
+        return super()._completed(frame)
+
+    def _faster(self) -> list[MidasPlan]:
+        return [] if self._plan is None else [self._plan]
+
+    def _recut(self, frame: Frame, tables: Mapping[str, Data]) -> tuple[Model, Frame]:
+        frame, plans = recut(
+            {_MIDAS: self._plan} if self._plan else {}, frame, last_known(frame, self._name), tables
+        )
+        if plans.get(_MIDAS) is self._plan:
+            return self, frame
+        new = copy.copy(self)
+        new._plan = plans[_MIDAS]
+        return new, frame
+
+    def _settings(self) -> dict[str, object]:
+        settings = super()._settings()
+        if self._plan is not None:
+            settings["faster"] = {_MIDAS: vars(self._plan)}
+        return settings
+
+    def _first_lags(self) -> dict[str, float]:
+        # Lags that BIC left out of these data may be chosen at a refit.
+        return {**super()._first_lags(), self._name: 1}
+
+    def _notes(self) -> list[str]:
+        notes = []
+        models = [member.model for member in self._members.values()]
+        has_candidates = any(
+            not isinstance(model, EquationModel) or not model._design.layout.where("fixed").all()
+            for model in models
+        )
+        if not has_candidates:
+            notes.append("The sample is too short to cross-validate, so only autoregressions were fitted.")
+            if self._plan is not None:
+                notes.append("For that reason the faster series were not used.")
+        read = self._first_lags()
+        fast = set(self._plan.hidden if self._plan else ())
+        unread = [name for name in self._frame.columns if name not in read and name not in fast]
+        # A member that reads a panel says for itself what it left out.
+        if (
+            unread
+            and read.keys() == {self._name}
+            and all(isinstance(model, EquationModel) for model in models)
+        ):
+            notes.append(f"Not used, as too short, too sparse or not numeric: {listing(unread, 12)}.")
+        notes.append("A weighted member counts a date for less if it is old or lies in a volatile stretch.")
+        return notes
 
 
 class AutoBoostResults(CombinationResults):
@@ -159,8 +232,8 @@ class AutoBoostResults(CombinationResults):
         """
         gains: dict[str, float] = {}
         for results, weight in zip(self.members.values(), self.weights, strict=True):
-            if isinstance(fitted := fitted_of(results), FittedPanel | FittedMember):
-                shares = fitted.sample.shares(self._fitted.task.name)
+            if isinstance(fitted := results._fitted, FittedPanel | FittedMember):
+                shares = fitted.sample.shares(self._fitted.model._name)
                 gains = shares.mul(weight).add(pd.Series(gains, dtype=float), fill_value=0).to_dict()
                 continue
             boosted = cast(BoostResults, results)
@@ -190,58 +263,62 @@ class AutoBoostResults(CombinationResults):
         -------
         News
         """
-        task = self._fitted.task
+        model = self._fitted.model
         if NOWCAST not in self.members:
             raise NotDefined(
                 "news needs a nowcast from monthly or quarterly series with a long enough sample. For "
                 "series of one frequency, use AutoVAR(data).fit().news(newer)."
             )
-        if response not in (None, task.name):
-            raise ValueError(f"This model forecasts {task.name!r}, and not {response!r}. Leave response out.")
+        if response not in (None, model._name):
+            raise ValueError(
+                f"This model forecasts {model._name!r}, and not {response!r}. Leave response out."
+            )
         if isinstance(faster, Vintages):
             raise ValueError(
                 "faster must be one later frame. Take one vintage, as in vintages['2024-08'].transformed()."
             )
         step = (
-            task.horizon if date is None else locate(task.frame.timeline, date, "date") - self._fitted.origin
+            model.horizon
+            if date is None
+            else locate(model._frame.timeline, date, "date") - self._fitted.origin
         )
         if not 1 <= step <= _limits.HORIZON:
             raise ValueError(
-                f"date={date!r} must be after the origin, {show(task.frame.index[self._fitted.origin])}."
+                f"date={date!r} must be after the origin, {show(model._frame.index[self._fitted.origin])}."
             )
-        if (known := task.faster()[0].given) is not None:
+        if (known := model._faster()[0].given) is not None:
             warn(
                 f"The model has known={known}, so later values are no news to it. Leave known out to use them."
             )
-        needed = task.faster()[0].known.keys()
+        needed = model._faster()[0].known.keys()
         if len(needed) > 1 and (lacking := sorted(needed - set(read_faster(faster, "faster").names))):
             raise ValueError(f"faster lacks {listing(lacking)}. Add those series, as far as they go.")
         newer = self.apply(faster=faster)
-        old, new = (cast(FittedNowcast, fitted_of(results.members[NOWCAST])) for results in (self, newer))
-        before = float(self._fitted.forecast(Request(self._fitted.origin, [step], task.target)).mean[0, 0])
-        return within_mean(old.news(new, step, task.target), float(self.weights[NOWCAST]), before)
+        old, new = (cast(FittedNowcast, results.members[NOWCAST]._fitted) for results in (self, newer))
+        before = float(self._fitted.forecast(Request(self._fitted.origin, [step], model.target)).mean[0, 0])
+        return within_mean(old.news(new, step, model.target), float(self.weights[NOWCAST]), before)
 
     def _on(
         self, frame: Frame, refit: bool, fit_kwargs: Mapping[str, object] | None, tables: dict[str, Data]
     ) -> Self:
         """The nowcast keeps its estimate wherever in the period the newer data end."""
-        old = self._fitted.task
+        old = self._fitted.model
         if refit or not tables or NOWCAST not in self.members:
             return super()._on(frame, refit, fit_kwargs, tables)
-        task, frame = old.recut(old.completed(frame), tables)
-        if task.faster()[0].known.keys() != old.faster()[0].known.keys():
-            return type(self)(self._model, task.at(frame, old.horizon, old.target).fit(None))
+        model, frame = old._recut(old._completed(frame), tables)
+        if model._faster()[0].known.keys() != old._faster()[0].known.keys():
+            return type(self)(model._at(frame, old.horizon, old.target)._fit(None))
         members = {
             label: member.holding(
                 applied(self.members[label], frame if label == NOWCAST else member.part(frame))
             )
-            for label, member in old.members.items()
+            for label, member in old._members.items()
         }
-        return type(self)(self._model, FittedPool(cast(Recipe, task).changed(members, frame)))
+        return type(self)(FittedPool(cast(AutoBoost, model)._changed(members, frame)))
 
     def _tables(self) -> list[tuple[str, pd.DataFrame]]:
         rows = {
-            name: [number(weight, 3), *_sizes(results, self._fitted.task.name)]
+            name: [number(weight, 3), *_sizes(results, self._fitted.model._name)]
             for (name, results), weight in zip(self.members.items(), self.weights, strict=True)
         }
         tables = [
@@ -265,9 +342,9 @@ class AutoBoostResults(CombinationResults):
             [*shown, "Forecast"],
         )
         table.attrs["foot"] = 1
-        task = self._fitted.task
+        model = self._fitted.model
         return (
-            f"What drives the forecast for {show(task.frame.timeline.date(self._fitted.origin + task.horizon))}",
+            f"What drives the forecast for {show(model._frame.timeline.date(self._fitted.origin + model.horizon))}",
             table,
         )
 
@@ -296,18 +373,20 @@ def _sizes(results: Results, response: str) -> list[str]:
 
 
 def _design(results: Results) -> Design:
-    return cast(FittedEquation, fitted_of(results)).sample_design
+    return cast(FittedEquation, results._fitted).sample_design
 
 
 def restore(record: dict[str, Any], env: Mapping[str, Any]) -> AutoBoostResults:
     """Results from what `save` wrote."""
-    task = Recipe(*restore_members(record, lambda member: _READERS.get(member["kind"], _QUIET)(member, env)))
-    task.plan = next(iter(restore_faster(record, task.frame).values()), None)
+    model = AutoBoost._made(
+        *restore_members(record, lambda member: _READERS.get(member["kind"], _QUIET)(member, env))
+    )
+    model._plan = next(iter(restore_faster(record, model._frame).values()), None)
     _stored.expect(
-        BENCHMARK in task.members and all(m.response == task.name for m in task.members.values()),
+        BENCHMARK in model._members and all(m.response == model._name for m in model._members.values()),
         "the recipe",
     )
-    return AutoBoostResults(with_task(AutoBoost, task), FittedPool(task))
+    return with_stored_data(AutoBoostResults(FittedPool(model)), {})
 
 
 # AutoBoost's *recipe*: its members, sized to the data.
@@ -328,77 +407,6 @@ _SHORT_ANCHOR = 0.3
 _ITERATED = 0.7
 # Summed twice, as a change in inflation is, small errors of iteration pile up. So such a series gets less.
 _ITERATED_IF_OVER_DIFFERENCED = 0.2
-
-
-class Recipe(Pool):
-    """A pool that writes its members again for any data."""
-
-    plan: MidasPlan | None = None  # of the faster series, which lie in `frame`
-
-    @classmethod
-    def of(cls, frame: Frame, name: str, horizon: int, target: str, plan: MidasPlan | None = None) -> Recipe:
-        if np.isnan(frame.numbers(name)).all():
-            raise ValueError(f"The response {name!r} has no values.")
-        with sharing():
-            parts = _members(_Writer(frame, name, horizon, target, plan))
-        members = {label: Member(part.forecaster, None, name) for label, part in parts.items()}
-        new = cls(members, [part.weight for part in parts.values()], frame, name, horizon, target)
-        new.plan = plan
-        return new
-
-    def at(self, frame: Frame, horizon: int, target: str) -> Recipe:
-        return self.of(frame, self.name, horizon, target, self.plan)
-
-    def completed(self, frame: Frame) -> Frame:
-        """A series that new data lack has stopped, and the panel's members fill it."""
-        panels = [member.task for member in self.members.values() if isinstance(member.task, Panel)]
-        lost = [name for panel in panels for name in panel.names if name not in frame and name != self.name]
-        if panels and len(set(lost)) <= len(panels[0].names) / 2:
-            warn_of_lacking(sorted(set(lost)))
-            frame = carried(frame, self.frame, set(lost))
-        return super().completed(frame)
-
-    def faster(self) -> list[MidasPlan]:
-        return [] if self.plan is None else [self.plan]
-
-    def recut(self, frame: Frame, tables: Mapping[str, Data]) -> tuple[Task, Frame]:
-        frame, plans = recut(
-            {_MIDAS: self.plan} if self.plan else {}, frame, last_known(frame, self.name), tables
-        )
-        if plans.get(_MIDAS) is self.plan:
-            return self, frame
-        new = copy.copy(self)
-        new.plan = plans[_MIDAS]
-        return new, frame
-
-    def settings(self) -> dict[str, object]:
-        settings = super().settings()
-        if self.plan is not None:
-            settings["faster"] = {_MIDAS: vars(self.plan)}
-        return settings
-
-    def first_lags(self) -> dict[str, float]:
-        # Lags that BIC left out of these data may be chosen at a refit.
-        return {**super().first_lags(), self.name: 1}
-
-    def notes(self) -> list[str]:
-        notes = []
-        tasks = [member.task for member in self.members.values()]
-        has_candidates = any(
-            not isinstance(task, Equation) or not task.design.layout.where("fixed").all() for task in tasks
-        )
-        if not has_candidates:
-            notes.append("The sample is too short to cross-validate, so only autoregressions were fitted.")
-            if self.plan is not None:
-                notes.append("For that reason the faster series were not used.")
-        read = self.first_lags()
-        fast = set(self.plan.hidden if self.plan else ())
-        unread = [name for name in self.frame.columns if name not in read and name not in fast]
-        # A member that reads a panel says for itself what it left out.
-        if unread and read.keys() == {self.name} and all(isinstance(task, Equation) for task in tasks):
-            notes.append(f"Not used, as too short, too sparse or not numeric: {listing(unread, 12)}.")
-        notes.append("A weighted member counts a date for less if it is old or lies in a volatile stretch.")
-        return notes
 
 
 def last_known(frame: Frame, name: str) -> int:
@@ -439,7 +447,7 @@ class _Writer:
         faster = {_MIDAS: self.plan} if self.plan and not alone else {}
         weights = LocalWeights(0.25) if weighted else None
         bound = bind(f"{quoted(self.name)} ~ {' + '.join(terms)}", frame, {}, weights, faster=faster)
-        return regression_of(BoostReg, bound, self.horizon, self.target, "direct")
+        return BoostReg._from_bound(bound, self.horizon, self.target, "direct")
 
     def benchmark(self, p: int) -> BoostReg:
         term = f"fixed(lags({quoted(self.name)}, {p}), ic='bic')"
@@ -470,22 +478,26 @@ def _members(writer: _Writer) -> dict[str, _Part]:
     series = frame.numbers(writer.name)
     lags = usual_lags(bridged(series[None], len(series))[0], frame.timeline.season, writer.horizon)[0]
     # Direct, as a plain autoregression that has just seen a month like April 2020 can explode when it is iterated.
-    model = writer.benchmark(lags)
-    folds = writer.folds(model)
-    task = NowcastTask(frame, writer.name, writer.plan) if writer.plan else DirectTask(frame, writer.name)
-    if folds is None or not task.can_be_fitted():
+    plain = writer.benchmark(lags)
+    folds = writer.folds(plain)
+    model = (
+        Nowcast._made(frame, writer.name, writer.plan)
+        if writer.plan
+        else DirectPanel._made(frame, writer.name)
+    )
+    if folds is None or not model._can_be_fitted():
         anchor = _SHORT_ANCHOR if folds is None else _ANCHOR
         fallback = _Part(_one_equation(writer, lags, folds), 1 - anchor)
-        return {BENCHMARK: _Part(_least_squares(model), anchor), "equation": fallback}
-    benchmark = _Part(_least_squares(model), _ANCHOR)
-    if isinstance(task, NowcastTask):
-        return {BENCHMARK: benchmark, NOWCAST: _Part(Forecaster(Nowcast(task), NowcastResults), 1 - _ANCHOR)}
-    iterated = with_task(AutoVAR, PanelTask(frame, task.settings))
+        return {BENCHMARK: _Part(_least_squares(plain), anchor), "equation": fallback}
+    benchmark = _Part(_least_squares(plain), _ANCHOR)
+    if isinstance(model, Nowcast):
+        return {BENCHMARK: benchmark, NOWCAST: _Part(Forecaster(model, NowcastResults), 1 - _ANCHOR)}
+    iterated = AutoVAR._made(frame, model._settings)
     share = _ITERATED_IF_OVER_DIFFERENCED if over_differenced(series[:, None])[0] else _ITERATED
     return {
         BENCHMARK: benchmark,
         "panel VAR": _Part(Forecaster(iterated, AutoVARResults), (1 - _ANCHOR) * share),
-        "direct": _Part(Forecaster(DirectPanel(task), DirectPanelResults), (1 - _ANCHOR) * (1 - share)),
+        "direct": _Part(Forecaster(model, DirectPanelResults), (1 - _ANCHOR) * (1 - share)),
     }
 
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,7 @@ from econboost._stored import Refused
 from econboost._types import Data, Floats, Ints
 from econboost.core.errors import Distribution, InputWarnings
 from econboost.core.forecasts import shifted
-from econboost.core.model import Fitted, Model, Request, Task, with_task
+from econboost.core.model import Fitted, Model, Request
 from econboost.core.results import Results
 from econboost.data.frames import Frame
 from econboost.data.labels import are_years, as_dates, is_dated, show
@@ -73,7 +73,7 @@ class Custom(Model):
             raise TypeError(
                 f"function must be callable, not {type(function).__name__}. Write Custom(function, data, response)."
             )
-        self._task = FunctionTask(function, *with_response(data, response))
+        self._set_up(function, *with_response(data, response))
 
     def fit(self) -> Results:
         """Give results that forecast from the end of the data. There is nothing to estimate.
@@ -83,111 +83,111 @@ class Custom(Model):
         Results
             With ``forecast``, ``get_forecast``, ``plot_forecast``, ``append``, ``apply``, ``summary`` and ``save``.
         """
-        return Results(self, self._task.fit(None))
+        return Results(self._for_a_new_fit()._fit(None))
 
+    def _set_up(self, function: Callable[..., ArrayLike], frame: Frame, name: str) -> None:
+        self._function = function
+        self._frame = frame
+        self._name = name
+        self._label = getattr(function, "__name__", type(function).__name__)
 
-class FunctionTask(Task):
-    def __init__(self, function: Callable[..., ArrayLike], frame: Frame, name: str) -> None:
-        self.function = function
-        self.frame = frame
-        self.name = name
-        self.label = getattr(function, "__name__", type(function).__name__)
+    def _responses(self) -> dict[str, Floats]:
+        return {self._name: self._frame.numbers(self._name)}
 
-    def responses(self) -> dict[str, Floats]:
-        return {self.name: self.frame.numbers(self.name)}
+    def _first_lags(self) -> dict[str, float]:
+        return dict.fromkeys(self._frame.columns, np.inf)
 
-    def first_lags(self) -> dict[str, float]:
-        return dict.fromkeys(self.frame.columns, np.inf)
+    def _outside(self) -> Mapping[str, Any]:
+        return {self._label: self._function}
 
-    def outside(self) -> Mapping[str, Any]:
-        return {self.label: self.function}
+    def _at(self, frame: Frame, horizon: int, target: str) -> Self:
+        return self._remade(self._function, frame, self._name)
 
-    def at(self, frame: Frame, horizon: int, target: str) -> FunctionTask:
-        return FunctionTask(self.function, frame, self.name)
-
-    def fit(self, estimator: None) -> FittedFunction:
+    def _fit(self, estimator: None) -> FittedFunction:
         return FittedFunction(self)
 
-    def record(self) -> dict[str, Any]:
-        function = {"name": self.label, **records.value_record(self.function)}
-        return {"function": function, "response": self.name, "data": records.frame_record(self.frame)}
+    def _record(self) -> dict[str, Any]:
+        function = {"name": self._label, **records.value_record(self._function)}
+        return {"function": function, "response": self._name, "data": records.frame_record(self._frame)}
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "function": Variables(function=self.function)}
+        return {**vars(self), "_function": Variables(function=self._function)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, function=state["function"]["function"])
+        vars(self).update(state, _function=state["_function"]["function"])
 
     @cached_property
-    def takes_exog(self) -> bool:
+    def _takes_exog(self) -> bool:
         with suppress(ValueError, TypeError):
-            return "exog" in inspect.signature(self.function).parameters
+            return "exog" in inspect.signature(self._function).parameters
         return False
 
-    def paths(self, frame: Frame, origin: int, steps: int) -> Floats:
+    def _paths(self, frame: Frame, origin: int, steps: int) -> Floats:
         """What the function returns from this row of the frame, as paths by steps."""
         known = frame.cut(0, origin + 1)
         extra = {}
         future = frame.extended(origin + 1 + steps - len(frame)).cut(origin + 1, origin + 1 + steps)
-        if self.takes_exog:
-            extra["exog"] = future.to_pandas().drop(columns=self.name).dropna(axis=1, how="all")
-        answer = self.function(known.to_pandas(), steps, **extra)
-        return Question(self.label, self.name, known.timeline, future.index).paths(answer)
+        if self._takes_exog:
+            extra["exog"] = future.to_pandas().drop(columns=self._name).dropna(axis=1, how="all")
+        answer = self._function(known.to_pandas(), steps, **extra)
+        return Question(self._label, self._name, known.timeline, future.index).paths(answer)
 
 
 class FittedFunction(Fitted):
-    task: FunctionTask
+    model: Custom
     is_unbiased = False
 
-    def __init__(self, task: FunctionTask) -> None:
-        self.task = task
+    def __init__(self, model: Custom) -> None:
+        self.model = model
 
     @property
     def origin(self) -> int:
-        known = np.flatnonzero(~np.isnan(self.task.frame.numbers(self.task.name)))
+        known = np.flatnonzero(~np.isnan(self.model._frame.numbers(self.model._name)))
         if not len(known):
-            raise ValueError(f"The response {self.task.name!r} has no values.")
+            raise ValueError(f"The response {self.model._name!r} has no values.")
         return int(known[-1])
 
     def options(self) -> None:
         return None
 
-    def task_on(self, frame: Frame) -> FunctionTask:
-        return self.task.at(frame, 1, "point")
+    def model_on(self, frame: Frame) -> Custom:
+        return self.model._at(frame, 1, "point")
 
     def future_columns(self) -> list[str]:
-        return [name for name in self.task.frame.columns if name != self.task.name and self.task.takes_exog]
+        return [
+            name for name in self.model._frame.columns if name != self.model._name and self.model._takes_exog
+        ]
 
     def forecast(self, request: Request) -> Distribution:
-        task = self.task
-        steps = request.steps_after(self.origin, self.task.name)
-        paths = task.paths(
-            request.reach(task.frame) if task.takes_exog else task.frame, self.origin, steps[-1]
+        model = self.model
+        steps = request.steps_after(self.origin, self.model._name)
+        paths = model._paths(
+            request.reach(model._frame) if model._takes_exog else model._frame, self.origin, steps[-1]
         )
         paths = accumulate(paths, request.target)[:, np.array(steps) - 1, None]
         if len(paths) == 1:
             forecast = self.around(paths[0], request, steps, InputWarnings())
         else:
             forecast = Distribution(paths.mean(axis=0), lambda: paths)
-        return shifted(forecast, request, task.frame.timeline)
+        return shifted(forecast, request, model._frame.timeline)
 
     @cached_property
     def _replays(self) -> dict[int, Floats]:
         return {}
 
     def held_out(self, horizon: int, target: str, volatility: str) -> Floats:
-        task = self.task
+        model = self.model
         last = self.origin
-        series = task.frame.numbers(task.name)
-        errors = np.full((len(task.frame), 1), np.nan)
+        series = model._frame.numbers(model._name)
+        errors = np.full((len(model._frame), 1), np.nan)
         # At past origins, only the columns that are known ahead now may show their future.
-        later = task.frame.cut(last + 1, len(task.frame)).to_pandas().dropna(axis=1, how="all").columns
-        unknown = [name for name in task.frame.columns if name not in later]
+        later = model._frame.cut(last + 1, len(model._frame)).to_pandas().dropna(axis=1, how="all").columns
+        unknown = [name for name in model._frame.columns if name not in later]
         outcomes = target_series(series, horizon, target)
         for origin in range(max(last - horizon - _REPLAYED, last // 3), last + 1 - horizon):
             if len(self._replays.get(origin, ())) < horizon and not np.isnan(series[origin]):
-                frame = task.frame.blanked(unknown, origin + 1) if task.takes_exog else task.frame
-                self._replays[origin] = task.paths(frame, origin, horizon).mean(axis=0)
+                frame = model._frame.blanked(unknown, origin + 1) if model._takes_exog else model._frame
+                self._replays[origin] = model._paths(frame, origin, horizon).mean(axis=0)
             if origin in self._replays:
                 errors[origin + horizon] = (
                     outcomes[origin + horizon] - accumulate(self._replays[origin][:horizon], target)[-1]
@@ -198,7 +198,7 @@ class FittedFunction(Fitted):
         return self.held_out(1, "point", "local")
 
     def contributions(self, request: Request, response: str) -> pd.Series:
-        return self.undivided(request, response, self.task.label)
+        return self.undivided(request, response, self.model._label)
 
     def record(self) -> dict[str, Any]:
         return {}
@@ -211,7 +211,7 @@ def restore_custom(record: dict[str, Any], frame: Frame, env: Mapping[str, Any])
             f"A file cannot hold the function {label!r}. Pass it: load(path, env={{{label!r}: function}})."
         )
     frame.numbers(record["response"])
-    return with_task(Custom, FunctionTask(env[label], frame, record["response"])).fit()
+    return Custom._made(env[label], frame, record["response"]).fit()
 
 
 # Reading what a user's function returns: by date if it has dates, and otherwise by position.

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -13,13 +12,13 @@ import pandas as pd
 
 from econboost import _limits, _stored
 from econboost._checks import NotDefined, between, listing, option, whole
-from econboost._notes import Note, framed
+from econboost._notes import framed
 from econboost._sharing import sharing
 from econboost._types import Data, Floats, Ints
 from econboost.core.errors import Distribution, InputWarnings
 from econboost.core.forecasts import as_predictions, shifted
-from econboost.core.model import Fitted, Model, Request, Task, library_class, model_record
-from econboost.core.results import Forecaster, Results, applied, fitted_of, forecaster_facts, results_record
+from econboost.core.model import Fitted, Model, Request, afresh, library_class, model_record
+from econboost.core.results import Forecaster, Results, applied, forecaster_facts, results_record
 from econboost.data.frames import Frame
 from econboost.data.labels import is_dated, show
 from econboost.data.meanings import as_kind
@@ -54,17 +53,17 @@ class Member:
     late: bool = False
 
     @property
-    def task(self) -> Task:
-        return self.forecaster.task
+    def model(self) -> Model:
+        return self.forecaster.model
 
     @property
     def column(self) -> int:
         """The place of its response among the series that it forecasts."""
-        return list(self.task.responses()).index(self.response)
+        return list(self.model._responses()).index(self.response)
 
     def widened(self, adjust: Floats) -> Floats:
         """The pool's one column of adjustments, among zeros for the other series that it forecasts."""
-        wide = np.zeros((len(adjust), len(self.task.responses())))
+        wide = np.zeros((len(adjust), len(self.model._responses())))
         wide[:, self.column] = adjust[:, 0]
         return wide
 
@@ -73,13 +72,15 @@ class Member:
 
     def part(self, frame: Frame) -> Frame:
         """Its own columns and dates of the pool's data, since ``panel()`` takes whatever it is handed."""
-        own = self.task.frame
+        own = self.model._frame
         if frame.columns != own.columns:
             frame = frame.keeping(own.columns)
         if self.late and 0 < (start := own.timeline.periods_since(frame.timeline)) < len(frame):
             frame = frame.cut(start, len(frame))
         # Weights, and series that the formula took from its caller, are in no new data.
-        return self.task.completed(frame) if any(name not in frame for name in self.task.hidden) else frame
+        return (
+            self.model._completed(frame) if any(name not in frame for name in self.model._hidden) else frame
+        )
 
 
 def members_of(models: Models) -> dict[str, Member]:
@@ -97,7 +98,7 @@ def members_of(models: Models) -> dict[str, Member]:
     forecasters = on_common_dates([forecaster for forecaster, _ in entries.values()])
     members = {}
     for (name, (_, results)), forecaster in zip(entries.items(), forecasters, strict=True):
-        own = list(forecaster.task.responses())
+        own = list(forecaster.model._responses())
         members[name] = Member(forecaster, carried_over(results, forecaster), own[0] if len(own) == 1 else "")
     return members
 
@@ -164,13 +165,14 @@ def united(frames: dict[str, Frame]) -> Frame:
 # A *pool*: several forecasters on one timeline, each of which is handed only its own data.
 
 
-class Pool(Task):
+class Pool(Model):
     """The members' forecasts of ``name``, combined. ``weights`` are numbers or columns' names; None is the median."""
 
-    horizon: int
-    target: str
+    _horizon: int
+    _adds_up = False  # whether the members forecast the components of an aggregate
+    _target: str
 
-    def __init__(
+    def _set_up(
         self,
         members: dict[str, Member],
         weights: list[Any] | None,
@@ -179,260 +181,226 @@ class Pool(Task):
         horizon: int,
         target: str,
     ) -> None:
-        self.members = members
-        self.weights = weights
-        self.frame = frame
-        self.name = name
-        self.horizon = horizon
-        self.target = target
-        losses = {member.task.loss for member in members.values()}
+        self._members = members
+        self._weights = weights
+        self._frame = frame
+        self._name = name
+        self._horizon = horizon
+        self._target = target
+        losses = {member.model._loss for member in members.values()}
         # The members' loss if they have the same, so that a pool of quantiles is a quantile.
-        self.loss = losses.pop() if len(losses) == 1 else SQUARED
-        self.hidden = _hidden(members)
+        self._loss = losses.pop() if len(losses) == 1 else SQUARED
+        self._hidden = _hidden(members)
 
-    @classmethod
-    def gathered(
-        cls, members: dict[str, Member], weights: list[Any] | None, name: str, data: Frame | None = None
-    ) -> Self:
+    def _gather(
+        self, members: dict[str, Member], weights: list[Any] | None, name: str, data: Frame | None = None
+    ) -> None:
         timing: list[Any] = []
         for setting, default in (("horizon", 1), ("target", "point")):
             found = {
                 value: label
                 for label, m in members.items()
-                if (value := getattr(m.task, setting)) is not None
+                if (value := getattr(m.model, f"_{setting}")) is not None
             }
             if len(found) > 1:
                 differing = ", ".join(f"{label!r} has {value!r}" for value, label in found.items())
                 raise ValueError(f"The models' {setting}s differ: {differing}. Give them all the same.")
             timing.append(next(iter(found), default))
-        frames = {label: member.task.frame for label, member in members.items()}
+        frames = {label: member.model._frame for label, member in members.items()}
         frame = united(frames if data is None else {**frames, "(data)": data})
         members = {
             label: replace(m, late=frames[label].timeline.periods_since(frame.timeline) > 0)
             for label, m in members.items()
         }
-        return cls(members, weights, frame, name, *timing)
+        self._set_up(members, weights, frame, name, *timing)
 
-    def changed(self, members: dict[str, Member], frame: Frame) -> Self:
-        new = copy.copy(self)
-        vars(new).pop("series", None)
-        new.members = members
-        new.frame = frame
-        new.hidden = _hidden(members)
+    def _changed(self, members: dict[str, Member], frame: Frame) -> Self:
+        new = afresh(self)
+        new._members = members
+        new._frame = frame
+        new._hidden = _hidden(members)
         return new
 
-    def placed(self, member: Task, values: Floats) -> Floats:
+    def _placed(self, member: Model, values: Floats) -> Floats:
         """Values for the rows of a member's data, on the pool's rows."""
-        rows = np.arange(len(values)) + member.frame.timeline.periods_since(self.frame.timeline)
-        inside = (rows >= 0) & (rows < len(self.frame))
-        placed = np.full(len(self.frame), np.nan)
+        rows = np.arange(len(values)) + member._frame.timeline.periods_since(self._frame.timeline)
+        inside = (rows >= 0) & (rows < len(self._frame))
+        placed = np.full(len(self._frame), np.nan)
         placed[rows[inside]] = values[inside]
         return placed
 
     @cached_property
-    def series(self) -> Floats:
+    def _series(self) -> Floats:
         """Each member's response, one to a row."""
-        return np.array([self.placed(m.task, m.task.responses()[m.response]) for m in self.members.values()])
+        return np.array(
+            [self._placed(m.model, m.model._responses()[m.response]) for m in self._members.values()]
+        )
 
-    def ends(self) -> list[int]:
-        return [int(np.flatnonzero(~np.isnan(row))[-1]) for row in self.series]
+    def _ends(self) -> list[int]:
+        return [int(np.flatnonzero(~np.isnan(row))[-1]) for row in self._series]
 
-    def weights_at(self, origin: int) -> Floats:
+    def _weights_at(self, origin: int) -> Floats:
         """A column's weight is its latest value up to the origin."""
-        if self.weights is None:
+        if self._weights is None:
             raise NotDefined("A median has no fixed weights. Use method='mean'.")
-        weights = list(self.weights)
+        weights = list(self._weights)
         for i, name in enumerate(weights):
             if isinstance(name, str):
-                known = self.frame.numbers(name)[: origin + 1]
+                known = self._frame.numbers(name)[: origin + 1]
                 if np.isnan(known).all():
                     raise ValueError(f"The weight {name!r} has no value up to the origin. Give it one.")
                 weights[i] = known[~np.isnan(known)][-1]
         return np.array(weights, float)
 
-    def combined(self, values: Floats, origin: int) -> Floats:
+    def _combined(self, values: Floats, origin: int) -> Floats:
         """Members run along the first axis."""
         return (
             np.median(values, axis=0)
-            if self.weights is None
-            else np.tensordot(self.weights_at(origin), values, 1)
+            if self._weights is None
+            else np.tensordot(self._weights_at(origin), values, 1)
         )
 
-    def responses(self) -> dict[str, Floats]:
-        return {self.name: np.fmax.reduce(self.series)}
+    def _responses(self) -> dict[str, Floats]:
+        return {self._name: np.fmax.reduce(self._series)}
 
-    def first_lags(self) -> dict[str, float]:
-        first = {name: np.inf for name in self.weights or () if isinstance(name, str)}
-        for member in self.members.values():
-            for name, lag in member.task.first_lags().items():
+    def _first_lags(self) -> dict[str, float]:
+        first = {name: np.inf for name in self._weights or () if isinstance(name, str)}
+        for member in self._members.values():
+            for name, lag in member.model._first_lags().items():
                 first[name] = min(first.get(name, np.inf), lag)
         return first
 
-    def made_from(self, response: str) -> frozenset[str]:
-        return frozenset().union(*(m.task.made_from(m.response) for m in self.members.values()))
+    def _made_from(self, response: str) -> frozenset[str]:
+        return frozenset().union(*(m.model._made_from(m.response) for m in self._members.values()))
 
-    def forecast_columns(self, response: str) -> frozenset[str]:
-        return frozenset().union(*(m.task.forecast_columns(m.response) for m in self.members.values()))
+    def _forecast_columns(self, response: str) -> frozenset[str]:
+        return frozenset().union(*(m.model._forecast_columns(m.response) for m in self._members.values()))
 
-    def tied_columns(self) -> set[str]:
-        weights = {name for name in self.weights or () if isinstance(name, str)}
+    def _tied_columns(self) -> set[str]:
+        weights = {name for name in self._weights or () if isinstance(name, str)}
         return weights.union(
-            self.made_from(self.name), *(m.task.tied_columns() for m in self.members.values())
+            self._made_from(self._name), *(m.model._tied_columns() for m in self._members.values())
         )
 
-    def origin_columns(self) -> set[str]:
-        return set().union(*(member.task.origin_columns() for member in self.members.values()))
+    def _origin_columns(self) -> set[str]:
+        return set().union(*(member.model._origin_columns() for member in self._members.values()))
 
-    def outside(self) -> Mapping[str, Any]:
+    def _outside(self) -> Mapping[str, Any]:
         return {
-            name: value for member in self.members.values() for name, value in member.task.outside().items()
+            name: value
+            for member in self._members.values()
+            for name, value in member.model._outside().items()
         }
 
-    def at(self, frame: Frame, horizon: int, target: str) -> Pool:
+    def _at(self, frame: Frame, horizon: int, target: str) -> Self:
         with sharing():
             members = {
                 label: replace(m, forecaster=m.forecaster.at(m.part(frame), horizon, target), results=None)
-                for label, m in self.members.items()
+                for label, m in self._members.items()
             }
-        new = self.changed(members, frame)
-        new.horizon = horizon
-        new.target = target
+        new = self._changed(members, frame)
+        new._horizon = horizon
+        new._target = target
         return new
 
-    def completed(self, frame: Frame) -> Frame:
-        return carried(frame, self.frame, [name for plan in self.faster() for name in plan.hidden])
+    def _completed(self, frame: Frame) -> Frame:
+        return carried(frame, self._frame, [name for plan in self._faster() for name in plan.hidden])
 
-    def faster(self) -> list[MidasPlan]:
-        return [plan for member in self.members.values() for plan in member.task.faster()]
+    def _faster(self) -> list[MidasPlan]:
+        return [plan for member in self._members.values() for plan in member.model._faster()]
 
-    def recut(self, frame: Frame, tables: Mapping[str, Data]) -> tuple[Task, Frame]:
-        members = dict(self.members)
-        old = {name for plan in self.faster() for name in plan.hidden}
+    def _recut(self, frame: Frame, tables: Mapping[str, Data]) -> tuple[Model, Frame]:
+        members = dict(self._members)
+        old = {name for plan in self._faster() for name in plan.hidden}
         new = frame.keeping([name for name in frame.columns if name not in old])
-        for label, member in self.members.items():
-            task, part = member.task.recut(member.part(frame), tables)
-            new = carried(new, part, [name for plan in task.faster() for name in plan.hidden])
-            if task is not member.task:
-                members[label] = replace(member, forecaster=member.forecaster.on(task), results=None)
-        same = all(members[label] is member for label, member in self.members.items())
-        return self if same else self.changed(members, new), new
+        for label, member in self._members.items():
+            model, part = member.model._recut(member.part(frame), tables)
+            new = carried(new, part, [name for plan in model._faster() for name in plan.hidden])
+            if model is not member.model:
+                members[label] = replace(member, forecaster=member.forecaster.on(model), results=None)
+        same = all(members[label] is member for label, member in self._members.items())
+        return self if same else self._changed(members, new), new
 
-    def fit(self, estimator: None) -> FittedPool:
+    def _fit(self, estimator: None) -> FittedPool:
         """Members that came fitted are kept as they are."""
         with sharing():
-            fitted = {label: m.holding(m.results or m.forecaster.fit()) for label, m in self.members.items()}
-        return FittedPool(self.changed(fitted, self.frame))
+            fitted = {label: m.holding(m.results or m.forecaster.fit()) for label, m in self._members.items()}
+        return FittedPool(self._changed(fitted, self._frame))
 
-    def notes(self) -> list[str]:
-        losses = {str(member.task.loss) for member in self.members.values()}
+    def _notes(self) -> list[str]:
+        losses = {str(member.model._loss) for member in self._members.values()}
         mixed = len(losses) > 1 and not all(
-            member.task.loss.predicts_outcome for member in self.members.values()
+            member.model._loss.predicts_outcome for member in self._members.values()
         )
         note = f"The members forecast different things ({listing(sorted(losses))}), so the result is none of them."
         return [note] if mixed else []
 
-    def settings(self) -> dict[str, Any]:
-        return {"name": self.name, "weights": self.weights, "data": records.frame_record(self.frame)}
+    def _settings(self) -> dict[str, Any]:
+        return {"name": self._name, "weights": self._weights, "data": records.frame_record(self._frame)}
 
-    def record(self) -> dict[str, Any]:
+    def _record(self) -> dict[str, Any]:
         members = [
             [label, model_record(m.forecaster.model), m.forecaster.options]
-            for label, m in self.members.items()
+            for label, m in self._members.items()
         ]
-        return {**self.settings(), "members": members}
+        return {**self._settings(), "members": members}
+
+    @property
+    def horizon(self) -> int:
+        """How many periods after the origin the model forecasts."""
+        return self._horizon
+
+    @property
+    def target(self) -> str:
+        """``"point"``, ``"sum"``, ``"mean"`` or ``"double_sum"``."""
+        return self._target
+
+    @property
+    def endog_names(self) -> str:
+        """The name of the series that is forecast."""
+        return self._name
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} for {self._name}: {listing(self._members)}>"
 
 
 def _hidden(members: dict[str, Member]) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(column for member in members.values() for column in member.task.hidden))
-
-
-class Aggregate(Pool):
-    """A pool whose members forecast the components of ``name``."""
-
-    def responses(self) -> dict[str, Floats]:
-        return {self.name: self.frame.numbers(self.name).copy() if self.name in self.frame else self._sum()}
-
-    def _sum(self) -> Floats:
-        """The weighted components at each date."""
-        frame = self.frame
-        weights = [
-            frame.numbers(w) if isinstance(w, str) else np.full(len(frame), w) for w in self.weights or ()
-        ]
-        return (np.array(weights) * self.series).sum(axis=0)
-
-    def shortfall(self) -> str | None:
-        """A note if the weighted components miss the aggregate by enough to matter to its forecast."""
-        whole = self.responses()[self.name]
-        parts = self._sum()
-        known = ~np.isnan(whole - parts)
-        whole = whole[known]
-        parts = parts[known]
-        if len(whole) < 8:
-            return None
-        # About the size of a one-step error, whether the series is a level or a growth rate.
-        surprise = min(whole.std(), np.diff(whole).std())
-        gaps = whole - parts
-        is_biased = abs(gaps.mean()) > max(0.25 * surprise, 3 * gaps.std() / np.sqrt(len(gaps)))
-        if not is_biased and gaps.std() <= 0.5 * whole.std():
-            return None
-        return Note(
-            f"The weighted components do not add up to {self.name}: they average {parts.mean():.3g} against "
-            f"its {whole.mean():.3g}, and the gap's standard deviation is {gaps.std():.3g} against {whole.std():.3g}. "
-            "The forecast leaves that gap out, and its intervals allow for it.",
-            "Add the missing components, or correct the weights.",
-        )
-
-    def notes(self) -> list[str]:
-        frame = self.frame
-        origin = max(self.ends())
-        notes = []
-        if self.name not in frame:
-            notes.append(f"{self.name} is not a column of the data: it is the components' weighted sum.")
-        if columns := [name for name in self.weights or () if isinstance(name, str)]:
-            notes.append(f"The weights are the values of {listing(columns)} at the origin.")
-        if stale := [name for name in columns if np.isnan(frame.numbers(name)[origin])]:
-            notes.append(f"Missing at the origin, so the last known weight stands in: {listing(stale)}.")
-        if shortfall := self.shortfall():
-            notes.append(shortfall)
-        return notes
-
-    def made_from(self, response: str) -> frozenset[str]:
-        return frozenset({self.name}) if self.name in self.frame else super().made_from(response)
+    return tuple(dict.fromkeys(column for member in members.values() for column in member.model._hidden))
 
 
 class FittedPool(Fitted):
-    task: Pool
+    model: Pool
 
-    def __init__(self, task: Pool) -> None:
-        self.task = task
+    def __init__(self, model: Pool) -> None:
+        self.model = model
         needing = [fitted for fitted in self.fits if fitted.future_columns()]
         self.is_direct = all(fitted.is_direct for fitted in needing)
         # An aggregate that its components do not add up to is missed on average, and intervals must show it.
-        self.is_unbiased = not isinstance(task, Aggregate) and all(fitted.is_unbiased for fitted in self.fits)
+        self.is_unbiased = not model._adds_up and all(fitted.is_unbiased for fitted in self.fits)
         self.is_robust = any(fitted.is_robust for fitted in self.fits)
 
     @property
     def results(self) -> dict[str, Results]:
-        return {label: cast(Results, member.results) for label, member in self.task.members.items()}
+        return {label: cast(Results, member.results) for label, member in self.model._members.items()}
 
     @property
     def fits(self) -> list[Fitted]:
-        return [fitted_of(results) for results in self.results.values()]
+        return [results._fitted for results in self.results.values()]
 
     @property
     def origin(self) -> int:
-        return max(self.task.ends())
+        return max(self.model._ends())
 
-    def task_on(self, frame: Frame) -> Pool:
-        pairs = zip(self.task.members.items(), self.results.values(), strict=True)
+    def model_on(self, frame: Frame) -> Pool:
+        pairs = zip(self.model._members.items(), self.results.values(), strict=True)
         with sharing():
-            return self.task.changed(
+            return self.model._changed(
                 {label: m.holding(applied(results, m.part(frame))) for (label, m), results in pairs}, frame
             )
 
     def future_columns(self) -> list[str]:
         needed = {name for fitted in self.fits for name in fitted.future_columns()}
-        return [name for name in self.task.frame.columns if name in needed]
+        return [name for name in self.model._frame.columns if name in needed]
 
     def selected_future_columns(self, horizons: Sequence[int]) -> set[str]:
         needing = [fitted for fitted in self.fits if fitted.future_columns()]
@@ -442,8 +410,10 @@ class FittedPool(Fitted):
         return set().union(*(fitted.columns_at_target() for fitted in self.fits))
 
     def _asked(self, request: Request) -> Iterator[tuple[Member, Fitted, Request]]:
-        for member, fitted in zip(self.task.members.values(), self.fits, strict=True):
-            start = member.task.frame.timeline.periods_since(self.task.frame.timeline) if member.late else 0
+        for member, fitted in zip(self.model._members.values(), self.fits, strict=True):
+            start = (
+                member.model._frame.timeline.periods_since(self.model._frame.timeline) if member.late else 0
+            )
             future = request.future if request.future is not None and fitted.future_columns() else None
             adjust = None if request.adjust is None else member.widened(request.adjust)
             yield (
@@ -453,21 +423,21 @@ class FittedPool(Fitted):
             )
 
     def forecast(self, request: Request) -> Distribution:
-        if not isinstance(self.task, Aggregate):
+        if not self.model._adds_up:
             return self._combined(request)
         # Judgement on an aggregate does not say which component it is about, so it is added to their sum.
-        return shifted(self._combined(replace(request, adjust=None)), request, self.task.frame.timeline)
+        return shifted(self._combined(replace(request, adjust=None)), request, self.model._frame.timeline)
 
     def serves_many_origins(self) -> bool:
-        start_together = not any(member.late for member in self.task.members.values())
+        start_together = not any(member.late for member in self.model._members.values())
         return start_together and all(fitted.serves_many_origins() for fitted in self.fits)
 
     def forecasts_from(self, rows: Ints, horizons: Sequence[int], target: str) -> Floats:
-        members = zip(self.task.members.values(), self.fits, strict=True)
+        members = zip(self.model._members.values(), self.fits, strict=True)
         parts = [fitted.forecasts_from(rows, horizons, target)[..., [m.column]] for m, fitted in members]
         by_origin = np.stack(parts, axis=1)
         return np.array(
-            [self.task.combined(own, row) for own, row in zip(by_origin, rows.tolist(), strict=True)]
+            [self.model._combined(own, row) for own, row in zip(by_origin, rows.tolist(), strict=True)]
         )
 
     def _combined(self, request: Request) -> Distribution:
@@ -475,10 +445,10 @@ class FittedPool(Fitted):
             parts = [
                 (member.column, fitted.forecast(asked)) for member, fitted, asked in self._asked(request)
             ]
-        combine = partial(self.task.combined, origin=request.origin)
+        combine = partial(self.model._combined, origin=request.origin)
         mean = combine(np.array([part.mean[:, [k]] for k, part in parts]))
         input_warnings = InputWarnings.joined(part.input_warnings for _, part in parts)
-        if not self.task.loss.predicts_outcome:
+        if not self.model._loss.predicts_outcome:
             return Distribution(
                 mean,
                 lambda: combine(np.array([part.simulate()[..., [k]] for k, part in parts])),
@@ -488,30 +458,30 @@ class FittedPool(Fitted):
         return self.around(
             mean,
             request,
-            request.steps_after(min(self.origin, request.origin), self.task.name),
+            request.steps_after(min(self.origin, request.origin), self.model._name),
             input_warnings,
         )
 
     def _errors(self, horizon: int, target: str, parts: Iterable[tuple[Fitted, Floats]]) -> Floats:
         """The outcome less the combination of the forecasts that had these errors."""
-        task = self.task
-        members = self.task.members.values()
+        model = self.model
+        members = self.model._members.values()
         errors = [
-            task.placed(fitted.task, own[:, m.column])
+            model._placed(fitted.model, own[:, m.column])
             for m, (fitted, own) in zip(members, parts, strict=True)
         ]
-        forecasts = np.array([target_series(row, horizon, target) for row in task.series]) - errors
-        if any(isinstance(weight, str) for weight in task.weights or ()):
+        forecasts = np.array([target_series(row, horizon, target) for row in model._series]) - errors
+        if any(isinstance(weight, str) for weight in model._weights or ()):
             weights = [
-                task.frame.series(w).ffill().shift(horizon)
+                model._frame.series(w).ffill().shift(horizon)
                 if isinstance(w, str)
-                else np.full(len(task.frame), w)
-                for w in task.weights or ()
+                else np.full(len(model._frame), w)
+                for w in model._weights or ()
             ]
             combined = (np.array(weights) * forecasts).sum(axis=0)
         else:
-            combined = task.combined(forecasts, self.origin)
-        return (target_series(task.responses()[task.name], horizon, target) - combined)[:, None]
+            combined = model._combined(forecasts, self.origin)
+        return (target_series(model._responses()[model._name], horizon, target) - combined)[:, None]
 
     def held_out(self, horizon: int, target: str, volatility: str) -> Floats:
         return self._errors(
@@ -527,8 +497,8 @@ class FittedPool(Fitted):
                 fitted.contributions(asked, member.response) for member, fitted, asked in self._asked(request)
             ]
         table = pd.concat(parts, axis=1).fillna(0)
-        if self.task.weights is not None:
-            return table @ self.task.weights_at(request.origin)
+        if self.model._weights is not None:
+            return table @ self.model._weights_at(request.origin)
         # The median is the forecast of the middle member, or the mean of the middle two.
         order = np.argsort(table.sum().to_numpy())
         middle = table.iloc[:, order[(len(order) - 1) // 2 : len(order) // 2 + 1]].mean(axis=1)
@@ -536,7 +506,7 @@ class FittedPool(Fitted):
 
     def variables(self, horizon: int, response: str) -> dict[str, bool] | None:
         chosen: dict[str, bool] = {}
-        for member, fitted in zip(self.task.members.values(), self.fits, strict=True):
+        for member, fitted in zip(self.model._members.values(), self.fits, strict=True):
             for name, used in (fitted.variables(horizon, member.response) or {}).items():
                 chosen[name] = used or chosen.get(name, False)
         return chosen or None
@@ -544,17 +514,17 @@ class FittedPool(Fitted):
     def notes(self) -> list[str]:
         """Each note once, with the members that it concerns unless that is all of them."""
         owners: dict[str, list[str]] = {}
-        for label, fitted in zip(self.task.members, self.fits, strict=True):
+        for label, fitted in zip(self.model._members, self.fits, strict=True):
             for note in fitted.notes():
                 owners.setdefault(note, []).append(label)
-        everyone = len(self.task.members)
-        return self.task.notes() + [
+        everyone = len(self.model._members)
+        return self.model._notes() + [
             note if len(who) == everyone else framed(note, after=f" ({listing(who)})")
             for note, who in owners.items()
         ]
 
     def record(self) -> dict[str, Any]:
-        members = self.task.members
+        members = self.model._members
         record = {
             "members": [
                 [label, results_record(results), members[label].late]
@@ -562,36 +532,16 @@ class FittedPool(Fitted):
             ]
         }
         if any(
-            member.response != self.task.name and len(member.task.responses()) > 1
+            member.response != self.model._name and len(member.model._responses()) > 1
             for member in members.values()
         ):
             record["responses"] = [member.response for member in members.values()]  # type: ignore[misc]
-        return {**self.task.settings(), **record, "horizon": self.task.horizon, "target": self.task.target}
-
-
-# The public attributes of every pool and of its results.
-
-
-class PoolModel(Model):
-    _task: Pool
-
-    @property
-    def horizon(self) -> int:
-        """How many periods after the origin the model forecasts."""
-        return self._task.horizon
-
-    @property
-    def target(self) -> str:
-        """``"point"``, ``"sum"``, ``"mean"`` or ``"double_sum"``."""
-        return self._task.target
-
-    @property
-    def endog_names(self) -> str:
-        """The name of the series that is forecast."""
-        return self._task.name
-
-    def __repr__(self) -> str:
-        return f"<{type(self).__name__} for {self._task.name}: {listing(self._task.members)}>"
+        return {
+            **self.model._settings(),
+            **record,
+            "horizon": self.model.horizon,
+            "target": self.model.target,
+        }
 
 
 class CombinationResults(Results):
@@ -620,8 +570,8 @@ class CombinationResults(Results):
     @property
     def weights(self) -> pd.Series:
         """Each member's weight at the origin."""
-        task = self._fitted.task
-        return pd.Series(task.weights_at(self._fitted.origin), list(task.members), name="weight")
+        model = self._fitted.model
+        return pd.Series(model._weights_at(self._fitted.origin), list(model._members), name="weight")
 
     @property
     def fittedvalues(self) -> pd.Series:
@@ -642,27 +592,27 @@ class CombinationResults(Results):
     def _in_sample_horizon(self) -> int:
         """That of `fittedvalues`: the pool's, unless every member is an iterated equation, which fits one step."""
         fits = self._fitted.fits
-        iterated = all(getattr(fitted.task, "iterated", False) and fitted.task.horizon for fitted in fits)
-        return 1 if iterated else self._fitted.task.horizon
+        iterated = all(getattr(fitted.model, "_iterated", False) and fitted.model._horizon for fitted in fits)
+        return 1 if iterated else self._fitted.model.horizon
 
     def _side_by_side(self, name: str) -> pd.DataFrame:
-        pool = self._fitted.task
+        pool = self._fitted.model
         parts = []
-        for member, results in zip(pool.members.values(), self._fitted.results.values(), strict=True):
-            own = getattr(results, name) if member.task.horizon is not None else None
+        for member, results in zip(pool._members.values(), self._fitted.results.values(), strict=True):
+            own = getattr(results, name) if member.model._horizon is not None else None
             if own is None or own.attrs["horizon"] != self._in_sample_horizon:
-                own = _in_sample(member, fitted_of(results), pool, name)
-            parts.append(own.set_axis(pool.frame.timeline.convert(own.index)))
+                own = _in_sample(member, results._fitted, pool, name)
+            parts.append(own.set_axis(pool._frame.timeline.convert(own.index)))
         return pd.concat(parts, axis=1, join="inner")
 
     def _combined(self, name: str) -> pd.Series:
         table = self._side_by_side(name)
-        weights = self._fitted.task.weights
+        weights = self._fitted.model._weights
         if any(isinstance(weight, str) for weight in weights or ()):
             raise NotDefined(f"With weights that change over time there are no {name}. See the members' own.")
         values = table.median(axis=1) if weights is None else table.to_numpy() @ np.array(weights)
-        combined = pd.Series(values, table.index, name=self._fitted.task.name)
-        as_predictions(combined, self._fitted.task, self._fitted.origin, self._in_sample_horizon)
+        combined = pd.Series(values, table.index, name=self._fitted.model._name)
+        as_predictions(combined, self._fitted.model, self._fitted.origin, self._in_sample_horizon)
         return as_kind(combined, "residual", combined) if name == "resid" else combined
 
     def append(self, data: Data, *, refit: bool = False, **faster: Data) -> Self:  # type: ignore[override]
@@ -704,9 +654,9 @@ class CombinationResults(Results):
         -------
         statsmodels.iolib.summary.Summary
         """
-        task = self._fitted.task
-        name = type(self._model).__name__
-        members = ("Members", f"{len(task.members)}{', median' if task.weights is None else ''}")
+        model = self._fitted.model
+        name = type(self.model).__name__
+        members = ("Members", f"{len(model._members)}{', median' if model._weights is None else ''}")
         return make_summary(
             f"{name} Results",
             [*forecaster_facts(self._fitted, name), members],
@@ -720,12 +670,12 @@ class CombinationResults(Results):
             "model": [type(results.model).__name__ for results in members.values()],
             "obs.": [str(getattr(results, "nobs", "")) for results in members.values()],
         }
-        if self._fitted.task.weights is not None:
+        if self._fitted.model._weights is not None:
             table["weight"] = [number(weight, 3) for weight in self.weights]
         return [("Members", pd.DataFrame(table, list(members)))]
 
     def _record(self) -> dict[str, Any]:
-        return {"class": library_class(self._model), **self._fitted.record()}
+        return {"class": library_class(self.model), **self._fitted.record()}
 
 
 def _in_sample(member: Member, fitted: Fitted, pool: Pool, name: str) -> pd.Series:
@@ -735,9 +685,9 @@ def _in_sample(member: Member, fitted: Fitted, pool: Pool, name: str) -> pd.Seri
         if pool.horizon == 1
         else fitted.held_out(pool.horizon, pool.target, "constant")
     )
-    outcomes = target_series(member.task.responses()[member.response], pool.horizon, pool.target)
+    outcomes = target_series(member.model._responses()[member.response], pool.horizon, pool.target)
     values = errors[:, member.column] if name == "resid" else outcomes - errors[:, member.column]
-    return pd.Series(values, member.task.frame.index).dropna()
+    return pd.Series(values, member.model._frame.index).dropna()
 
 
 def restore_members(record: dict[str, Any], restore: Callable[[dict[str, Any]], Results]) -> tuple[Any, ...]:
@@ -750,15 +700,15 @@ def restore_members(record: dict[str, Any], restore: Callable[[dict[str, Any]], 
     _stored.strings([entry[0] for entry in record["members"]], "the members' names")
     for at, (label, saved, late) in enumerate(record["members"]):
         results = restore(saved)
-        task = fitted_of(results).task
-        start = fitted_of(results).task.frame.timeline.periods_since(frame.timeline)
-        own = list(task.responses())
+        model = results._fitted.model
+        start = results._fitted.model._frame.timeline.periods_since(frame.timeline)
+        own = list(model._responses())
         wanted = record["responses"][at] if "responses" in record else name
         response = own[0] if len(own) == 1 else wanted
         _stored.expect(response in own and start >= 0 and (late or not start), f"the member {label!r}")
-        for column in set(task.frame.names) - set(task.hidden):
-            ours = frame.numbers(column)[start:][: len(task.frame)]
-            theirs = task.frame.numbers(column)
+        for column in set(model._frame.names) - set(model._hidden):
+            ours = frame.numbers(column)[start:][: len(model._frame)]
+            theirs = model._frame.numbers(column)
             rounding = 1e-13 * np.nan_to_num(np.abs(ours), posinf=0).max(initial=0)
             _stored.expect(np.allclose(ours, theirs, rtol=0, atol=rounding, equal_nan=True), "the data")
         members[label] = Member(Forecaster.of(results), results, response, _stored.flag(late, "late"))
@@ -768,10 +718,12 @@ def restore_members(record: dict[str, Any], restore: Callable[[dict[str, Any]], 
     )
     for weight in weights or ():
         frame.numbers(weight) if isinstance(weight, str) else _stored.real(weight, "a weight")
-    tasks = [member.task for member in members.values()]
-    horizons = {task.horizon for task in tasks if task.horizon} or {
+    models = [member.model for member in members.values()]
+    horizons = {model._horizon for model in models if model._horizon} or {
         whole("horizon", record["horizon"], 1, _limits.HORIZON)
     }
-    targets = {task.target for task in tasks if task.target} or {option("target", record["target"], TARGETS)}
+    targets = {model._target for model in models if model._target} or {
+        option("target", record["target"], TARGETS)
+    }
     _stored.expect(len(horizons) == len(targets) == 1, "the members' horizons and targets")
     return members, weights, frame, name, horizons.pop(), targets.pop()

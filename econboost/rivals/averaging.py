@@ -268,7 +268,7 @@ class Bagging(Rival):
         -------
         RivalResults
         """
-        return self._fit(critical=critical, hac_lags=hac_lags)
+        return self._fit_with(critical=critical, hac_lags=hac_lags)
 
 
 class BMA(Rival):
@@ -314,4 +314,4 @@ class BMA(Rival):
         -------
         RivalResults
         """
-        return self._fit(g=g, prior=prior, moves=moves, rng=rng)
+        return self._fit_with(g=g, prior=prior, moves=moves, rng=rng)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from functools import cached_property
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar, cast
+from typing import TYPE_CHECKING, Any, ClassVar, Self, cast
 
 import numpy as np
 import pandas as pd
@@ -16,10 +16,9 @@ from econboost._notes import Note
 from econboost._stored import Refused
 from econboost._types import Data, Multistep, Target
 from econboost.core import stopping
-from econboost.core.equation import Equation, EquationModel
+from econboost.core.equation import EquationModel
 from econboost.core.equation_results import EquationResults, sample_facts
-from econboost.core.model import with_task
-from econboost.core.results import fitted_of, with_stored_data
+from econboost.core.results import with_stored_data
 from econboost.core.stopping import CV
 from econboost.data.frames import Frame
 from econboost.formula.binding import bind, callers_variables
@@ -56,7 +55,7 @@ class RivalResults(EquationResults):
         """``const`` and then every column's coefficient, zeros kept, in the data's units. Linear fits only."""
         if not self._estimate.method.is_linear(self._estimate.design):
             raise NotDefined(
-                f"This {type(self._model).__name__} fit is not linear, so it has no params. See partial_effect."
+                f"This {type(self.model).__name__} fit is not linear, so it has no params. See partial_effect."
             )
         estimate = self._estimate.rule
         layout = self._fitted.current_design.layout
@@ -81,7 +80,7 @@ class RivalResults(EquationResults):
 
     def _found(self, name: str, who: str) -> Any:
         if name not in self._estimate.rule.found:
-            raise NotDefined(f"This {type(self._model).__name__} fit has no {name}, which only {who} has.")
+            raise NotDefined(f"This {type(self.model).__name__} fit has no {name}, which only {who} has.")
         return self._estimate.rule.found[name]
 
     @property
@@ -136,7 +135,7 @@ class RivalResults(EquationResults):
         method = self._estimate.method
         if not hasattr(method, "regression"):
             raise NotDefined(
-                f"{type(self._model).__name__} shrinks or selects, so least-squares errors would mislead. Only OLS "
+                f"{type(self.model).__name__} shrinks or selects, so least-squares errors would mislead. Only OLS "
                 "has them."
             )
         return method.regression(self._estimate.design)
@@ -196,7 +195,7 @@ class RivalResults(EquationResults):
 
 def rival_summary(results: Any, fit: RuleEstimate, alpha: float, max_rows: int | None) -> Summary:
     layout = fit.design.layout
-    notes = fitted_of(results).notes() + fit.method.notes(fit.design, fit.rule)
+    notes = results._fitted.notes() + fit.method.notes(fit.design, fit.rule)
     facts = sample_facts(results)
     if "equations" in fit.rule.found:
         facts = [
@@ -308,9 +307,7 @@ class Rival(EquationModel):
         multistep: Multistep = "direct",
         weights: Weights = None,
     ) -> None:
-        self._task = self._checked(
-            bind(formula, data, callers_variables(1), weights), horizon, target, multistep
-        )
+        self._take(bind(formula, data, callers_variables(1), weights), horizon, target, multistep)
 
     @classmethod
     def from_formula(
@@ -334,33 +331,30 @@ class Rival(EquationModel):
         -------
         Rival
         """
-        return rival_of(cls, bind(formula, data, callers_variables(1), weights), horizon, target, multistep)
+        return cls._from_bound(bind(formula, data, callers_variables(1), weights), horizon, target, multistep)
 
     @classmethod
-    def _checked(
-        cls, bound: tuple[Specification, Frame], horizon: int, target: str, multistep: str, **extras: Any
-    ) -> Equation:
+    def _from_bound(
+        cls, bound: tuple[Specification, Frame], horizon: int, target: str, multistep: str
+    ) -> Self:
+        model = cls.__new__(cls)
+        model._take(bound, horizon, target, multistep)
+        return model
+
+    def _take(
+        self, bound: tuple[Specification, Frame], horizon: int, target: str, multistep: str, **extras: Any
+    ) -> None:
         option("multistep", multistep, ("direct", "iterated"))
-        task = Equation(
-            *bound, horizon, target, "direct" if cls._method.iterates_itself else multistep, extras=extras
+        self._set_up(
+            *bound, horizon, target, "direct" if self._method.iterates_itself else multistep, extras=extras
         )
-        cls._method.check(task.design)
-        return task
+        self._method.check(self._design)
 
-    def _fit(self, **options: Any) -> RivalResults:
+    def _fit_with(self, **options: Any) -> RivalResults:
         method = self._method(**options, **self._settings)
-        for name, reason in method.idle_settings(self._task.design).items():
+        for name, reason in method.idle_settings(self._design).items():
             warn(f"{name} is not used, as {reason}. Leave it out.")
-        return RivalResults(self, self._task.fit(method))
-
-
-AnyRival = TypeVar("AnyRival", bound=Rival)
-
-
-def rival_of(
-    kind: type[AnyRival], bound: tuple[Specification, Frame], horizon: int, target: str, multistep: str
-) -> AnyRival:
-    return with_task(kind, kind._checked(bound, horizon, target, multistep))
+        return RivalResults(self._for_a_new_fit()._fit(method))
 
 
 def restore(record: dict[str, Any], env: Mapping[str, Any]) -> RivalResults:
@@ -374,8 +368,7 @@ def restore(record: dict[str, Any], env: Mapping[str, Any]) -> RivalResults:
     if name not in kinds:
         raise Refused(f"The file holds a {name!r} fit, a method that this econboost lacks. Upgrade it.")
     kind = kinds[name]
-    task = Equation.restore(stored, env)
-    model = with_task(kind, task)
+    model = kind._restore(stored, env)
     if "estimator" in stored:
         if "estimator" not in env:
             raise Refused(
@@ -385,4 +378,4 @@ def restore(record: dict[str, Any], env: Mapping[str, Any]) -> RivalResults:
         options = {**options, "regressor": cloned(env["estimator"])}
         model._settings = {"regressor": options["regressor"]}
     method = kind._method(**options)
-    return with_stored_data(RivalResults(model, task.restored_fit(method, record["fit"])), record)
+    return with_stored_data(RivalResults(model._restored_fit(method, record["fit"])), record)

@@ -12,34 +12,32 @@ import pandas as pd
 
 from econboost import _stored
 from econboost._checks import listing, option, warn
+from econboost._notes import Note
 from econboost._sharing import sharing
-from econboost._types import Data, Target
-from econboost.core.model import with_task
+from econboost._types import Data, Floats, Target
 from econboost.core.results import Results
 from econboost.data.frames import Frame
 from econboost.data.labels import show
 from econboost.formula.binding import bind, callers_variables
 from econboost.formula.syntax import parse, quoted
-from econboost.models.boost.models import BoostReg, regression_of
+from econboost.models.boost.models import BoostReg
 from econboost.models.pool import (
-    Aggregate,
     CombinationResults,
     FittedPool,
     Models,
     Pool,
-    PoolModel,
     members_of,
     restore_members,
     weights_of,
 )
-from econboost.rivals.base import Rival, rival_of
+from econboost.rivals.base import Rival
 from econboost.rivals.curves import Sklearn
 from econboost.rivals.least_squares import OLS
 
 MemberWeights: TypeAlias = Mapping[str, float | str] | pd.Series | Sequence[float | str] | None
 
 
-class _Combined(PoolModel):
+class _Combined(Pool):
     """A pool whose members are the user's own."""
 
     def fit(self) -> CombinationResults:
@@ -49,7 +47,7 @@ class _Combined(PoolModel):
         -------
         CombinationResults
         """
-        return CombinationResults(self, self._task.fit(None))
+        return CombinationResults(self._for_a_new_fit()._fit(None))
 
 
 class Combination(_Combined):
@@ -97,10 +95,10 @@ class Combination(_Combined):
         if not series:
             raise ValueError(
                 "Every model forecasts several series. Pass response=, one of "
-                f"{listing(members[leader].task.responses())}."
+                f"{listing(members[leader].model._responses())}."
             )
         for name, member in members.items():
-            if series not in (own := member.task.responses()):
+            if series not in (own := member.model._responses()):
                 raise ValueError(
                     f"The combination forecasts {series!r} but {name!r} {listing(map(repr, own))}. "
                     "Give them one response, or use BottomUp to add up components."
@@ -109,11 +107,9 @@ class Combination(_Combined):
         if not given.sum() > 1e-12 * np.abs(given).sum():
             raise ValueError(f"The weights sum to {given.sum():g}. Give weights with a positive sum.")
         shares = None if method == "median" else (given / given.sum()).tolist()
-        self._task = Pool.gathered(
-            {name: replace(m, response=series) for name, m in members.items()}, shares, series
-        )
-        ends = self._task.ends()
-        dates = self._task.frame.index
+        self._gather({name: replace(m, response=series) for name, m in members.items()}, shares, series)
+        ends = self._ends()
+        dates = self._frame.index
         for name, end in zip(names, ends, strict=True):
             if end != ends[0]:
                 raise ValueError(
@@ -155,6 +151,8 @@ class BottomUp(_Combined):
     ['realcons', 'realinv']
     """
 
+    _adds_up = True
+
     def __init__(
         self,
         models: Models,
@@ -165,7 +163,7 @@ class BottomUp(_Combined):
     ) -> None:
         members = members_of(models)
         for name, member in members.items():
-            if not member.response and name not in member.task.responses():
+            if not member.response and name not in member.model._responses():
                 raise ValueError(
                     f"{name!r} forecasts several series. Name it after its component, in a dict of models."
                 )
@@ -179,11 +177,10 @@ class BottomUp(_Combined):
                     "Two models forecast the same component. Keep one, or join them in a Combination."
                 )
         given = [1.0] * len(members) if weights is None else weights_of(weights, list(members), True)
-        task = Aggregate.gathered(members, given, str(aggregate), None if data is None else Frame.of(data))
-        task.weights_at(max(task.ends()))  # which refuses a weight that has no value
-        if shortfall := task.shortfall():
+        self._gather(members, given, str(aggregate), None if data is None else Frame.of(data))
+        self._weights_at(max(self._ends()))  # which refuses a weight that has no value
+        if shortfall := self._shortfall():
             warn(shortfall)
-        self._task = task
 
     @classmethod
     def from_formula(
@@ -239,9 +236,60 @@ class BottomUp(_Combined):
                 frame.numbers(name)
                 text = f"{quoted(name)} ~{_renamed(right, aggregate, name)}"
                 bound = bind(text, frame, variables)
-                make: Any = rival_of if issubclass(model, Rival) else regression_of
-                models[name] = make(model, bound, horizon, target, "direct")
+                models[name] = model._from_bound(bound, horizon, target, "direct")
         return cls(models, weights, aggregate=aggregate)
+
+    def _responses(self) -> dict[str, Floats]:
+        return {
+            self._name: self._frame.numbers(self._name).copy() if self._name in self._frame else self._sum()
+        }
+
+    def _sum(self) -> Floats:
+        """The weighted components at each date."""
+        frame = self._frame
+        weights = [
+            frame.numbers(w) if isinstance(w, str) else np.full(len(frame), w) for w in self._weights or ()
+        ]
+        return (np.array(weights) * self._series).sum(axis=0)
+
+    def _shortfall(self) -> str | None:
+        """A note if the weighted components miss the aggregate by enough to matter to its forecast."""
+        whole = self._responses()[self._name]
+        parts = self._sum()
+        known = ~np.isnan(whole - parts)
+        whole = whole[known]
+        parts = parts[known]
+        if len(whole) < 8:
+            return None
+        # About the size of a one-step error, whether the series is a level or a growth rate.
+        surprise = min(whole.std(), np.diff(whole).std())
+        gaps = whole - parts
+        is_biased = abs(gaps.mean()) > max(0.25 * surprise, 3 * gaps.std() / np.sqrt(len(gaps)))
+        if not is_biased and gaps.std() <= 0.5 * whole.std():
+            return None
+        return Note(
+            f"The weighted components do not add up to {self._name}: they average {parts.mean():.3g} against "
+            f"its {whole.mean():.3g}, and the gap's standard deviation is {gaps.std():.3g} against {whole.std():.3g}. "
+            "The forecast leaves that gap out, and its intervals allow for it.",
+            "Add the missing components, or correct the weights.",
+        )
+
+    def _notes(self) -> list[str]:
+        frame = self._frame
+        origin = max(self._ends())
+        notes = []
+        if self._name not in frame:
+            notes.append(f"{self._name} is not a column of the data: it is the components' weighted sum.")
+        if columns := [name for name in self._weights or () if isinstance(name, str)]:
+            notes.append(f"The weights are the values of {listing(columns)} at the origin.")
+        if stale := [name for name in columns if np.isnan(frame.numbers(name)[origin])]:
+            notes.append(f"Missing at the origin, so the last known weight stands in: {listing(stale)}.")
+        if shortfall := self._shortfall():
+            notes.append(shortfall)
+        return notes
+
+    def _made_from(self, response: str) -> frozenset[str]:
+        return frozenset({self._name}) if self._name in self._frame else super()._made_from(response)
 
 
 def _renamed(terms: str, old: str, new: str) -> str:
@@ -261,5 +309,5 @@ def restore(record: dict[str, Any], member: Callable[[dict[str, Any]], Results])
     # The class may be a user's own, and then the members tell which kind of pool it extends.
     adds_up = record["class"] == "BottomUp" or any(part.response != name for part in members.values())
     _stored.expect(not adds_up or record["class"] != "Combination", "the pool's name")
-    task = (Aggregate if adds_up else Pool)(members, weights, frame, name, *timing)
-    return CombinationResults(with_task(BottomUp if adds_up else Combination, task), FittedPool(task))
+    model = (BottomUp if adds_up else Combination)._made(members, weights, frame, name, *timing)
+    return CombinationResults(FittedPool(model))

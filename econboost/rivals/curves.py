@@ -462,7 +462,7 @@ class Mars(Rival):
         -------
         RivalResults
         """
-        return self._fit(penalty=penalty, degree=degree, max_terms=max_terms, tol=tol)
+        return self._fit_with(penalty=penalty, degree=degree, max_terms=max_terms, tol=tol)
 
 
 class Bruto(Rival):
@@ -500,7 +500,7 @@ class Bruto(Rival):
         -------
         RivalResults
         """
-        return self._fit(cost=cost)
+        return self._fit_with(cost=cost)
 
 
 class Regressor(Protocol):
@@ -542,7 +542,9 @@ class Sklearn(Rival):
         multistep: Multistep = "direct",
         weights: Weights = None,
     ) -> None:
-        self._take(estimator, bind(formula, data, callers_variables(1), weights), horizon, target, multistep)
+        self._take_with(
+            estimator, bind(formula, data, callers_variables(1), weights), horizon, target, multistep
+        )
 
     @classmethod
     def from_formula(  # type: ignore[override]
@@ -568,10 +570,12 @@ class Sklearn(Rival):
         Sklearn
         """
         model = cls.__new__(cls)
-        model._take(estimator, bind(formula, data, callers_variables(1), weights), horizon, target, multistep)
+        model._take_with(
+            estimator, bind(formula, data, callers_variables(1), weights), horizon, target, multistep
+        )
         return model
 
-    def _take(
+    def _take_with(
         self,
         estimator: Regressor,
         bound: tuple[Specification, Frame],
@@ -583,7 +587,7 @@ class Sklearn(Rival):
         self._settings = {"regressor": regressor}
         settings = {name: records.value_record(value) for name, value in regressor.get_params().items()}
         identity = {"class": type(estimator).__name__, "settings": digest(settings)}
-        self._task = self._checked(bound, horizon, target, multistep, estimator=identity)
+        self._take(bound, horizon, target, multistep, estimator=identity)
 
     def fit(self, *, rng: Seed = 0) -> RivalResults:
         """Estimate the model.
@@ -597,4 +601,4 @@ class Sklearn(Rival):
         -------
         RivalResults
         """
-        return self._fit(rng=rng)
+        return self._fit_with(rng=rng)

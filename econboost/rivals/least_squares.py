@@ -13,7 +13,8 @@ from econboost._checks import between, option, whole
 from econboost._notes import Note
 from econboost._types import Floats, Ints
 from econboost.core.stages import Learners
-from econboost.core.stopping import PLAIN, price
+from econboost.core.stopping import PLAIN
+from econboost.engine.prices import price
 from econboost.formula.columns import accumulate, gather
 from econboost.formula.design import Design
 from econboost.formula.roles import BlockRole, Role, SplineRole
@@ -446,7 +447,7 @@ class OLS(Rival):
         -------
         RivalResults
         """
-        return self._fit(cov_type=cov_type)
+        return self._fit_with(cov_type=cov_type)
 
 
 class DiffusionIndex(Rival):
@@ -485,7 +486,7 @@ class DiffusionIndex(Rival):
         -------
         RivalResults
         """
-        return self._fit(ic=ic)
+        return self._fit_with(ic=ic)
 
 
 class CombinedADL(Rival):
@@ -523,7 +524,7 @@ class CombinedADL(Rival):
         -------
         RivalResults
         """
-        return self._fit(ic=ic)
+        return self._fit_with(ic=ic)
 
 
 class Stepwise(Rival):
@@ -576,7 +577,7 @@ class Stepwise(Rival):
         -------
         RivalResults
         """
-        return self._fit(ic=ic, max_terms=max_terms, backward=backward, knots=knots)
+        return self._fit_with(ic=ic, max_terms=max_terms, backward=backward, knots=knots)
 
 
 class RestrictedVAR(Rival):
@@ -621,4 +622,4 @@ class RestrictedVAR(Rival):
         -------
         RivalResults
         """
-        return self._fit(ic=ic, threshold=threshold)
+        return self._fit_with(ic=ic, threshold=threshold)

@@ -345,7 +345,7 @@ class Ridge(Rival):
         -------
         RivalResults
         """
-        return self._fit(penalty=penalty, cv=cv)
+        return self._fit_with(penalty=penalty, cv=cv)
 
 
 class Lars(Rival):
@@ -382,7 +382,7 @@ class Lars(Rival):
         -------
         RivalResults
         """
-        return self._fit(steps=steps, cv=cv)
+        return self._fit_with(steps=steps, cv=cv)
 
 
 class ElasticNet(Rival):
@@ -426,7 +426,7 @@ class ElasticNet(Rival):
         -------
         RivalResults
         """
-        return self._fit(penalty=penalty, l1_ratio=l1_ratio, rescale=rescale, cv=cv)
+        return self._fit_with(penalty=penalty, l1_ratio=l1_ratio, rescale=rescale, cv=cv)
 
 
 class Garrote(Rival):
@@ -474,4 +474,4 @@ class Garrote(Rival):
         -------
         RivalResults
         """
-        return self._fit(penalty=penalty, initial=initial, cv=cv)
+        return self._fit_with(penalty=penalty, initial=initial, cv=cv)

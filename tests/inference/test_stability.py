@@ -6,7 +6,6 @@ import pytest
 from support import simulated
 
 import econboost as eb
-from econboost.core.results import fitted_of
 from econboost.models.boost.stability import halves
 
 DATA = simulated(160, 9)
@@ -47,7 +46,7 @@ def test_frequencies_equal_a_literal_twin_with_fixed_terms_weights_holes_and_a_h
     rng = np.random.default_rng(5)
     counts = pd.Series(0.0, table.index)
     for _ in range(6):
-        for half in halves(fitted_of(res).sample_design, 6, rng):
+        for half in halves(res._fitted.sample_design, 6, rng):
             counts[first_by_hand(y[half], x[half], names, fixed[half], weights[half], 3)] += 1
     np.testing.assert_allclose(table["frequency"], counts / 12)
     assert table.attrs["threshold"] == (1 + 9 / 16) / 2
@@ -56,7 +55,7 @@ def test_frequencies_equal_a_literal_twin_with_fixed_terms_weights_holes_and_a_h
 
 
 def test_halves_are_complementary_blocks_of_dates():
-    design = fitted_of(fit()).sample_design
+    design = fit()._fitted.sample_design
     first, second = halves(design, 10, np.random.default_rng(0))
     assert (first != second).all() and abs(first.sum() - second.sum()) <= 20
     assert not (np.diff(np.flatnonzero(np.diff(first))) % 10).any()

@@ -7,22 +7,15 @@ from collections.abc import Mapping
 from typing import Any, cast
 
 from econboost import _stored
-from econboost.core.model import Model, with_task
-from econboost.core.results import Forecaster, Results, fitted_of, with_stored_data
+from econboost.core.model import Model
+from econboost.core.results import Forecaster, Results, with_stored_data
 from econboost.data.frames import Frame
-from econboost.models.adapters.peers import FittedPeer, Peer, PeerTask, table_of
+from econboost.models.adapters.peers import Adapted, FittedPeer, Peer, table_of
 from econboost.models.custom import restore_custom
 from econboost.storage import records
 
 # Estimates may have been applied to fewer rows than their order.
 _SHORT_ORDER = 60
-
-
-class Adapted(Model):
-    """Stands for a statsmodels model wherever a model of ours is expected."""
-
-    def fit(self) -> Results:
-        return Results(self, self._task.fit(None))
 
 
 def entered(name: str, given: object) -> tuple[Forecaster, Results | None]:
@@ -32,48 +25,48 @@ def entered(name: str, given: object) -> tuple[Forecaster, Results | None]:
     peer, frame = _peer_of(name, given)
     if peer.obstacle:
         raise ValueError(peer.obstacle)
-    return Forecaster(with_task(Adapted, PeerTask(peer, frame))), None
+    return Forecaster(Adapted._made(peer, frame)), None
 
 
 def as_it_is(name: str, given: Any) -> tuple[Forecaster, Results | None]:
     """A forecaster, and results with the given estimates if there are any, whoever made them."""
     if isinstance(given, Model | Results) or hasattr(given, "fit") or not hasattr(given, "params"):
         return entered(name, given)
-    task = PeerTask(*_peer_of(name, given))
-    results = _holding(task, task.peer.adopt(task.sample, given))
+    model = Adapted._made(*_peer_of(name, given))
+    results = _holding(model, model._peer.adopt(model._sample, given))
     return Forecaster.of(results), results
 
 
-def _holding(task: PeerTask, estimates: Any) -> Results:
-    return Results(with_task(Adapted, task), FittedPeer(task, estimates))
+def _holding(model: Adapted, estimates: Any) -> Results:
+    return Results(FittedPeer(model, estimates))
 
 
 def on_common_dates(
     forecasters: list[Forecaster], response: object = None, start: object = None
 ) -> list[Forecaster]:
     """Models of months and quarters become quarterly, if another model is, or if ``start`` is a quarter."""
-    tasks = [forecaster.task for forecaster in forecasters]
-    quarterly = [task for task in tasks if task.frame.timeline.season == 4]
-    monthly = [task for task in tasks if task.frame.timeline.season == 12 and isinstance(task, PeerTask)]
+    models = [forecaster.model for forecaster in forecasters]
+    quarterly = [model for model in models if model._frame.timeline.season == 4]
+    monthly = [model for model in models if model._frame.timeline.season == 12 and isinstance(model, Adapted)]
     if not monthly or not (quarterly or re.fullmatch(r"\d{4}-?Q[1-4]", str(start).upper())):
         return forecasters
     from econboost.models.adapters import mixed
 
     def converted(forecaster: Forecaster) -> Forecaster:
-        own = mixed.quarterly_series(forecaster.task) if forecaster.task in monthly else []
+        own = mixed.quarterly_series(forecaster.model) if forecaster.model in monthly else []
         if not own or (response is not None and str(response) not in own):
             return forecaster
-        wanted = [str(response), *(name for task in quarterly for name in task.responses()), own[0]]
-        return forecaster.on(mixed.by_quarter(forecaster.task, next(name for name in wanted if name in own)))
+        wanted = [str(response), *(name for model in quarterly for name in model._responses()), own[0]]
+        return forecaster.on(mixed.by_quarter(forecaster.model, next(name for name in wanted if name in own)))
 
     return [converted(forecaster) for forecaster in forecasters]
 
 
 def carried_over(results: Results | None, forecaster: Forecaster) -> Results | None:
     """A member's results, for the forecaster that `on_common_dates` made of it."""
-    fitted = None if results is None else fitted_of(results)
-    if isinstance(fitted, FittedPeer) and isinstance(forecaster.task, PeerTask):
-        return results if fitted.task is forecaster.task else _holding(forecaster.task, fitted.results)
+    fitted = None if results is None else results._fitted
+    if isinstance(fitted, FittedPeer) and isinstance(forecaster.model, Adapted):
+        return results if fitted.model is forecaster.model else _holding(forecaster.model, fitted.results)
     return results
 
 
@@ -130,11 +123,13 @@ def restore(record: dict[str, Any], env: Mapping[str, Any]) -> Results:
         likelihood = statespace.ETSPeer if kind == "ETSModel" else statespace.LikelihoodPeer
         peer = likelihood(names, exog, kind, settings, stored["fitting"], stored["fixed"])
         peer.from_first_row = _stored.flag(stored.get("from_first_row", False), "a member's sample")
-    task = PeerTask(peer, frame)
+    model = Adapted._made(peer, frame)
     if known:
         _stored.expect(kind == "DynamicFactorMQ" and list(known) == names[: len(known)], "the monthly series")
-        task = mixed.QuarterlyTask(mixed.QuarterlyPeer(cast(statespace.LikelihoodPeer, peer), known), frame)
-    return with_stored_data(_holding(task, task.peer.restore(task.sample, fit)), record)
+        model = mixed.AdaptedByQuarter._made(
+            mixed.QuarterlyPeer(cast(statespace.LikelihoodPeer, peer), known), frame
+        )
+    return with_stored_data(_holding(model, model._peer.restore(model._sample, fit)), record)
 
 
 def _check_sizes(value: Any, rows: int) -> None:

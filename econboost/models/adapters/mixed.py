@@ -18,7 +18,7 @@ from econboost._checks import listing, warn
 from econboost._types import Floats, Ints
 from econboost.data.frames import Frame
 from econboost.data.labels import show
-from econboost.models.adapters.peers import Peer, PeerTask
+from econboost.models.adapters.peers import Adapted, Peer
 from econboost.models.adapters.statespace import LikelihoodPeer
 
 # Past nowcasts are made again one by one, which is slow.
@@ -126,61 +126,61 @@ class QuarterlyPeer(Peer):
         return self.monthly.restore(self.months(sample), record)
 
 
-class QuarterlyTask(PeerTask):
-    peer: QuarterlyPeer
+class AdaptedByQuarter(Adapted):
+    _peer: QuarterlyPeer
 
-    def __init__(self, peer: QuarterlyPeer, frame: Frame) -> None:
-        super().__init__(peer, frame)
-        self.hidden = tuple(name for series in peer.known for name in peer.columns(series).values())
+    def _set_up(self, peer: QuarterlyPeer, frame: Frame) -> None:  # type: ignore[override]
+        super()._set_up(peer, frame)
+        self._hidden = tuple(name for series in peer.known for name in peer.columns(series).values())
 
     @cached_property
-    def sample(self) -> Frame:
+    def _sample(self) -> Frame:
         """The months may begin before the quarters do, and go on after a quarter that is late."""
-        values = self.frame.matrix([*self.peer.names, *self.hidden])
-        return self.frame.cut(0, np.flatnonzero(~np.isnan(values).all(axis=0))[-1] + 1)
+        values = self._frame.matrix([*self._peer.names, *self._hidden])
+        return self._frame.cut(0, np.flatnonzero(~np.isnan(values).all(axis=0))[-1] + 1)
 
-    def with_months(self, frame: Frame, response: str, months: Frame, known: int | None) -> QuarterlyTask:
+    def _with_months(self, frame: Frame, response: str, months: Frame, known: int | None) -> AdaptedByQuarter:
         """On the quarters of ``frame``, with other monthly data: ``known`` months past each origin, or all."""
-        series = list(self.peer.known)
+        series = list(self._peer.known)
         if lacking := [
             name for name in series if name not in months.row or np.isnan(months.numbers(name)).all()
         ]:
             raise ValueError(f"The monthly vintage lacks {listing(lacking)}. Build the model without them.")
         table = months.to_pandas()[series].set_axis(pd.PeriodIndex(months.index, freq="M"))
-        quarters = frame.to_pandas()[self.peer.names]
+        quarters = frame.to_pandas()[self._peer.names]
         ends = pd.PeriodIndex(frame.index, freq="Q").asfreq("M", "end")
         if known is None:
             last = ends[quarters[response].notna()][-1]
             counts = _usual({name: (table[name].last_valid_index() - last).n for name in series}, response)
         else:
             counts = dict.fromkeys(series, known)
-        peer = QuarterlyPeer(self.peer.monthly, counts)
+        peer = QuarterlyPeer(self._peer.monthly, counts)
         laid = pd.DataFrame(peer.laid_in(table, ends), quarters.index)
-        return QuarterlyTask(peer, Frame.of(quarters.join(laid)))
+        return AdaptedByQuarter._made(peer, Frame.of(quarters.join(laid)))
 
 
-def quarterly_series(task: object) -> list[str]:
+def quarterly_series(model: object) -> list[str]:
     """Those of a model that also has monthly ones."""
-    peer = task.peer if isinstance(task, PeerTask) else None
+    peer = model._peer if isinstance(model, Adapted) else None
     if not isinstance(peer, LikelihoodPeer) or peer.kind != "DynamicFactorMQ":
         return []
     return peer.names[peer.settings["k_endog_monthly"] :]
 
 
-def by_quarter(task: Any, response: str) -> QuarterlyTask:
+def by_quarter(model: Any, response: str) -> AdaptedByQuarter:
     """The months run as far past every origin as they do past the last known quarter of ``response``."""
-    table = task.frame.to_pandas()
+    table = model._frame.to_pandas()
     table.index = pd.PeriodIndex(table.index, freq="M")
-    names = task.peer.names
-    quarterly = quarterly_series(task)
+    names = model._peer.names
+    quarterly = quarterly_series(model)
     last = table[response].last_valid_index()
     beyond = {name: (table[name].last_valid_index() - last).n for name in names if name not in quarterly}
-    peer = QuarterlyPeer(task.peer, _usual(beyond, response))
+    peer = QuarterlyPeer(model._peer, _usual(beyond, response))
     quarters = pd.period_range(table.index[0].asfreq("Q"), last.asfreq("Q"))
     ends = quarters.asfreq("M", "end")
     columns = {name: table[name].reindex(ends).to_numpy() for name in quarterly}
     columns |= peer.laid_in(table, ends)
-    return QuarterlyTask(peer, Frame.of(pd.DataFrame(columns, quarters)))
+    return AdaptedByQuarter._made(peer, Frame.of(pd.DataFrame(columns, quarters)))
 
 
 def _usual(beyond: dict[str, int], response: str) -> dict[str, int]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,8 @@ from econboost._checks import listing
 from econboost._types import Floats
 from econboost.core.errors import PATHS, Distribution, propagated
 from econboost.core.forecasts import adjustments, carried_on
-from econboost.core.model import Fitted, Request, Task
+from econboost.core.model import Fitted, Model, Request
+from econboost.core.results import Results
 from econboost.data.frames import Frame
 from econboost.data.labels import is_dated, show
 from econboost.data.tables import as_table
@@ -109,44 +110,49 @@ def moving_average_covariance(responses: Floats, sigma: Floats) -> Floats:
     return np.einsum("iasb,jcsb->iajc", effects @ sigma, effects, optimize=True)
 
 
-class PeerTask(Task):
-    def __init__(self, peer: Peer, frame: Frame) -> None:
-        self.peer = peer
-        self.frame = frame
+class Adapted(Model):
+    """Stands for a statsmodels model wherever a model of ours is expected."""
 
-    def responses(self) -> dict[str, Floats]:
-        return {name: self.frame.numbers(name) for name in self.peer.names}
+    def fit(self) -> Results:
+        return Results(self._fit(None))
 
-    def first_lags(self) -> dict[str, float]:
-        return self.peer.first_lags()
+    def _set_up(self, peer: Peer, frame: Frame) -> None:
+        self._peer = peer
+        self._frame = frame
 
-    def at(self, frame: Frame, horizon: int, target: str) -> PeerTask:
-        return type(self)(self.peer, frame)
+    def _responses(self) -> dict[str, Floats]:
+        return {name: self._frame.numbers(name) for name in self._peer.names}
 
-    def fit(self, estimator: None) -> FittedPeer:
-        return FittedPeer(self, self.peer.fit(self.sample))
+    def _first_lags(self) -> dict[str, float]:
+        return self._peer.first_lags()
 
-    def record(self) -> dict[str, Any]:
-        return {**self.peer.record(), "data": records.frame_record(self.frame)}
+    def _at(self, frame: Frame, horizon: int, target: str) -> Self:
+        return self._remade(self._peer, frame)
+
+    def _fit(self, estimator: None) -> FittedPeer:
+        return FittedPeer(self, self._peer.fit(self._sample))
+
+    def _record(self) -> dict[str, Any]:
+        return {**self._peer.record(), "data": records.frame_record(self._frame)}
 
     @cached_property
-    def rows(self) -> tuple[int, int]:
+    def _rows(self) -> tuple[int, int]:
         """The first row with the responses, and the one after the last."""
-        holes = np.isnan(self.frame.matrix(self.peer.names))
-        known = np.flatnonzero(~(holes.all(axis=0) if self.peer.takes_holes else holes.any(axis=0)))
+        holes = np.isnan(self._frame.matrix(self._peer.names))
+        known = np.flatnonzero(~(holes.all(axis=0) if self._peer.takes_holes else holes.any(axis=0)))
         if not len(known):
-            raise ValueError(f"No row has all of {listing(self.peer.names)}.")
-        return 0 if self.peer.from_first_row else int(known[0]), int(known[-1]) + 1
+            raise ValueError(f"No row has all of {listing(self._peer.names)}.")
+        return 0 if self._peer.from_first_row else int(known[0]), int(known[-1]) + 1
 
     @cached_property
-    def sample(self) -> Frame:
-        sample = self.frame.cut(*self.rows)
-        for name, lag in self.peer.first_lags().items():
+    def _sample(self) -> Frame:
+        sample = self._frame.cut(*self._rows)
+        for name, lag in self._peer.first_lags().items():
             holes = np.isnan(sample.numbers(name))
             if lag == np.inf or not holes.any():
                 continue
             # The fit never reads a regressor's latest values, which may not be published yet.
-            if holes.argmax() < len(holes) - lag * (name not in self.peer.names):
+            if holes.argmax() < len(holes) - lag * (name not in self._peer.names):
                 raise ValueError(
                     f"{name!r} is missing at {show(sample.index[holes.argmax()])}; statsmodels needs it."
                 )
@@ -155,22 +161,22 @@ class PeerTask(Task):
 
 
 class FittedPeer(Fitted):
-    task: PeerTask
+    model: Adapted
 
-    def __init__(self, task: PeerTask, results: Any) -> None:
-        self.task = task
-        self.peer = task.peer
+    def __init__(self, model: Adapted, results: Any) -> None:
+        self.model = model
+        self.peer = model._peer
         self.results = results
 
     @property
     def origin(self) -> int:
-        return self.task.rows[1] - 1
+        return self.model._rows[1] - 1
 
     def options(self) -> None:
         return None
 
-    def task_on(self, frame: Frame) -> PeerTask:
-        return self.task.at(frame, 1, "point")
+    def model_on(self, frame: Frame) -> Adapted:
+        return self.model._at(frame, 1, "point")
 
     def future_columns(self) -> list[str]:
         return self.peer.exog
@@ -179,10 +185,10 @@ class FittedPeer(Fitted):
         peer = self.peer
         end = self.origin + 1
         if request.origin < self.origin:
-            return self.applied(self.task.frame.blanked(peer.names, request.origin + 1)).forecast(request)
+            return self.applied(self.model._frame.blanked(peer.names, request.origin + 1)).forecast(request)
         steps = np.array(request.steps_after(self.origin, listing(peer.names)))
         known = (
-            request.reach(self.task.frame).matrix(peer.exog).T
+            request.reach(self.model._frame).matrix(peer.exog).T
             if peer.exog
             else np.empty((end + steps[-1], 0))
         )
@@ -193,7 +199,7 @@ class FittedPeer(Fitted):
                 raise ValueError(
                     f"The data lack future values of {name}. Pass them in exog, or name it in known_ahead."
                 )
-        path, covariance = peer.forecast(self.results, self.task.sample, np.nan_to_num(future))
+        path, covariance = peer.forecast(self.results, self.model._sample, np.nan_to_num(future))
         if (adjust := adjustments(request, self.origin)) is not None:
             path = path + carried_on(adjust, covariance())
         weights = accumulate(np.eye(len(path)), request.target).T[steps - 1]
@@ -208,9 +214,9 @@ class FittedPeer(Fitted):
         return Distribution(mean, simulate, normal_errors=errors)
 
     def one_step_errors(self) -> Floats:
-        sample = self.task.sample
-        errors = np.full((len(self.task.frame), len(self.peer.names)), np.nan)
-        rows = self.task.rows[0] + np.arange(len(sample))
+        sample = self.model._sample
+        errors = np.full((len(self.model._frame), len(self.peer.names)), np.nan)
+        rows = self.model._rows[0] + np.arange(len(sample))
         errors[rows] = columns(sample, self.peer.names) - self.peer.predictions(self.results, sample)
         return errors
 
@@ -220,7 +226,7 @@ class FittedPeer(Fitted):
         if horizon == 1:
             return errors
         covariance = self.peer.forecast(
-            self.results, self.task.sample, np.zeros((horizon, len(self.peer.exog)))
+            self.results, self.model._sample, np.zeros((horizon, len(self.peer.exog)))
         )[1]()
         responses = covariance[:, :, 0] @ np.linalg.pinv(covariance[0, :, 0], hermitian=True)
         filled = errors if len(self.peer.names) == 1 else np.nan_to_num(errors)
@@ -233,6 +239,6 @@ class FittedPeer(Fitted):
         return self.peer.notes()
 
     def record(self) -> dict[str, Any]:
-        sample = self.sample.task.sample  # type: ignore[attr-defined]
+        sample = self.sample.model.sample  # type: ignore[attr-defined]
         self.peer.check_storable(sample, self.results)
         return self.peer.estimate_record(sample, self.results)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Literal, NoReturn, Self, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, Literal, NoReturn, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -17,10 +17,10 @@ from econboost.core import stages
 from econboost.core.boosted_results import with_draws
 from econboost.core.boosting import Boosting, check_target
 from econboost.core.bootstrap import Draws
-from econboost.core.equation import Equation, EquationModel
+from econboost.core.equation import EquationModel
 from econboost.core.equation_results import Span, predicted
 from econboost.core.estimator import Additive, Estimate, Estimator
-from econboost.core.model import Absent, NoLikelihoodModel, with_task
+from econboost.core.model import Absent, NoLikelihoodModel
 from econboost.core.persistence import Persistent
 from econboost.core.results import with_stored_data
 from econboost.core.stopping import CV, Splits, check_max_steps, read_stop
@@ -41,159 +41,10 @@ if TYPE_CHECKING:
     from statsmodels.tsa.deterministic import DeterministicProcess
 
 
-# What statsmodels' ``AutoReg`` and ``ARDL`` say of themselves, read off any boosted model's design.
-
-
-class RegressionModel(EquationModel, NoLikelihoodModel):
-    def _group(self, name: str) -> list[str]:
-        layout = self._task.design.layout
-        return [label for j, label in enumerate(layout.inputs) if layout.described(j).group == name]
-
-    @property
-    def nobs(self) -> int:
-        """The number of rows used."""
-        return len(self._task.design.rows)
-
-    @property
-    def df_model(self) -> int:
-        """The number of coefficients. The results' ``df_model`` is how many degrees of freedom a fit spends."""
-        return self._task.design.layout.width
-
-    @property
-    def k_constant(self) -> int:
-        """1 if there is a constant."""
-        return int(self._task.design.layout.constant)
-
-    @property
-    def hold_back(self) -> int:
-        """The number of first rows that are not fitted."""
-        return max(self._task.design.spec.hold_back, int(self._task.design.back.max(initial=0)))
-
-    @property
-    def trend(self) -> str:
-        """The constant and the time trends, in statsmodels' letters."""
-        return trend_letters(bool(self.k_constant), len(self._group("trend")))
-
-    @property
-    def seasonal(self) -> bool:
-        """Whether there are seasonal dummies."""
-        return bool(self._group("seasonal"))
-
-    @property
-    def period(self) -> int | None:
-        """The length of their cycle."""
-        return len(self._group("seasonal")) + self.k_constant if self.seasonal else None
-
-    @property
-    def deterministic(self) -> pd.DataFrame | None:
-        """The terms of the ``deterministic`` process that the model was given, in the rows used."""
-        names = self._group("deterministic")
-        return pd.DataFrame(self.exog, self._task.design.dates, self.exog_names)[names] if names else None
-
-    @property
-    def ar_lags(self) -> list[int] | None:
-        """The candidate lags of the response."""
-        design = self._task.design
-        return list(dict.fromkeys(design.layout.lag[design.own].tolist())) or None
-
-    @property
-    def dl_lags(self) -> dict[str, list[int]]:
-        """The candidate lags of each other series; 0 is the target date."""
-        design = self._task.design
-        found = dict[str, list[int]]()
-        for j in np.flatnonzero(~design.own & ~design.layout.where("fixed")):
-            if (series := design.layout.described(j)).sources:
-                found.setdefault(series.name, []).append(int(design.layout.lag[j]))
-        return {name: list(dict.fromkeys(lags)) for name, lags in found.items()}
-
-    @property
-    def ardl_order(self) -> tuple[int, ...]:
-        """The longest lag of the response, and of each other series."""
-        return max(self.ar_lags or [0]), *map(max, self.dl_lags.values())
-
-    @property
-    def causal(self) -> bool:
-        """Whether no other series is a candidate at the target date."""
-        return all(map(min, self.dl_lags.values()))
-
-    @property
-    def fixed(self) -> pd.DataFrame | None:
-        """The other series that are not shrunk, in the rows used."""
-        design = self._task.design
-        inputs = [
-            j
-            for j in np.flatnonzero(design.layout.where("fixed") & ~design.own)
-            if design.layout.described(j).sources
-        ]
-        names = [design.layout.inputs[j] for j in inputs]
-        return pd.DataFrame(design.inputs(which=inputs), design.dates, names) if inputs else None
-
-    def predict(
-        self,
-        params: ArrayLike,
-        start: When | None = None,
-        end: When | None = None,
-        dynamic: bool | When = False,
-        exog: Data | None = None,
-        exog_oos: Data | None = None,
-    ) -> pd.Series:
-        """Predict with coefficients of your own.
-
-        Parameters
-        ----------
-        params : Series or array
-            One for each of `exog_names`.
-        start, end, dynamic, exog, exog_oos
-            As for the results' ``predict``.
-
-        Returns
-        -------
-        Series
-        """
-        design = self._task.design
-        names = self.exog_names
-        labelled = isinstance(params, pd.Series) and set(params.index) == set(names)
-        coef = np.asarray(params[names] if labelled else params, float)  # type: ignore[call-overload, index]
-        if coef.shape != (len(names),) or not np.isfinite(coef).all():
-            raise ValueError(f"params must be {len(names)} finite numbers, one for each of exog_names.")
-        if stages.falls_back(design.layout):
-            raise NotDefined(
-                "A spline that falls back needs more than coefficients. Use the results' predict()."
-            )
-        given = _Given(design, Additive(design.layout, coef, self._task.loss))
-        return predicted(self._task.holding(given, given), Span(start, end, dynamic, exog, exog_oos))[0]
-
-
-@dataclass(frozen=True)
-class _Given(Estimate, Estimator):
-    """Coefficients that came from the user, and so cannot be made again."""
-
-    design: Design
-    additive: Additive
-
-    @property
-    def predictor(self) -> Additive:
-        return self.additive
-
-    def fit(self, design: Design) -> NoReturn:
-        raise NotDefined(
-            "params serve one horizon, and a direct model needs others here. Use the results' predict()."
-        )
-
-    def refit(self, counts: Floats) -> NoReturn:
-        self.fit(self.design)
-
-    def restore(self, design: Design, record: dict[str, Any]) -> NoReturn:
-        self.fit(design)
-
-    def record(self) -> NoReturn:
-        self.fit(self.design)
-
-
 # Boosted regression, and the ``fit`` that the autoregressions share with it.
 
 
-class BoostModel(RegressionModel):
+class BoostModel(EquationModel, NoLikelihoodModel):
     """What the single-equation boosting models share."""
 
     _results = BoostResults
@@ -236,9 +87,173 @@ class BoostModel(RegressionModel):
         >>> eb.BoostAR(data["realgdp"], 4).fit(stop=50).mstop
         50
         """
-        settings = Boosting(read_stop(stop), nu, max_steps, df, update, persistent, loss=self._task.loss)
+        settings = Boosting(read_stop(stop), nu, max_steps, df, update, persistent, loss=self._loss)
         check_max_steps(settings.stop, settings.max_steps, default=1000)
-        return self._results(self, self._task.fit(settings))
+        return self._results(self._for_a_new_fit()._fit(settings))
+
+    def _take(
+        self,
+        bound: tuple[Specification, Frame],
+        timing: tuple[int, str, str],
+        loss: LossArgument,
+        arrays: bool,
+    ) -> None:
+        checked = Loss.of(loss)
+        spec, frame = bound
+        self._set_up(
+            spec,
+            frame,
+            *timing,
+            loss=checked,
+            extras={"loss": [checked.name, checked.parameter], "arrays": arrays},
+        )
+        check_target(self._design, checked)
+
+    # What statsmodels' AutoReg and ARDL say of themselves, read off the design
+
+    def _group(self, name: str) -> list[str]:
+        layout = self._design.layout
+        return [label for j, label in enumerate(layout.inputs) if layout.described(j).group == name]
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows used."""
+        return len(self._design.rows)
+
+    @property
+    def df_model(self) -> int:
+        """The number of coefficients. The results' ``df_model`` is how many degrees of freedom a fit spends."""
+        return self._design.layout.width
+
+    @property
+    def k_constant(self) -> int:
+        """1 if there is a constant."""
+        return int(self._design.layout.constant)
+
+    @property
+    def hold_back(self) -> int:
+        """The number of first rows that are not fitted."""
+        return max(self._design.spec.hold_back, int(self._design.back.max(initial=0)))
+
+    @property
+    def trend(self) -> str:
+        """The constant and the time trends, in statsmodels' letters."""
+        return trend_letters(bool(self.k_constant), len(self._group("trend")))
+
+    @property
+    def seasonal(self) -> bool:
+        """Whether there are seasonal dummies."""
+        return bool(self._group("seasonal"))
+
+    @property
+    def period(self) -> int | None:
+        """The length of their cycle."""
+        return len(self._group("seasonal")) + self.k_constant if self.seasonal else None
+
+    @property
+    def deterministic(self) -> pd.DataFrame | None:
+        """The terms of the ``deterministic`` process that the model was given, in the rows used."""
+        names = self._group("deterministic")
+        return pd.DataFrame(self.exog, self._design.dates, self.exog_names)[names] if names else None
+
+    @property
+    def ar_lags(self) -> list[int] | None:
+        """The candidate lags of the response."""
+        design = self._design
+        return list(dict.fromkeys(design.layout.lag[design.own].tolist())) or None
+
+    @property
+    def dl_lags(self) -> dict[str, list[int]]:
+        """The candidate lags of each other series; 0 is the target date."""
+        design = self._design
+        found = dict[str, list[int]]()
+        for j in np.flatnonzero(~design.own & ~design.layout.where("fixed")):
+            if (series := design.layout.described(j)).sources:
+                found.setdefault(series.name, []).append(int(design.layout.lag[j]))
+        return {name: list(dict.fromkeys(lags)) for name, lags in found.items()}
+
+    @property
+    def ardl_order(self) -> tuple[int, ...]:
+        """The longest lag of the response, and of each other series."""
+        return max(self.ar_lags or [0]), *map(max, self.dl_lags.values())
+
+    @property
+    def causal(self) -> bool:
+        """Whether no other series is a candidate at the target date."""
+        return all(map(min, self.dl_lags.values()))
+
+    @property
+    def fixed(self) -> pd.DataFrame | None:
+        """The other series that are not shrunk, in the rows used."""
+        design = self._design
+        inputs = [
+            j
+            for j in np.flatnonzero(design.layout.where("fixed") & ~design.own)
+            if design.layout.described(j).sources
+        ]
+        names = [design.layout.inputs[j] for j in inputs]
+        return pd.DataFrame(design.inputs(which=inputs), design.dates, names) if inputs else None
+
+    def predict(
+        self,
+        params: ArrayLike,
+        start: When | None = None,
+        end: When | None = None,
+        dynamic: bool | When = False,
+        exog: Data | None = None,
+        exog_oos: Data | None = None,
+    ) -> pd.Series:
+        """Predict with coefficients of your own.
+
+        Parameters
+        ----------
+        params : Series or array
+            One for each of `exog_names`.
+        start, end, dynamic, exog, exog_oos
+            As for the results' ``predict``.
+
+        Returns
+        -------
+        Series
+        """
+        design = self._design
+        names = self.exog_names
+        labelled = isinstance(params, pd.Series) and set(params.index) == set(names)
+        coef = np.asarray(params[names] if labelled else params, float)  # type: ignore[call-overload, index]
+        if coef.shape != (len(names),) or not np.isfinite(coef).all():
+            raise ValueError(f"params must be {len(names)} finite numbers, one for each of exog_names.")
+        if stages.falls_back(design.layout):
+            raise NotDefined(
+                "A spline that falls back needs more than coefficients. Use the results' predict()."
+            )
+        given = _Given(design, Additive(design.layout, coef, self._loss))
+        return predicted(self._holding(given, given), Span(start, end, dynamic, exog, exog_oos))[0]
+
+
+@dataclass(frozen=True)
+class _Given(Estimate, Estimator):
+    """Coefficients that came from the user, and so cannot be made again."""
+
+    design: Design
+    additive: Additive
+
+    @property
+    def predictor(self) -> Additive:
+        return self.additive
+
+    def fit(self, design: Design) -> NoReturn:
+        raise NotDefined(
+            "params serve one horizon, and a direct model needs others here. Use the results' predict()."
+        )
+
+    def refit(self, counts: Floats) -> NoReturn:
+        self.fit(self.design)
+
+    def restore(self, design: Design, record: dict[str, Any]) -> NoReturn:
+        self.fit(design)
+
+    def record(self) -> NoReturn:
+        self.fit(self.design)
 
 
 class BoostReg(BoostModel):
@@ -270,7 +285,7 @@ class BoostReg(BoostModel):
         self, endog: Data, exog: Data, *, loss: LossArgument = "squared", weights: Weights = None
     ) -> None:
         frame, name = one_series(endog, exog, regular=False)
-        self._task = task_for(
+        self._take(
             bind(f"{quoted(name)} ~ _exog()", frame, {}, weights), (1, "point", "direct"), loss, arrays=True
         )
 
@@ -315,43 +330,22 @@ class BoostReg(BoostModel):
         >>> model.exog_names
         ['const', 'realcons.L1', 'realcons.L2']
         """
-        return regression_of(
-            cls, bind(formula, data, callers_variables(1), weights), horizon, target, multistep, loss
+        return cls._from_bound(
+            bind(formula, data, callers_variables(1), weights), horizon, target, multistep, loss
         )
 
-
-AnyReg = TypeVar("AnyReg", bound=BoostReg)
-
-
-def regression_of(
-    kind: type[AnyReg],
-    bound: tuple[Specification, Frame],
-    horizon: int,
-    target: str,
-    multistep: str,
-    loss: LossArgument = "squared",
-) -> AnyReg:
-    """A model from a formula that is bound already."""
-    return with_task(kind, task_for(bound, (horizon, target, multistep), loss, arrays=False))
-
-
-def task_for(
-    bound: tuple[Specification, Frame],
-    timing: tuple[int, str, str],
-    loss: LossArgument,
-    arrays: bool,
-) -> Equation:
-    checked = Loss.of(loss)
-    spec, frame = bound
-    task = Equation(
-        spec,
-        frame,
-        *timing,
-        loss=checked,
-        extras={"loss": [checked.name, checked.parameter], "arrays": arrays},
-    )
-    check_target(task.design, checked)
-    return task
+    @classmethod
+    def _from_bound(
+        cls,
+        bound: tuple[Specification, Frame],
+        horizon: int,
+        target: str,
+        multistep: str,
+        loss: LossArgument = "squared",
+    ) -> Self:
+        model = cls.__new__(cls)
+        model._take(bound, (horizon, target, multistep), loss, arrays=False)
+        return model
 
 
 def one_series(endog: Data, exog: Data | None, regular: bool) -> tuple[Frame, str]:
@@ -420,6 +414,24 @@ class _Autoregression(BoostModel):
         )
         return fitted  # type: ignore[return-value]
 
+    def _take_terms(
+        self,
+        name: str,
+        terms: list[str],
+        frame: Frame,
+        variables: dict[str, Any],
+        hold_back: int | None,
+        weights: Weights,
+        timing: tuple[int, str, str],
+        loss: LossArgument,
+    ) -> None:
+        spec, frame = bind(f"{quoted(name)} ~ {' + '.join(terms)}", frame, variables, weights)
+        self._take(
+            (replace(spec, hold_back=whole("hold_back", hold_back or 0)), frame), timing, loss, arrays=True
+        )
+        if hold_back is not None and hold_back < (deepest := self._design.layout.lag.max(initial=0)):
+            raise ValueError(f"hold_back={hold_back} is less than the largest lag. Use at least {deepest}.")
+
 
 class BoostAR(_Autoregression):
     """A boosted autoregression with the arguments of statsmodels' ``AutoReg``, to which a long run converges.
@@ -481,7 +493,7 @@ class BoostAR(_Autoregression):
         terms += _own_lags(name, lags)
         if exog is not None:
             terms.append("_exog()")
-        self._task = _task(
+        self._take_terms(
             name, terms, frame, variables, hold_back, weights, (horizon, target, multistep), loss
         )
 
@@ -556,7 +568,7 @@ class BoostARDL(_Autoregression):
                 terms.append(f"lags({quoted(label)}, {orders})")
         if kept := [quoted(label) for label in frame.columns if label not in (name, *series)]:
             terms.append(f"fixed([{', '.join(kept)}], method='partial')")
-        self._task = _task(
+        self._take_terms(
             name, terms, frame, variables, hold_back, weights, (horizon, target, multistep), loss
         )
 
@@ -660,25 +672,6 @@ def _process_terms(frame: Frame, process: DeterministicProcess) -> tuple[list[st
     return terms, {"_terms": table.to_numpy(float)}
 
 
-def _task(
-    name: str,
-    terms: list[str],
-    frame: Frame,
-    variables: dict[str, Any],
-    hold_back: int | None,
-    weights: Weights,
-    timing: tuple[int, str, str],
-    loss: LossArgument,
-) -> Equation:
-    spec, frame = bind(f"{quoted(name)} ~ {' + '.join(terms)}", frame, variables, weights)
-    task = task_for(
-        (replace(spec, hold_back=whole("hold_back", hold_back or 0)), frame), timing, loss, arrays=True
-    )
-    if hold_back is not None and hold_back < (deepest := task.design.layout.lag.max(initial=0)):
-        raise ValueError(f"hold_back={hold_back} is less than the largest lag. Use at least {deepest}.")
-    return task
-
-
 # Boosted single equations from what ``save`` wrote.
 
 
@@ -691,10 +684,10 @@ KINDS: dict[str, Any] = {
 
 def restore(record: dict[str, Any], env: Mapping[str, Any], quiet: bool = False) -> BoostResults:
     stored = record["model"]
-    model, results = KINDS[record["kind"]]
-    task = Equation.restore(stored, env, Loss.restore(*stored["loss"]))
+    kind, results = KINDS[record["kind"]]
+    model = kind._restore(stored, env, Loss.restore(*stored["loss"]))
     _stored.flag(stored["arrays"], "arrays")
-    estimator = Boosting(**record["fit"]["options"], loss=task.loss, quiet=quiet)
-    fitted = task.restored_fit(estimator, record["fit"])
-    draws = Draws.restore(record["draws"], len(task.design.rows), task.design.layout.width)
-    return with_stored_data(with_draws(results(with_task(model, task), fitted), draws), record)
+    estimator = Boosting(**record["fit"]["options"], loss=model._loss, quiet=quiet)
+    fitted = model._restored_fit(estimator, record["fit"])
+    draws = Draws.restore(record["draws"], len(model._design.rows), model._design.layout.width)
+    return with_stored_data(with_draws(results(fitted), draws), record)

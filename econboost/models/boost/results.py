@@ -226,8 +226,8 @@ class BoostResults(EquationResults, BoostedResults):
         if whole("m", m) > max(last, self._estimate.settings.last_step):
             raise ValueError(f"Step {m} is beyond the last one run, {last}. Fit again with stop={m}.")
         estimate = self._estimate.at_step(int(m))
-        on_sample = FittedEquation(self._fitted.sample.task, estimate.settings, estimate)
-        return type(self)(self._model, on_sample.applied(self._fitted.task.frame))
+        on_sample = FittedEquation(self._fitted.sample.model, estimate.settings, estimate)
+        return type(self)(on_sample.applied(self._fitted.model._frame))
 
     @property
     def selected(self) -> list[str]:
@@ -952,7 +952,7 @@ def _from_rows(estimate: Boosted, plan: Plan, count: int, rng: np.random.Generat
 
 def _errors(fitted: FittedEquation, plan: Plan) -> Floats:
     design = fitted.sample_design
-    loss = fitted.task.loss
+    loss = fitted.model._loss
     if not loss.can_resample_errors(plan.scheme):
         raise NotDefined(f"scheme={plan.scheme!r} has no meaning for the {loss.name} loss. Use 'stationary'.")
     if _is_cumulative(design) and (design.own | design.derived).any():

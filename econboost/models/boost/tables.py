@@ -240,12 +240,12 @@ def boost_summary(
 
 
 def _notes(fitted: FittedEquation, estimate: Boosted, draws: Draws | None) -> list[str]:
-    task = fitted.task
+    model = fitted.model
     notes = fitted.notes()
     layout = estimate.design.layout
     if estimate.step == 0:
         notes.append("Boosting stopped at step 0, so no candidate was selected.")
-    if task.iterated and task.horizon != 1:
+    if model._iterated and model.horizon != 1:
         notes.append("The estimates are those of the one-step model that is iterated.")
     if estimate.loss.scale_name:
         notes.append(f"Coefficients are effects on the {estimate.loss.scale_name}.")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import compress
@@ -14,7 +13,7 @@ from econboost import _stored
 from econboost._checks import listing, suggestion, warn
 from econboost._sharing import key_of, shared
 from econboost._types import Bools, Floats
-from econboost.core.model import Task
+from econboost.core.model import Model, afresh
 from econboost.data.frames import Frame
 from econboost.data.labels import show
 from econboost.formula.specification import carried
@@ -32,129 +31,129 @@ class PanelSettings:
     persistent: str | bool | tuple[str, ...] = "auto"
 
 
-class Panel(Task):
+class Panel(Model):
     """``names`` are the series that it models. A fitted panel keeps them, and its ``windows``, on other data."""
 
-    def __init__(self, frame: Frame, settings: PanelSettings) -> None:
-        self.frame = frame
-        self.settings = settings
+    def _set_up(self, frame: Frame, settings: PanelSettings) -> None:
+        self._frame = frame
+        self._settings = settings
         year = int(np.clip(frame.timeline.season or 4, 2, 12))
         dates = _origin(~np.isnan(frame.values.T)) + 1 if frame.names else 0
-        self.windows = Windows.usual(settings.lags or max(min(year, dates // _DATES_PER_LAG), 1), year)
-        self.names = list(compress(frame.names, self._are_usable(frame.values[:, :dates])))
-        self.lost: list[str] = []  # series that other data lack
+        self._windows = Windows.usual(settings.lags or max(min(year, dates // _DATES_PER_LAG), 1), year)
+        self._names = list(compress(frame.names, self._are_usable(frame.values[:, :dates])))
+        self._lost: list[str] = []  # series that other data lack
 
-    def choices(self) -> dict[str, Any]:
+    def _choices(self) -> dict[str, Any]:
         """What a file keeps of how the sample was read."""
         return {
-            "names": self.names,
-            "windows": self.windows,
-            "scaling": self.training.regressors.scaling.record(),
+            "names": self._names,
+            "windows": self._windows,
+            "scaling": self._training.regressors.scaling.record(),
         }
 
-    def restore_choices(self, record: dict[str, Any]) -> None:
-        self.names = _stored.strings(record["names"], "the series", self.frame.names)
-        self.windows = Windows.restore(record["windows"])
-        _stored.expect(self.names and self.windows.lags < len(self.frame), "the series")
-        self.training = self.training_with(Scaling.restore(record["scaling"], self.season, len(self.names)))
+    def _restore_choices(self, record: dict[str, Any]) -> None:
+        self._names = _stored.strings(record["names"], "the series", self._frame.names)
+        self._windows = Windows.restore(record["windows"])
+        _stored.expect(self._names and self._windows.lags < len(self._frame), "the series")
+        self._training = self._training_with(
+            Scaling.restore(record["scaling"], self._season, len(self._names))
+        )
 
     def _are_usable(self, values: Floats) -> Bools:
         """The series, one to a row, that move, and leave their equation enough dates even if they are differenced."""
         known = ~np.isnan(values)
         runs = known[:, 2:] & known[:, 1:-1] & known[:, :-2]
-        is_long = runs[:, max(self.windows.lags - 1, 0) :].sum(axis=1) >= FEWEST_DATES
+        is_long = runs[:, max(self._windows.lags - 1, 0) :].sum(axis=1) >= FEWEST_DATES
         lowest = np.fmin.reduce(values, axis=1, initial=np.inf)
         return is_long & (values > lowest[:, None]).any(axis=1)
 
-    def on(self, frame: Frame) -> Self:
+    def _on(self, frame: Frame) -> Self:
         """The same series in other data. One that those lack keeps the values that it had."""
-        new = copy.copy(self)
-        for name in ("data", "origin", "training"):
-            vars(new).pop(name, None)
-        new.lost = [name for name in self.names if name not in frame]
-        if len(new.lost) > len(self.names) / 2:
+        new = afresh(self)
+        new._lost = [name for name in self._names if name not in frame]
+        if len(new._lost) > len(self._names) / 2:
             raise ValueError(
-                f"The data lack most of the model's series: {listing(new.lost)}. Add them, or refit."
+                f"The data lack most of the model's series: {listing(new._lost)}. Add them, or refit."
             )
-        new.frame = carried(frame, self.frame, new.lost)
+        new._frame = carried(frame, self._frame, new._lost)
         return new
 
     @cached_property
-    def data(self) -> Floats:
+    def _data(self) -> Floats:
         """Dates by series."""
-        data = np.ascontiguousarray(self.frame.matrix(self.names).T)
+        data = np.ascontiguousarray(self._frame.matrix(self._names).T)
         if np.isinf(data).any():
             row, k = np.argwhere(np.isinf(data))[0]
             raise ValueError(
-                f"{self.names[k]!r} is infinite at {show(self.frame.index[row])}. Correct that value, or make it NaN."
+                f"{self._names[k]!r} is infinite at {show(self._frame.index[row])}. Correct that value, or make it NaN."
             )
         return data
 
     @cached_property
-    def origin(self) -> int:
-        return _origin(~np.isnan(self.data))
+    def _origin(self) -> int:
+        return _origin(~np.isnan(self._data))
 
     @property
-    def season(self) -> int:
+    def _season(self) -> int:
         """The length of the cycle in which seasons are sought. Days and weeks have none that is regular."""
-        timeline = self.frame.timeline
+        timeline = self._frame.timeline
         return timeline.season if timeline.season in (2, 3, 4, 6, 12) and not timeline.is_daily else 1
 
-    def state(self, scaling: Scaling) -> Floats:
-        if (has_no_log := (self.data <= 0) & scaling.logged).any():
+    def _state(self, scaling: Scaling) -> Floats:
+        if (has_no_log := (self._data <= 0) & scaling.logged).any():
             row, k = np.argwhere(has_no_log)[0]
             raise ValueError(
-                f"{self.names[k]!r} is modelled in logs, but is {self.data[row, k]:g} at "
-                f"{show(self.frame.index[row])}. Correct that value, or refit."
+                f"{self._names[k]!r} is modelled in logs, but is {self._data[row, k]:g} at "
+                f"{show(self._frame.index[row])}. Correct that value, or refit."
             )
-        return scaling.state(self.data)
+        return scaling.state(self._data)
 
-    def training_with(self, scaling: Scaling) -> Training:
-        return Training(Regressors(self.state(scaling)[: self.origin + 1], 0, scaling, self.windows))
+    def _training_with(self, scaling: Scaling) -> Training:
+        return Training(Regressors(self._state(scaling)[: self._origin + 1], 0, scaling, self._windows))
 
     @cached_property
-    def training(self) -> Training:
-        data = self.data[: self.origin + 1]
+    def _training(self) -> Training:
+        data = self._data[: self._origin + 1]
         persistent = self._persistent()
 
         def learn() -> Training:
-            return self.training_with(Scaling.learn(data, self.season, persistent))
+            return self._training_with(Scaling.learn(data, self._season, persistent))
 
-        return shared(*key_of("panel", self.windows, self.season, data, persistent), learn, kept=1)
+        return shared(*key_of("panel", self._windows, self._season, data, persistent), learn, kept=1)
 
     def _persistent(self) -> Bools | None:
-        given = self.settings.persistent
+        given = self._settings.persistent
         if isinstance(given, tuple):
-            return np.isin(self.names, given)
-        return None if given == "auto" else np.ones(len(self.names), bool)
+            return np.isin(self._names, given)
+        return None if given == "auto" else np.ones(len(self._names), bool)
 
-    def check(self) -> None:
+    def _check(self) -> None:
         """Refuse data that leave nothing to fit, and names that are no series."""
-        frame = self.frame
+        frame = self._frame
         for name in filter(frame.is_spoilt, frame.labels):
             frame.numbers(name)
-        if not self.names:
+        if not self._names:
             raise ValueError(
-                f"No numeric column moves and has {FEWEST_DATES} dates to fit after {self.windows.lags} lags. "
+                f"No numeric column moves and has {FEWEST_DATES} dates to fit after {self._windows.lags} lags. "
                 "Use more data, or fewer lags."
             )
-        if isinstance(self.settings.persistent, tuple):
-            for name in sorted(set(self.settings.persistent) - set(frame.names)):
+        if isinstance(self._settings.persistent, tuple):
+            for name in sorted(set(self._settings.persistent) - set(frame.names)):
                 raise ValueError(
                     f"persistent names {name!r}, which is not a series.{suggestion(name, frame.names)}"
                 )
 
-    def responses(self) -> dict[str, Floats]:
-        return dict(zip(self.names, self.data.T, strict=True))
+    def _responses(self) -> dict[str, Floats]:
+        return dict(zip(self._names, self._data.T, strict=True))
 
-    def first_lags(self) -> dict[str, float]:
-        return dict.fromkeys(self.names, np.inf)
+    def _first_lags(self) -> dict[str, float]:
+        return dict.fromkeys(self._names, np.inf)
 
-    def at(self, frame: Frame, horizon: int, target: str) -> Self:
-        return type(self)(frame, self.settings)
+    def _at(self, frame: Frame, horizon: int, target: str) -> Self:
+        return self._remade(frame, self._settings)
 
-    def record(self) -> dict[str, Any]:
-        return {"data": records.frame_record(self.frame), **vars(self.settings)}
+    def _record(self) -> dict[str, Any]:
+        return {"data": records.frame_record(self._frame), **vars(self._settings)}
 
 
 def _origin(known: Bools) -> int:
@@ -172,20 +171,21 @@ _STRAY = 10
 
 def discontinued(panel: Panel) -> dict[str, str]:
     """The series that other data lack, or that have had no value for over half a year, with their last dates."""
-    known = ~np.isnan(panel.data)
+    known = ~np.isnan(panel._data)
     last = np.where(known, np.arange(len(known))[:, None], -1).max(axis=0)
-    stopped = (panel.origin - last > max(panel.windows.year // 2, 2)) | np.isin(panel.names, panel.lost)
-    dates = panel.frame.index
+    stopped = (panel._origin - last > max(panel._windows.year // 2, 2)) | np.isin(panel._names, panel._lost)
+    dates = panel._frame.index
     return {
-        panel.names[k]: show(dates[last[k]]) if last[k] >= 0 else "no values" for k in np.flatnonzero(stopped)
+        panel._names[k]: show(dates[last[k]]) if last[k] >= 0 else "no values"
+        for k in np.flatnonzero(stopped)
     }
 
 
 def warn_of_stray_zeros(panel: Panel) -> None:
     """A zero in a level such as GDP is a hole that someone typed. It would pass for a crash, and forbid logs."""
     found = []
-    for k in np.flatnonzero(np.fmin.reduce(panel.data) == 0):
-        series = panel.data[:, k]
+    for k in np.flatnonzero(np.fmin.reduce(panel._data) == 0):
+        series = panel._data[:, k]
         others = series[series > 0]
         zeros = np.flatnonzero(series == 0)
         if len(zeros) > len(others) / 20:
@@ -195,7 +195,7 @@ def warn_of_stray_zeros(panel: Panel) -> None:
         beside = others[np.maximum(np.cumsum(series > 0)[zeros] - 1, 0)]
         is_stray = beside > _STRAY * large_step
         if is_stray.any():
-            found.append(f"{panel.names[k]} at {show(panel.frame.index[zeros[is_stray][0]])}")
+            found.append(f"{panel._names[k]} at {show(panel._frame.index[zeros[is_stray][0]])}")
     if found:
         warn(
             f"A zero lies far below the values around it: {listing(found)}. It is taken as data. If it stands for "
@@ -213,15 +213,15 @@ def warn_of_lacking(names: list[str]) -> None:
 
 def panel_notes(panel: Panel, sample: Panel, scaling: Scaling) -> list[str]:
     def named(marked: Bools) -> list[str]:
-        return [panel.names[k] for k in np.flatnonzero(marked)]
+        return [panel._names[k] for k in np.flatnonzero(marked)]
 
-    holes = np.isnan(panel.data[: panel.origin + 1])
+    holes = np.isnan(panel._data[: panel._origin + 1])
     started = np.logical_or.accumulate(~holes)
     goes_on = np.logical_or.accumulate(~holes[::-1])[::-1]
     stopped = discontinued(panel)
     lists = {
         "Left out, as not numeric, constant, too short or new since the fit": [
-            name for name in panel.frame.columns if name not in panel.names
+            name for name in panel._frame.columns if name not in panel._names
         ],
         "Modelled in changes, as persistent": named(scaling.differenced),
         "Modelled in logs, as growing in proportion; forecasts are in the data's units": named(
@@ -229,7 +229,7 @@ def panel_notes(panel: Panel, sample: Panel, scaling: Scaling) -> list[str]:
         ),
         "Given a mean for each season, as plainly seasonal": named(scaling.is_seasonal),
         # Differencing has taken the first two dates of many transformed series.
-        "Begin late, and count as usual until then": named(~started[min(2, panel.origin)]),
+        "Begin late, and count as usual until then": named(~started[min(2, panel._origin)]),
         "Have holes, which are no outcomes and are filled as inputs": named(
             (holes & started & goes_on).sum(axis=0) > 0
         ),
@@ -239,8 +239,8 @@ def panel_notes(panel: Panel, sample: Panel, scaling: Scaling) -> list[str]:
         "Stopped, and filled by the model since": [f"{name} ({date})" for name, date in stopped.items()],
     }
     notes = [f"{label}: {listing(names)}." for label, names in lists.items() if names]
-    if panel.data is not sample.data:
+    if panel._data is not sample._data:
         notes.insert(
-            0, f"Estimated on {sample.frame.timeline.span()}, and applied to these data with no refit."
+            0, f"Estimated on {sample._frame.timeline.span()}, and applied to these data with no refit."
         )
     return notes

@@ -37,11 +37,11 @@ class PanelEstimate(LinearEstimate):
 
     def __init__(self, panel: Panel, saved: dict[str, Any] | None = None) -> None:
         """Estimate, or take the estimate from what `record` gave."""
-        self.training = panel.training
+        self.training = panel._training
         self.scaling = self.training.regressors.scaling
-        self._choices = panel.choices()
-        self._names = panel.names
-        self._dates = panel.frame.index[: panel.origin + 1]
+        self._choices = panel._choices()
+        self._names = panel._names
+        self._dates = panel._frame.index[: panel._origin + 1]
         self._paths: Floats = np.zeros((0, 0, 0))
         if saved is not None:
             self._restore(saved)

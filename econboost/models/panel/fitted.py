@@ -18,7 +18,7 @@ from econboost.core.persistence import column_quantiles
 from econboost.data.frames import Frame
 from econboost.data.labels import is_dated, show
 from econboost.formula.columns import accumulate, target_series
-from econboost.models.panel.data import Panel, discontinued, panel_notes, warn_of_stray_zeros
+from econboost.models.panel.data import Panel, discontinued, panel_notes
 from econboost.models.panel.equations import Regressors, Walker
 from econboost.models.panel.estimate import PanelEstimate
 from econboost.models.var.design import SystemDesign
@@ -28,27 +28,18 @@ from econboost.models.var.process import Gain, Holes, responses
 _FAR = 10  # interquartile ranges
 
 
-class PanelTask(Panel):
-    def fit(self, estimator: None) -> FittedPanel:
-        self.check()
-        fitted = FittedPanel(self, PanelEstimate(self))
-        fitted.warn_of_lost_series()
-        warn_of_stray_zeros(self)
-        return fitted
-
-
 class FittedPanel(FittedLinear):
-    task: PanelTask
+    model: Panel
     estimate: PanelEstimate
     is_robust = True
 
-    def __init__(self, task: PanelTask, estimate: PanelEstimate) -> None:
-        self.task = task
+    def __init__(self, model: Panel, estimate: PanelEstimate) -> None:
+        self.model = model
         self.estimate = estimate
 
     @property
     def origin(self) -> int:
-        return self.task.origin
+        return self.model._origin
 
     @property
     def logged(self) -> Bools:
@@ -57,11 +48,11 @@ class FittedPanel(FittedLinear):
     @property
     def first_time(self) -> int:
         """How many periods after the sample's first date these data begin."""
-        return self.task.frame.timeline.periods_since(self.sample.task.frame.timeline)
+        return self.model._frame.timeline.periods_since(self.sample.model._frame.timeline)
 
     @cached_property
     def state(self) -> Floats:
-        return self.task.state(self.estimate.scaling)
+        return self.model._state(self.estimate.scaling)
 
     @cached_property
     def completion(self) -> Completion:
@@ -72,14 +63,14 @@ class FittedPanel(FittedLinear):
         if self.sample is self:
             return self.estimate.design
         state = np.where(np.isnan(self.state).all(axis=0), self.estimate.scaling.level, self.state)
-        return self.estimate.design_on(state[: self.origin + 1], self.task.frame.index[: self.origin + 1])
+        return self.estimate.design_on(state[: self.origin + 1], self.model._frame.index[: self.origin + 1])
 
-    def task_on(self, frame: Frame) -> PanelTask:
-        if frame.timeline.season != self.task.frame.timeline.season:
+    def model_on(self, frame: Frame) -> Panel:
+        if frame.timeline.season != self.model._frame.timeline.season:
             raise ValueError(
                 "The new data are at another frequency than the sample. Fit a new model to them."
             )
-        return self.sample.task.on(frame)
+        return self.sample.model._on(frame)
 
     def applied(self, frame: Frame) -> FittedPanel:
         new = super().applied(frame)
@@ -100,15 +91,15 @@ class FittedPanel(FittedLinear):
         far = column_quantiles(np.abs(self.regressors.scaled), [0.25])[0] > _FAR
         if far.any():
             warn(
-                f"Most values of {listing(np.array(self.task.names)[far].tolist())} are far outside the sample's "
+                f"Most values of {listing(np.array(self.model._names)[far].tolist())} are far outside the sample's "
                 "range. Check that the new data have the same units and transformations.",
                 ExtrapolationWarning,
             )
 
     def warn_of_lost_series(self, beside: FittedPanel | None = None) -> None:
         """Of those that have stopped, unless they had in ``beside`` too."""
-        before = {} if beside is None else discontinued(beside.task)
-        lost = [f"{name} ({date})" for name, date in discontinued(self.task).items() if name not in before]
+        before = {} if beside is None else discontinued(beside.model)
+        lost = [f"{name} ({date})" for name, date in discontinued(self.model).items() if name not in before]
         if lost:
             warn(
                 f"These series have stopped, at the dates given, and the model fills them since: {listing(lost)}. "
@@ -125,7 +116,7 @@ class FittedPanel(FittedLinear):
 
     def used_after_origin(self, steps: int) -> Floats:
         values = np.full((steps, self.estimate.neqs), np.nan)
-        later = self.task.data[self.origin + 1 :][:steps]
+        later = self.model._data[self.origin + 1 :][:steps]
         values[: len(later)] = later
         return values
 
@@ -134,8 +125,8 @@ class FittedPanel(FittedLinear):
         return Gain(self.estimate.dynamics.coefs, self.estimate.sigma, cells, holes)
 
     def filled_before(self, origin: int, response: str) -> tuple[float, ...]:
-        k = self.task.names.index(response)
-        known = np.flatnonzero(~np.isnan(self.task.data[: origin + 1, k]))
+        k = self.model._names.index(response)
+        known = np.flatnonzero(~np.isnan(self.model._data[: origin + 1, k]))
         if origin != self.origin or not len(known) or known[-1] == origin:
             return ()
         return tuple(self._filled[known[-1] :, k].tolist())
@@ -169,20 +160,20 @@ class FittedPanel(FittedLinear):
 
     def forecast_from(self, y: Data, asked: Callable[[FittedLinear], Request]) -> Distribution:
         """Rows without dates take the place of the last ones up to the origin."""
-        names = self.task.names
+        names = self.model._names
         if not (isinstance(y, pd.DataFrame) and is_dated(y.index)):
             values = np.asarray(y[names] if isinstance(y, pd.DataFrame) and names[0] in y else y, float)
             if values.ndim != 2 or values.shape[1] != len(names):
                 raise ValueError(f"y has shape {values.shape}. Give a column for each of {listing(names)}.")
             values = values[-self.origin - 1 :]
-            is_own_end = np.array_equal(values[-1], self.task.data[self.origin], equal_nan=True)
+            is_own_end = np.array_equal(values[-1], self.model._data[self.origin], equal_nan=True)
             if self.estimate.scaling.is_seasonal.any() and not is_own_end:
                 warn(
                     f"y has no dates, so its last row is taken to be in the season of "
-                    f"{show(self.task.frame.index[self.origin])}. If it is not, pass a dated frame."
+                    f"{show(self.model._frame.index[self.origin])}. If it is not, pass a dated frame."
                 )
             y = pd.DataFrame(
-                values, self.task.frame.index[self.origin + 1 - len(values) : self.origin + 1], names
+                values, self.model._frame.index[self.origin + 1 - len(values) : self.origin + 1], names
             )
         fitted = self.applied(Frame.of(y))
         return fitted.forecast(asked(fitted))
@@ -192,7 +183,7 @@ class FittedPanel(FittedLinear):
         after = self.origin + 1
         first = min(request.origin + 1, after)
         stop = request.origin + 1 + request.horizons[-1]
-        last_known = int(np.flatnonzero(~np.isnan(self.task.data).all(axis=1))[-1])
+        last_known = int(np.flatnonzero(~np.isnan(self.model._data).all(axis=1))[-1])
         steps = max(stop, last_known + 1, after) - after
         paths = (
             self._simulated(first, steps, request.volatility) if simulated else self._central(first, steps)
@@ -208,7 +199,7 @@ class FittedPanel(FittedLinear):
             later = LaterValues(self.completion, self.to_state(known), self.gain(~np.isnan(known)))
             paths = later.imposed_on(paths)
         paths = self.to_data(paths[:, wanted])
-        given = self.task.data[request.origin + 1 : stop]
+        given = self.model._data[request.origin + 1 : stop]
         np.copyto(paths[:, : len(given)], given, where=~np.isnan(given))
         return paths
 
@@ -267,7 +258,7 @@ class FittedPanel(FittedLinear):
         return self.scales_of(self.state - self.predicted_state, self.sample.state_errors)
 
     def one_step_errors(self) -> Floats:
-        return self.task.data - self.to_data(self.predicted_state)
+        return self.model._data - self.to_data(self.predicted_state)
 
     def held_out(self, horizon: int, target: str, volatility: str) -> Floats:
         paths = self.estimate.held_out_paths(horizon)
@@ -275,15 +266,15 @@ class FittedPanel(FittedLinear):
         by_first_date = accumulate(paths.transpose(1, 2, 0), target)[..., -1]
         forecasts = pd.DataFrame(self._padded(by_first_date)).shift(horizon - 1).to_numpy()
         if target == "point":
-            return self.task.data - forecasts
+            return self.model._data - forecasts
         return (
-            np.column_stack([target_series(series, horizon, target) for series in self.task.data.T])
+            np.column_stack([target_series(series, horizon, target) for series in self.model._data.T])
             - forecasts
         )
 
     def contributions(self, request: Request, response: str) -> pd.Series:
         """Each series' recent past is let in alone, while the others are at their usual values."""
-        names = self.task.names
+        names = self.model._names
         k = names.index(response)
         steps = request.origin + request.horizons[-1] - self.origin
         if steps < 1:
@@ -315,7 +306,7 @@ class FittedPanel(FittedLinear):
 
     def variables(self, horizon: int, response: str) -> dict[str, bool] | None:
         """Every series is in the ridge, so these are the ones that boosting chose."""
-        names = self.task.names
+        names = self.model._names
         if response not in names:
             return None
         steps = self.estimate.steps
@@ -327,15 +318,15 @@ class FittedPanel(FittedLinear):
         return self.estimate.influence[response].drop(response) ** 2
 
     def notes(self) -> list[str]:
-        notes = panel_notes(self.task, self.sample.task, self.estimate.scaling)
-        restraints = zip(self.task.names, self.estimate.restraint, strict=True)
+        notes = panel_notes(self.model, self.sample.model, self.estimate.scaling)
+        restraints = zip(self.model._names, self.estimate.restraint, strict=True)
         if restrained := [f"{name} (by {factor:.2f})" for name, factor in restraints if factor < 1]:
             notes.append(f"Equations scaled down, as their shocks would explode: {listing(restrained)}.")
-        later = ~np.isnan(self.task.data[self.origin + 1 :]).all(axis=0)
+        later = ~np.isnan(self.model._data[self.origin + 1 :]).all(axis=0)
         if later.any():
             notes.append(
-                f"Known after {show(self.task.frame.index[self.origin])}, the last date with half of the series, and "
-                f"so imposed on forecasts: {listing(np.array(self.task.names)[later].tolist())}."
+                f"Known after {show(self.model._frame.index[self.origin])}, the last date with half of the series, and "
+                f"so imposed on forecasts: {listing(np.array(self.model._names)[later].tolist())}."
             )
         return notes
 

@@ -17,7 +17,7 @@ from econboost._notes import framed
 from econboost._types import Bools, Floats, Ints
 from econboost.core.errors import Distribution, InputWarnings
 from econboost.core.forecasts import as_predictions, shifted
-from econboost.core.model import Fitted, Model, Request, with_task
+from econboost.core.model import Fitted, Request, afresh
 from econboost.core.news import News
 from econboost.core.results import Results, with_stored_data
 from econboost.data.frames import Frame
@@ -28,7 +28,8 @@ from econboost.formula.columns import accumulate, target_series
 from econboost.models.panel.data import FEWEST_DATES, Panel, PanelSettings, panel_notes
 from econboost.models.panel.equations import CONSTANT, FIRST_LAG, Regressors, standardiser
 from econboost.models.panel.estimate import ROUGH, STOP, PanelEstimate, blocks, scaled_paths
-from econboost.models.panel.fitted import FittedPanel, PanelTask
+from econboost.models.panel.fitted import FittedPanel
+from econboost.models.panel.model import AutoVAR
 from econboost.models.var.fitted import spread_over
 from econboost.models.var.scenarios import Subject, news_of
 from econboost.storage import records
@@ -39,36 +40,36 @@ from econboost.storage import records
 class OneSeries(Panel):
     """A panel of which only ``name`` is forecast."""
 
-    def __init__(self, frame: Frame, name: str) -> None:
-        super().__init__(frame, PanelSettings())
-        self.name = name
+    def _set_up(self, frame: Frame, name: str) -> None:  # type: ignore[override]
+        super()._set_up(frame, PanelSettings())
+        self._name = name
 
-    def responses(self) -> dict[str, Floats]:
-        return {self.name: self.frame.numbers(self.name)}
+    def _responses(self) -> dict[str, Floats]:
+        return {self._name: self._frame.numbers(self._name)}
 
-    def record(self) -> dict[str, Any]:
-        return {**super().record(), "name": self.name}
+    def _record(self) -> dict[str, Any]:
+        return {**super()._record(), "name": self._name}
 
 
 class FittedMember(Fitted):
     """Its *paths* are of the scaled response: a row for each first date, and a column for each step."""
 
-    task: OneSeries
+    model: OneSeries
     is_robust = True
 
-    def __init__(self, task: OneSeries) -> None:
-        self.task = task
-        self.training = task.training
-        self.scaling = task.training.regressors.scaling
-        self.column = task.names.index(task.name)
+    def __init__(self, model: OneSeries) -> None:
+        self.model = model
+        self.training = model._training
+        self.scaling = model._training.regressors.scaling
+        self.column = model._names.index(model._name)
 
     @property
     def origin(self) -> int:
-        return int(np.flatnonzero(~np.isnan(self.task.frame.numbers(self.task.name)))[-1])
+        return int(np.flatnonzero(~np.isnan(self.model._frame.numbers(self.model._name)))[-1])
 
-    def task_on(self, frame: Frame) -> OneSeries:
-        frame.numbers(self.task.name)
-        return self.sample.task.on(frame)
+    def model_on(self, frame: Frame) -> OneSeries:
+        frame.numbers(self.model._name)
+        return self.sample.model._on(frame)
 
     @cached_property
     def first_equation(self) -> Equations:
@@ -77,10 +78,10 @@ class FittedMember(Fitted):
 
     @cached_property
     def regressors(self) -> Regressors:
-        if self.sample is self and len(self.task.frame) == self.task.origin + 1:
+        if self.sample is self and len(self.model._frame) == self.model._origin + 1:
             return self.training.regressors
-        first_time = self.task.frame.timeline.periods_since(self.sample.task.frame.timeline)
-        return Regressors(self.task.state(self.scaling), first_time, self.scaling, self.task.windows)
+        first_time = self.model._frame.timeline.periods_since(self.sample.model._frame.timeline)
+        return Regressors(self.model._state(self.scaling), first_time, self.scaling, self.model._windows)
 
     @cached_property
     def own_inputs(self) -> Floats:
@@ -99,7 +100,7 @@ class FittedMember(Fitted):
     def errors_of(self, paths: Floats, rows: Ints, target: str) -> Floats:
         """Those of the paths' last step, by target date."""
         horizon = paths.shape[1]
-        outcomes = target_series(self.task.responses()[self.task.name], horizon, target)
+        outcomes = target_series(self.model._responses()[self.model._name], horizon, target)
         forecasts = np.full(len(outcomes) + horizon, np.nan)
         usable = self.regressors.usable[rows, self.column]
         forecasts[rows + horizon - 1] = np.where(usable, self.aimed(paths, rows, target)[:, -1], np.nan)
@@ -110,17 +111,10 @@ class FittedMember(Fitted):
         """How much each other series adds to the fit."""
 
     def notes(self) -> list[str]:
-        return panel_notes(self.task, self.sample.task, self.scaling)
+        return panel_notes(self.model, self.sample.model, self.scaling)
 
     def record(self) -> dict[str, Any]:
-        return self.sample.task.choices()
-
-
-class MemberModel(Model):
-    """Only AutoBoost makes one."""
-
-    def __init__(self, task: OneSeries) -> None:
-        self._task = task
+        return self.sample.model._choices()
 
 
 class MemberResults(Results):
@@ -138,16 +132,18 @@ class MemberResults(Results):
         """The errors one period ahead."""
         fitted = self._fitted
         errors = pd.Series(
-            fitted.one_step_errors()[:, 0], fitted.task.frame.index, name=fitted.task.name
+            fitted.one_step_errors()[:, 0], fitted.model._frame.index, name=fitted.model._name
         ).dropna()
-        return as_kind(errors, "residual", as_predictions(errors.copy(), fitted.task, fitted.origin, 1))
+        return as_kind(errors, "residual", as_predictions(errors.copy(), fitted.model, fitted.origin, 1))
 
     @property
     def fittedvalues(self) -> pd.Series:
         """The response less `resid`."""
         fitted = self._fitted
-        values = (fitted.task.frame.series(fitted.task.name) - self.resid).dropna().rename(fitted.task.name)
-        return as_predictions(values, fitted.task, fitted.origin, 1)
+        values = (
+            (fitted.model._frame.series(fitted.model._name) - self.resid).dropna().rename(fitted.model._name)
+        )
+        return as_predictions(values, fitted.model, fitted.origin, 1)
 
 
 # One series' forecast from the panel's inputs, with an equation of its own for each step ahead.
@@ -160,32 +156,32 @@ _DIRECT_PENALTY = 0.625
 _RISE = 3
 
 
-class DirectTask(OneSeries):
-    def at(self, frame: Frame, horizon: int, target: str) -> Self:
-        return type(self)(frame, self.name)
+class DirectPanel(OneSeries):
+    def _at(self, frame: Frame, horizon: int, target: str) -> Self:
+        return self._remade(frame, self._name)
 
-    def can_be_fitted(self) -> bool:
-        return self.name in self.names
+    def _can_be_fitted(self) -> bool:
+        return self._name in self._names
 
-    def fit(self, estimator: None) -> FittedDirect:
+    def _fit(self, estimator: None) -> FittedDirect:
         return FittedDirect(self)
 
 
 class FittedDirect(FittedMember):
     """The equations are solved when they are first needed, a year of steps at a time."""
 
-    task: DirectTask
+    model: DirectPanel
     is_direct = True
 
-    def __init__(self, task: DirectTask) -> None:
-        super().__init__(task)
+    def __init__(self, model: DirectPanel) -> None:
+        super().__init__(model)
         self._years: dict[int, tuple[Floats, Floats]] = {}
         self._held_out_years: dict[int, Floats] = {}
 
     def _equations(self, year: int) -> Equations:
         """Those of each step in one year ahead, counted from 0."""
         first = self.first_equation
-        length = self.task.windows.year
+        length = self.model._windows.year
         ahead = np.arange(year * length, (year + 1) * length)
         rows = self.training.rows
         # An outcome keeps the weight of its own date.
@@ -199,7 +195,7 @@ class FittedDirect(FittedMember):
 
     def _coefficients(self, steps: int) -> tuple[Floats, Floats]:
         """The own and the shared ones, a step to a row."""
-        years = range((steps - 1) // self.task.windows.year + 1)
+        years = range((steps - 1) // self.model._windows.year + 1)
         for year in set(years) - set(self._years):
             solution = self.training.inputs.solve(self._equations(year), STOP)
             self._years[year] = self.training.unstandardised(solution.own, solution.shared)
@@ -212,10 +208,12 @@ class FittedDirect(FittedMember):
         return self.own_inputs[rows] @ own.T + self.regressors.shared[rows] @ shared.T
 
     def forecast(self, request: Request) -> Distribution:
-        steps = request.steps_after(self.origin, self.task.name)
+        steps = request.steps_after(self.origin, self.model._name)
         first = np.array([self.origin + 1])
         mean = self.aimed(self._scaled(first, steps[-1]), first, request.target)[0, np.array(steps) - 1, None]
-        return shifted(self.around(mean, request, steps, InputWarnings()), request, self.task.frame.timeline)
+        return shifted(
+            self.around(mean, request, steps, InputWarnings()), request, self.model._frame.timeline
+        )
 
     def serves_many_origins(self) -> bool:
         return True
@@ -223,7 +221,7 @@ class FittedDirect(FittedMember):
     def forecasts_from(self, rows: Ints, horizons: Sequence[int], target: str) -> Floats:
         first = rows + 1
         forecasts = self.aimed(self._scaled(first, horizons[-1]), first, target)[:, np.array(horizons) - 1]
-        forecasts[np.isnan(self.task.data[rows, self.column])] = np.nan
+        forecasts[np.isnan(self.model._data[rows, self.column])] = np.nan
         return forecasts[..., None]
 
     def _held_out_year(self, year: int) -> Floats:
@@ -241,7 +239,7 @@ class FittedDirect(FittedMember):
         return self._held_out_years[year]
 
     def held_out(self, horizon: int, target: str, volatility: str) -> Floats:
-        years = range((horizon - 1) // self.task.windows.year + 1)
+        years = range((horizon - 1) // self.model._windows.year + 1)
         paths = np.hstack([self._held_out_year(year) for year in years])[:, :horizon]
         return self.errors_of(paths, self.training.rows, target)
 
@@ -253,7 +251,7 @@ class FittedDirect(FittedMember):
         steps = request.steps_after(self.origin, response)[-1]
         own, shared = self._coefficients(steps)
         row = self.origin + 1
-        names = self.task.names
+        names = self.model._names
         parts = (shared * self.regressors.shared[row]).reshape(steps, -1, len(names)).sum(axis=1).T
         parts[self.column] += own @ self.own_inputs[row] - own[:, CONSTANT]
         paths = own[:, CONSTANT] + np.vstack([np.zeros(steps), parts, parts.sum(axis=0)])
@@ -263,27 +261,23 @@ class FittedDirect(FittedMember):
 
     def record(self) -> dict[str, Any]:
         """The first year of steps, and any later one that a forecast has needed."""
-        own, shared = self._coefficients((max(self._years, default=0) + 1) * self.task.windows.year)
+        own, shared = self._coefficients((max(self._years, default=0) + 1) * self.model._windows.year)
         return {**super().record(), "own": own, "shared": shared}
 
     def restore(self, record: dict[str, Any]) -> None:
-        windows = self.task.windows
+        windows = self.model._windows
         own = _stored.floats(record["own"], "the own coefficients", None, FIRST_LAG + windows.lags)
-        width = len(windows.matrix) * len(self.task.names)
+        width = len(windows.matrix) * len(self.model._names)
         shared = _stored.floats(record["shared"], "the shared coefficients", len(own), width)
         years = len(own) // windows.year
         self._years.update(enumerate(zip(np.split(own, years), np.split(shared, years), strict=True)))
 
     def shares(self, response: str) -> pd.Series:
         """The variance of each other series' part of the fit one step ahead, over that of the outcome."""
-        names = self.task.names
+        names = self.model._names
         shared = self.training.regressors.shared[self.training.rows]
         parts = (shared * self._coefficients(1)[1]).reshape(len(shared), -1, len(names)).sum(axis=1)
-        return pd.Series(parts.var(axis=0) / self.first_equation.y.var(), names).drop(self.task.name)
-
-
-class DirectPanel(MemberModel):
-    """The direct member of AutoBoost."""
+        return pd.Series(parts.var(axis=0) / self.first_equation.y.var(), names).drop(self.model._name)
 
 
 class DirectPanelResults(MemberResults):
@@ -292,14 +286,14 @@ class DirectPanelResults(MemberResults):
 
 def restore_direct(record: dict[str, Any], env: Mapping[str, Any]) -> DirectPanelResults:
     """Results from what `save` wrote. A file that has no estimate gets one from its data."""
-    task = DirectTask(records.restore_frame(record["model"]["data"]), record["model"]["name"])
+    model = DirectPanel._made(records.restore_frame(record["model"]["data"]), record["model"]["name"])
     if record["fit"]:
-        task.restore_choices(record["fit"])
-    _stored.expect(task.name in task.names, "the response")
-    fitted = task.fit(None)
+        model._restore_choices(record["fit"])
+    _stored.expect(model._name in model._names, "the response")
+    fitted = model._fit(None)
     if record["fit"]:
         fitted.restore(record["fit"])
-    return with_stored_data(DirectPanelResults(with_task(DirectPanel, task), fitted), record)
+    return with_stored_data(DirectPanelResults(fitted), record)
 
 
 # A nowcast whose equation reads whole periods of the faster series. Their own panel VAR fills what is not yet out,
@@ -312,64 +306,64 @@ _OWN_LAGS = 2
 _CAP = 2.5  # in interquartile ranges, in a usual month
 
 
-class NowcastTask(OneSeries):
+class Nowcast(OneSeries):
     """The faster series lie in ``frame`` as ``plan`` says."""
 
-    def __init__(self, frame: Frame, name: str, plan: MidasPlan) -> None:
-        self.plan = plan.as_in(frame)
-        hidden = set(self.plan.hidden)
-        super().__init__(frame.keeping([column for column in frame.columns if column not in hidden]), name)
-        self.frame = frame
-        self.hidden = tuple(self.plan.hidden)
+    def _set_up(self, frame: Frame, name: str, plan: MidasPlan) -> None:  # type: ignore[override]
+        self._plan = plan.as_in(frame)
+        hidden = set(self._plan.hidden)
+        super()._set_up(frame.keeping([column for column in frame.columns if column not in hidden]), name)
+        self._frame = frame
+        self._hidden = tuple(self._plan.hidden)
 
-    def on(self, frame: Frame) -> Self:
-        new = super().on(frame)
-        new.plan = self.plan.as_in(frame)
-        new.hidden = tuple(new.plan.hidden)
+    def _on(self, frame: Frame) -> Self:
+        new = super()._on(frame)
+        new._plan = self._plan.as_in(frame)
+        new._hidden = tuple(new._plan.hidden)
         return new
 
-    def at(self, frame: Frame, horizon: int, target: str) -> Self:
-        return type(self)(frame, self.name, self.plan)
+    def _at(self, frame: Frame, horizon: int, target: str) -> Self:
+        return self._remade(frame, self._name, self._plan)
 
-    def months(self, origin: int = 0) -> Frame:
+    def _months(self, origin: int = 0) -> Frame:
         """The faster series as they are known at the response's last date, or at a later ``origin``."""
-        last = int(np.flatnonzero(~np.isnan(self.frame.numbers(self.name)))[-1])
-        return unfolded(self.frame.cut(0, max(last, origin) + 1), self.plan)
+        last = int(np.flatnonzero(~np.isnan(self._frame.numbers(self._name)))[-1])
+        return unfolded(self._frame.cut(0, max(last, origin) + 1), self._plan)
 
-    def first_lags(self) -> dict[str, float]:
-        return super().first_lags() | dict.fromkeys(self.plan.hidden, np.inf)
+    def _first_lags(self) -> dict[str, float]:
+        return super()._first_lags() | dict.fromkeys(self._plan.hidden, np.inf)
 
-    def can_be_fitted(self) -> bool:
+    def _can_be_fitted(self) -> bool:
         """Weeks and days do not divide a period evenly, and the faster series must overlap enough of the sample."""
-        if self.plan.unit not in ("months", "quarters") or self.name not in self.names:
+        if self._plan.unit not in ("months", "quarters") or self._name not in self._names:
             return False
-        months = PanelTask(self.months(), PanelSettings())
-        covered = _covered(months, self.training.rows, self.plan.per)
-        return bool(months.names) and covered.sum() >= FEWEST_DATES
+        months = AutoVAR._made(self._months(), PanelSettings())
+        covered = _covered(months, self._training.rows, self._plan.per)
+        return bool(months._names) and covered.sum() >= FEWEST_DATES
 
-    def fit(self, estimator: None) -> FittedNowcast:
+    def _fit(self, estimator: None) -> FittedNowcast:
         return FittedNowcast(self)
 
-    def record(self) -> dict[str, Any]:
-        return {**super().record(), "plan": vars(self.plan)}
+    def _record(self) -> dict[str, Any]:
+        return {**super()._record(), "plan": vars(self._plan)}
 
 
 class FittedNowcast(FittedMember):
     """Month 0 is the first of the frame's first quarter. ``seen`` is how many of a quarter's months its errors see."""
 
-    task: NowcastTask
+    model: Nowcast
 
-    def __init__(self, task: NowcastTask, saved: dict[str, Any] | None = None) -> None:
+    def __init__(self, model: Nowcast, saved: dict[str, Any] | None = None) -> None:
         """Estimate, or take the estimate from what `record` gave."""
-        super().__init__(task)
-        self.per = task.plan.per
-        self.seen = task.plan.usual
-        self.others = np.delete(np.arange(len(task.names)), self.column)
-        months = PanelTask(task.months(), PanelSettings())
+        super().__init__(model)
+        self.per = model._plan.per
+        self.seen = model._plan.usual
+        self.others = np.delete(np.arange(len(model._names)), self.column)
+        months = AutoVAR._made(model._months(), PanelSettings())
         if saved is not None:
             self._restore(months, saved)
             return
-        self._monthly = months.fit(None)
+        self._monthly = months._fit(None)
         self._cap = _CAP
         self._centres, self._factors = standardiser(self._sample_inputs)
         self.solution = self._shared.solve(self._equation, _STOP)
@@ -385,15 +379,17 @@ class FittedNowcast(FittedMember):
             "shared": self.solution.shared,
         }
 
-    def _restore(self, months: PanelTask, record: dict[str, Any]) -> None:
-        months.restore_choices(record["monthly"])
+    def _restore(self, months: AutoVAR, record: dict[str, Any]) -> None:
+        months._restore_choices(record["monthly"])
         self._monthly = FittedPanel(months, PanelEstimate(months, record["monthly"]))
         self._cap = _stored.real(record["cap"], "the cap", 0)
-        width = len(months.names) + len(self.others)
+        width = len(months._names) + len(self.others)
         self._centres = _stored.floats(record["centres"], "the centres", width)
         self._factors = _stored.floats(record["factors"], "the scales", width)
         own = _stored.floats(record["own"], "the own coefficients", 1, None)
-        _stored.expect(FIRST_LAG < own.shape[1] <= FIRST_LAG + self.task.windows.lags, "the own coefficients")
+        _stored.expect(
+            FIRST_LAG < own.shape[1] <= FIRST_LAG + self.model._windows.lags, "the own coefficients"
+        )
         shared = _stored.floats(record["shared"], "the shared coefficients", 1, width)
         self.solution = Solution(own, shared, self._monthly.estimate.steps[:0])
 
@@ -412,7 +408,7 @@ class FittedNowcast(FittedMember):
         rows = self.training.rows
         own = slice(FIRST_LAG + _OWN_LAGS)
         # The quarter's months explain its outcome, so a quarter before they begin teaches nothing, and none is capped.
-        is_covered = _covered(self._monthly.task, rows, self.per)
+        is_covered = _covered(self._monthly.model, rows, self.per)
         return Equations(
             np.nan_to_num(self.training.regressors.scaled[rows, self.column])[None],
             first.weights * is_covered,
@@ -423,7 +419,7 @@ class FittedNowcast(FittedMember):
 
     @cached_property
     def monthly(self) -> FittedPanel:
-        return self._monthly if self.sample is self else self._monthly.applied(self.task.months())
+        return self._monthly if self.sample is self else self._monthly.applied(self.model._months())
 
     @property
     def sample(self) -> Self:
@@ -433,9 +429,9 @@ class FittedNowcast(FittedMember):
     def _sample_at_this_point(self) -> Self:
         """Intervals must narrow as the months come in, so the sample's errors are those with as many months seen."""
         sample = super().sample
-        if sample.seen != self.task.plan.usual:
-            sample = sample.afresh()
-            sample.seen = self.task.plan.usual
+        if sample.seen != self.model._plan.usual:
+            sample = afresh(sample)
+            sample.seen = self.model._plan.usual
         return sample
 
     def _capped(self, scaled: Floats) -> Floats:
@@ -450,7 +446,7 @@ class FittedNowcast(FittedMember):
 
     @cached_property
     def _actual_months(self) -> Floats:
-        return self._scaled_months(self.monthly.best_guess(self.per * len(self.task.frame)))
+        return self._scaled_months(self.monthly.best_guess(self.per * len(self.model._frame)))
 
     @property
     def _tent(self) -> Floats:
@@ -497,13 +493,15 @@ class FittedNowcast(FittedMember):
         return self._tents(self._scaled_months(guesses[: self._months_to(steps)])[None], steps)
 
     def forecast(self, request: Request) -> Distribution:
-        steps = request.steps_after(self.origin, self.task.name)
+        steps = request.steps_after(self.origin, self.model._name)
         # A backtest may ask from a date at which the response is not yet out, and the other series are.
-        late = max(min(request.origin, len(self.task.frame) - 1) - self.origin, 0)
-        monthly = self._monthly.applied(self.task.months(self.origin + late)) if late else self.monthly
+        late = max(min(request.origin, len(self.model._frame) - 1) - self.origin, 0)
+        monthly = self._monthly.applied(self.model._months(self.origin + late)) if late else self.monthly
         tents = self._tents_ahead(monthly.best_guess(self._months_to(steps[-1])), steps[-1])
         mean = self._aimed_from(tents, request.target, late)[0, np.array(steps) - 1, None]
-        return shifted(self.around(mean, request, steps, InputWarnings()), request, self.task.frame.timeline)
+        return shifted(
+            self.around(mean, request, steps, InputWarnings()), request, self.model._frame.timeline
+        )
 
     def _past_tents(self, rows: Ints, steps: int, held_out: bool) -> Floats:
         """Those that were expected at the same point of each of these quarters."""
@@ -550,7 +548,7 @@ class FittedNowcast(FittedMember):
         rest, *parts, whole = self._aimed_from(np.where(alone, tents, self._centres[:count]), request.target)[
             :, -1
         ]
-        found = pd.Series(spread_over(np.array(parts) - rest, whole - rest), self.monthly.task.names)
+        found = pd.Series(spread_over(np.array(parts) - rest, whole - rest), self.monthly.model._names)
         first = np.array([self.origin + 1])
         mean = np.average(self._equation.y, weights=self._equation.weights)
         usual = self.aimed(np.full((1, steps), mean), first, request.target)[0, -1]
@@ -562,7 +560,7 @@ class FittedNowcast(FittedMember):
         )
 
     def shares(self, response: str) -> pd.Series:
-        names = self._monthly.task.names + [self.task.names[k] for k in self.others]
+        names = self._monthly.model._names + [self.model._names[k] for k in self.others]
         parts = pd.Series(self.solution.shared[0] ** 2 / self._equation.y.var(), names)
         return parts.groupby(level=0, sort=False).sum()
 
@@ -586,33 +584,29 @@ class FittedNowcast(FittedMember):
             by_month[:-1] -= scaling.differenced * by_month[1:]
             return by_month
 
-        date = self.task.frame.timeline.date(self.origin + step)
+        date = self.model._frame.timeline.date(self.origin + step)
         return news_of(
             self.monthly,
             newer.monthly,
-            Subject(self.task.name, date, self._months_to(step) - 1, value, slopes),
+            Subject(self.model._name, date, self._months_to(step) - 1, value, slopes),
         )
 
     def notes(self) -> list[str]:
-        plan = self.task.plan
+        plan = self.model._plan
         known = f"{plan.usual} of the next period's {plan.per} {plan.unit} are known for most of the faster series."
         notes = [f"{known} Their own panel VAR fills the rest."]
         notes += [framed(note, before="Faster series. ") for note in self.monthly.notes()]
         if plan.text:
             notes.append(f"Faster series that are not numeric, and so are left out: {listing(plan.text)}.")
-        slow = copy.copy(self.task)
-        slow.data = self.task.data
-        slow.frame = slow.frame.keeping(set(slow.frame.columns) - set(plan.hidden))
-        return notes + panel_notes(slow, self.sample.task, self.scaling)
+        slow = copy.copy(self.model)
+        slow._data = self.model._data
+        slow._frame = slow._frame.keeping(set(slow._frame.columns) - set(plan.hidden))
+        return notes + panel_notes(slow, self.sample.model, self.scaling)
 
 
-def _covered(months: PanelTask, quarters: Ints, per: int) -> Bools:
+def _covered(months: Panel, quarters: Ints, per: int) -> Bools:
     """Whether any series has the first month of each quarter."""
-    return np.isin(quarters * per, np.flatnonzero(~np.isnan(months.data).all(axis=1)))
-
-
-class Nowcast(MemberModel):
-    """The nowcast of AutoBoost."""
+    return np.isin(quarters * per, np.flatnonzero(~np.isnan(months._data).all(axis=1)))
 
 
 class NowcastResults(MemberResults):
@@ -623,9 +617,9 @@ def restore_nowcast(record: dict[str, Any], env: Mapping[str, Any]) -> NowcastRe
     """Results from what `save` wrote. A file that has no estimate gets one from its data."""
     stored = record["model"]
     frame = records.restore_frame(stored["data"])
-    task = NowcastTask(frame, stored["name"], MidasPlan.restore(stored["plan"], frame))
+    model = Nowcast._made(frame, stored["name"], MidasPlan.restore(stored["plan"], frame))
     if record["fit"]:
-        task.restore_choices(record["fit"])
-    _stored.expect(task.name in task.names, "the response")
-    fitted = FittedNowcast(task, record["fit"] or None)
-    return with_stored_data(NowcastResults(with_task(Nowcast, task), fitted), record)
+        model._restore_choices(record["fit"])
+    _stored.expect(model._name in model._names, "the response")
+    fitted = FittedNowcast(model, record["fit"] or None)
+    return with_stored_data(NowcastResults(fitted), record)

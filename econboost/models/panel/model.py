@@ -10,18 +10,17 @@ from econboost._checks import listing, warn, whole
 from econboost._types import Data
 from econboost.core.boosted_results import with_draws
 from econboost.core.bootstrap import Draws
-from econboost.core.model import Model, with_task
 from econboost.core.persistence import Persistent, read_persistent
 from econboost.core.results import with_stored_data
 from econboost.data.frames import Frame
-from econboost.models.panel.data import PanelSettings
+from econboost.models.panel.data import Panel, PanelSettings, warn_of_stray_zeros
 from econboost.models.panel.estimate import PanelEstimate
-from econboost.models.panel.fitted import FittedPanel, PanelTask
+from econboost.models.panel.fitted import FittedPanel
 from econboost.models.panel.results import AutoVARResults
 from econboost.storage import records
 
 
-class AutoVAR(Model):
+class AutoVAR(Panel):
     """One boosted vector autoregression of every series in a frame, with no choices to make.
 
     Each equation starts from a ridge regression on its own lags and on moving means of all the series, and then boosts
@@ -45,27 +44,24 @@ class AutoVAR(Model):
     True
     """
 
-    _task: PanelTask
-
     def __init__(self, data: Data, *, lags: int | None = None, persistent: Persistent = "auto") -> None:
-        task = PanelTask(Frame.of(data, True), _settings(lags, persistent))
-        task.check()
-        if left_out := [name for name in task.frame.names if name not in task.names]:
+        self._set_up(Frame.of(data, True), _settings(lags, persistent))
+        self._check()
+        if left_out := [name for name in self._frame.names if name not in self._names]:
             warn(
                 f"Left out, as constant or too short to model: {listing(left_out)}. They get no forecast. "
                 "Series of a slower frequency belong in AutoBoost(slow, faster=data)."
             )
-        self._task = task
 
     @property
     def endog_names(self) -> list[str]:
         """The series that it models."""
-        return list(self._task.names)
+        return list(self._names)
 
     @property
     def neqs(self) -> int:
         """The number of equations."""
-        return len(self._task.names)
+        return len(self._names)
 
     def fit(self) -> AutoVARResults:
         """Estimate every equation.
@@ -74,7 +70,14 @@ class AutoVAR(Model):
         -------
         AutoVARResults
         """
-        return AutoVARResults(self, self._task.fit(None))
+        return AutoVARResults(self._for_a_new_fit()._fit(None))
+
+    def _fit(self, estimator: None) -> FittedPanel:
+        self._check()
+        fitted = FittedPanel(self, PanelEstimate(self))
+        fitted.warn_of_lost_series()
+        warn_of_stray_zeros(self)
+        return fitted
 
 
 def _settings(lags: Any, persistent: Any) -> PanelSettings:
@@ -88,10 +91,10 @@ def restore(record: dict[str, Any], env: Mapping[str, Any]) -> AutoVARResults:
     stored = record["model"]
     frame = records.restore_frame(stored["data"])
     _stored.expect(frame.timeline.step is not None, "the dates")
-    task = PanelTask(frame, _settings(stored["lags"], stored["persistent"]))
-    task.restore_choices(record["fit"])
-    estimate = PanelEstimate(task, record["fit"])
-    results = AutoVARResults(with_task(AutoVAR, task), FittedPanel(task, estimate))
+    model = AutoVAR._made(frame, _settings(stored["lags"], stored["persistent"]))
+    model._restore_choices(record["fit"])
+    estimate = PanelEstimate(model, record["fit"])
+    results = AutoVARResults(FittedPanel(model, estimate))
     if record["draws"] is not None:
         k, q = estimate.coef.shape
         with_draws(results, Draws.restore(record["draws"], estimate.nobs, k + q, q))

@@ -100,7 +100,7 @@ class AutoVARResults(BoostVARResults):
     @property
     def endog(self) -> Floats:
         """The data up to the origin, dates by series, with their holes."""
-        return self._fitted.task.data[: self._fitted.origin + 1].copy()
+        return self._fitted.model._data[: self._fitted.origin + 1].copy()
 
     @property
     def filled(self) -> pd.DataFrame:
@@ -111,7 +111,7 @@ class AutoVARResults(BoostVARResults):
     @property
     def dates(self) -> pd.Index:
         """Those of `endog`."""
-        return self._fitted.task.frame.index[: self._fitted.origin + 1]
+        return self._fitted.model._frame.index[: self._fitted.origin + 1]
 
     @property
     def nobs(self) -> int:
@@ -124,7 +124,7 @@ class AutoVARResults(BoostVARResults):
         fitted = self._fitted
         values = fitted.to_data(fitted.predicted_state)[self.k_ar : fitted.origin + 1]
         table = pd.DataFrame(values, self.dates[self.k_ar :], self.names)
-        return system_table([as_predictions(table[name], fitted.task, fitted.origin, 1) for name in table])
+        return system_table([as_predictions(table[name], fitted.model, fitted.origin, 1) for name in table])
 
     @property
     def resid(self) -> pd.DataFrame:
@@ -217,11 +217,11 @@ class AutoVARResults(BoostVARResults):
         if len(names) != self.neqs:
             raise ValueError(f"order must have each of {listing(self.names)} once.")
         sample = self._fitted.sample
-        frame = sample.task.frame.keeping(names)
+        frame = sample.model._frame.keeping(names)
         frame = replace(frame, names=names, values=frame.matrix(names))
         # The estimator treats all series alike, so a new fit is the old one in another order.
-        results = type(self)(self._model, sample.task.at(frame, 1, "point").fit(None))
-        return results if sample is self._fitted else applied(results, self._fitted.task.frame)
+        results = type(self)(sample.model._at(frame, 1, "point")._fit(None))
+        return results if sample is self._fitted else applied(results, self._fitted.model._frame)
 
 
 # What the summary of a panel says.
@@ -260,8 +260,8 @@ def panel_summary(
     windows = estimate.dynamics.windows
     facts = [
         ("Model", "AutoVAR"),
-        ("Data", fitted.task.frame.timeline.span()),
-        ("Origin", show(fitted.task.frame.index[fitted.origin])),
+        ("Data", fitted.model._frame.timeline.span()),
+        ("Origin", show(fitted.model._frame.index[fitted.origin])),
         ("No. Observations", str(estimate.nobs)),
         ("No. of Equations", str(len(names))),
         ("Lags", str(windows.lags)),

@@ -16,8 +16,8 @@ from econboost._types import Criterion, Data, Floats, Missing, Trend, When
 from econboost.core.boosted_results import with_draws
 from econboost.core.bootstrap import Draws
 from econboost.core.choices import local_weights
-from econboost.core.formula_model import FormulaTask
-from econboost.core.model import Absent, Model, NoLikelihoodModel, with_task
+from econboost.core.formula_model import FormulaModel
+from econboost.core.model import Absent, NoLikelihoodModel
 from econboost.core.persistence import Persistent
 from econboost.core.results import with_stored_data
 from econboost.core.stopping import CV, Splits, check_max_steps
@@ -42,74 +42,6 @@ if TYPE_CHECKING:
 # A system before it is fitted.
 
 
-class SystemTask(FormulaTask):
-    """For a model that was given ``arrays``, the design has no lags or trend: they are arguments of ``fit``."""
-
-    design: SystemDesign
-
-    def __init__(self, spec: Specification, frame: Frame, arrays: bool, state: State | None = None) -> None:
-        self.arrays = arrays
-        if spec.weighting is not None and state is None:
-            frame = frame.with_numbers(WEIGHTS, local_weights(spec, frame, 1))
-        self.use(SystemDesign(spec, frame, state))
-
-    def responses(self) -> dict[str, Floats]:
-        return dict(zip(self.design.names, self.design.responses.T, strict=True))
-
-    def first_lags(self) -> dict[str, float]:
-        return self.design.layout.first_lags() | dict.fromkeys(self.design.response.sources, 1.0)
-
-    def made_from(self, response: str) -> frozenset[str]:
-        return self.design.sources[response]
-
-    def at(self, frame: Frame, horizon: int, target: str) -> Self:
-        return type(self)(self._with([], "c") if self.arrays else self.design.spec, frame, self.arrays)
-
-    def _with(self, lags: list[int], trend: str) -> Specification:
-        spec = self.design.spec
-        exog = len(self.frame.columns) > len(self.design.names) + len(spec.hidden)
-        return replace(spec, formula=parse(system_formula(self.design.names, exog, lags, trend)))
-
-    @property
-    def formula_lags(self) -> list[int]:
-        return np.unique(self.design.lagged[0]).tolist()
-
-    def orders(self, maxlags: int | None, trend: str) -> LagOrderResults:
-        if not self.arrays:
-            raise ValueError(
-                "The formula sets the lags, so there is no order to choose. Use BoostVAR(endog)."
-            )
-        if maxlags is None:
-            rows = len(self.design.rows)
-            others = len(self.design.others) + len(trend) * trend.startswith("c")
-            maxlags = max(
-                min(round(12 * (rows / 100) ** 0.25), most_lags(rows, len(self.design.names), others)), 1
-            )
-        return lag_orders(SystemDesign(self._with(list(range(1, maxlags + 1)), trend), self.frame))
-
-    def design_for(self, lags: list[int], trend: str) -> SystemDesign:
-        if self.arrays:
-            return SystemDesign(self._with(lags, trend), self.frame)
-        if trend != "c":
-            raise ValueError(
-                f"The formula sets the trend. Leave trend={trend!r} out, and write fixed(trend(), "
-                "method='partial') for a trend or - 1 for no constant."
-            )
-        return self.design
-
-    def fit(self, estimator: SystemSettings) -> FittedSystem:
-        lags = estimator.maxlags
-        if estimator.ic is not None:
-            order = getattr(
-                self.orders(None if lags is None else max(lags, default=0), estimator.trend), estimator.ic
-            )
-            lags = [lag for lag in lags or range(1, order + 1) if lag <= order]
-        return FittedSystem(self, SystemEstimate(self.design_for(lags, estimator.trend), estimator))
-
-    def record(self) -> dict[str, Any]:
-        return {**super().record(), "arrays": self.arrays}
-
-
 # The boosted vector autoregression.
 
 
@@ -120,7 +52,7 @@ class _Default(int):
 _FOUR = _Default(4)
 
 
-class BoostVAR(Model, NoLikelihoodModel):
+class BoostVAR(FormulaModel, NoLikelihoodModel):
     """A boosted vector autoregression with the interface of statsmodels' ``VAR``, to which a long run converges.
 
     Parameters
@@ -150,7 +82,7 @@ class BoostVAR(Model, NoLikelihoodModel):
     (4, 3)
     """
 
-    _task: SystemTask
+    _design: SystemDesign
 
     def __init__(
         self,
@@ -170,9 +102,7 @@ class BoostVAR(Model, NoLikelihoodModel):
         check_missing(frame, missing)
         if isinstance(weights, str):
             raise ValueError("weights can name a column only with from_formula. Give the numbers themselves.")
-        self._task = SystemTask(
-            *bind(system_formula(names, exog is not None, [], "c"), frame, {}, weights), arrays=True
-        )
+        self._set_up(*bind(system_formula(names, exog is not None, [], "c"), frame, {}, weights), arrays=True)
 
     @classmethod
     def from_formula(cls, formula: str, data: Data, *, weights: Weights = None) -> Self:
@@ -192,7 +122,7 @@ class BoostVAR(Model, NoLikelihoodModel):
         -------
         BoostVAR
         """
-        return with_task(cls, SystemTask(*bind(formula, data, callers_variables(1), weights), arrays=False))
+        return cls._made(*bind(formula, data, callers_variables(1), weights), arrays=False)
 
     def fit(
         self,
@@ -258,13 +188,13 @@ class BoostVAR(Model, NoLikelihoodModel):
         if verbose and ic is not None:
             print(self.select_order(settings.maxlags and settings.maxlags[-1], trend).summary())
         if (
-            not self._task.arrays
+            not self._arrays
             and maxlags is not None
             and maxlags is not _FOUR
-            and settings.maxlags != self._task.formula_lags
+            and settings.maxlags != self._formula_lags
         ):
             raise ValueError("The formula sets the lags. Leave maxlags out, and change its lags() terms.")
-        return BoostVARResults(self, self._task.fit(settings))
+        return BoostVARResults(self._for_a_new_fit()._fit(settings))
 
     def select_order(self, maxlags: int | None = None, trend: Trend = "c") -> LagOrderResults:
         """Compare least-squares VARs of every order, on the same rows.
@@ -281,7 +211,7 @@ class BoostVAR(Model, NoLikelihoodModel):
         statsmodels.tsa.vector_ar.var_model.LagOrderResults
         """
         most = None if maxlags is None else whole("maxlags", maxlags, 0, _limits.LAG)
-        return self._task.orders(most, option("trend", trend, TRENDS))
+        return self._orders(most, option("trend", trend, TRENDS))
 
     def predict(
         self,
@@ -307,24 +237,24 @@ class BoostVAR(Model, NoLikelihoodModel):
         ndarray
             Dates by series.
         """
-        design = self._task.design_for(lag_list(lags), option("trend", trend, TRENDS))
+        design = self._design_for(lag_list(lags), option("trend", trend, TRENDS))
         return predicted_with(design, np.asarray(params, float), start, end)
 
     @property
     def exog(self) -> Floats | None:
         """The other series, dates by columns."""
-        names = self._task.design.future_columns(True)
-        return self._task.design.frame.matrix(names).T.copy() if names else None
+        names = self._design.future_columns(True)
+        return self._design.frame.matrix(names).T.copy() if names else None
 
     @property
     def exog_names(self) -> list[str] | None:
         """Their names. The results' ``exog_names`` are those of all the regressors."""
-        return self._task.design.future_columns(True) or None
+        return self._design.future_columns(True) or None
 
     @property
     def n_totobs(self) -> int:
         """The number of dates, up to the last that has every response."""
-        return len(self._task.design.history)
+        return len(self._design.history)
 
     nobs = Absent("the results' nobs, as it depends on the lags")
     k_trend = Absent("the results' k_trend, as the trend is an argument of fit")
@@ -333,22 +263,86 @@ class BoostVAR(Model, NoLikelihoodModel):
     @property
     def endog(self) -> Floats:
         """The responses, dates by series, up to the last date that has them all."""
-        return self._task.design.history.copy()
+        return self._design.history.copy()
 
     @property
     def endog_names(self) -> list[str]:
         """The responses' names."""
-        return list(self._task.design.names)
+        return list(self._design.names)
 
     @property
     def neqs(self) -> int:
         """The number of equations."""
-        return len(self._task.design.names)
+        return len(self._design.names)
 
     @property
     def target(self) -> None:
         """None: a system has no target of its own, and takes that of a backtest."""
         return None
+
+    # For a model that was given arrays, the design has no lags or trend: they are arguments of `fit`.
+
+    def _set_up(self, spec: Specification, frame: Frame, arrays: bool, state: State | None = None) -> None:
+        self._arrays = arrays
+        if spec.weighting is not None and state is None:
+            frame = frame.with_numbers(WEIGHTS, local_weights(spec, frame, 1))
+        self._use(SystemDesign(spec, frame, state))
+
+    def _responses(self) -> dict[str, Floats]:
+        return dict(zip(self._design.names, self._design.responses.T, strict=True))
+
+    def _first_lags(self) -> dict[str, float]:
+        return self._design.layout.first_lags() | dict.fromkeys(self._design.response.sources, 1.0)
+
+    def _made_from(self, response: str) -> frozenset[str]:
+        return self._design.sources[response]
+
+    def _at(self, frame: Frame, horizon: int, target: str) -> Self:
+        return self._remade(self._with([], "c") if self._arrays else self._design.spec, frame, self._arrays)
+
+    def _with(self, lags: list[int], trend: str) -> Specification:
+        spec = self._design.spec
+        exog = len(self._frame.columns) > len(self._design.names) + len(spec.hidden)
+        return replace(spec, formula=parse(system_formula(self._design.names, exog, lags, trend)))
+
+    @property
+    def _formula_lags(self) -> list[int]:
+        return np.unique(self._design.lagged[0]).tolist()
+
+    def _orders(self, maxlags: int | None, trend: str) -> LagOrderResults:
+        if not self._arrays:
+            raise ValueError(
+                "The formula sets the lags, so there is no order to choose. Use BoostVAR(endog)."
+            )
+        if maxlags is None:
+            rows = len(self._design.rows)
+            others = len(self._design.others) + len(trend) * trend.startswith("c")
+            maxlags = max(
+                min(round(12 * (rows / 100) ** 0.25), most_lags(rows, len(self._design.names), others)), 1
+            )
+        return lag_orders(SystemDesign(self._with(list(range(1, maxlags + 1)), trend), self._frame))
+
+    def _design_for(self, lags: list[int], trend: str) -> SystemDesign:
+        if self._arrays:
+            return SystemDesign(self._with(lags, trend), self._frame)
+        if trend != "c":
+            raise ValueError(
+                f"The formula sets the trend. Leave trend={trend!r} out, and write fixed(trend(), "
+                "method='partial') for a trend or - 1 for no constant."
+            )
+        return self._design
+
+    def _fit(self, estimator: SystemSettings) -> FittedSystem:
+        lags = estimator.maxlags
+        if estimator.ic is not None:
+            order = getattr(
+                self._orders(None if lags is None else max(lags, default=0), estimator.trend), estimator.ic
+            )
+            lags = [lag for lag in lags or range(1, order + 1) if lag <= order]
+        return FittedSystem(self, SystemEstimate(self._design_for(lags, estimator.trend), estimator))
+
+    def _record(self) -> dict[str, Any]:
+        return {**super()._record(), "arrays": self._arrays}
 
 
 def restore(record: dict[str, Any], env: Mapping[str, Any]) -> BoostVARResults:
@@ -357,12 +351,12 @@ def restore(record: dict[str, Any], env: Mapping[str, Any]) -> BoostVARResults:
     frame = records.restore_frame(record["model"]["data"])
     _stored.expect(isinstance(stored["state"], dict) and frame.timeline.step is not None, "the model")
     spec = records.restore_specification(stored["specification"], frame, env)
-    task = SystemTask(spec, frame, _stored.flag(stored["arrays"], "arrays"), stored["state"])
-    settings = SystemSettings(**record["fit"]["options"], names=task.design.names)
+    model = BoostVAR._made(spec, frame, _stored.flag(stored["arrays"], "arrays"), stored["state"])
+    settings = SystemSettings(**record["fit"]["options"], names=model._design.names)
     lags = lag_list(record["fit"]["lags"]) if settings.ic is not None else settings.maxlags
-    fit = SystemEstimate.restore(task.design_for(lags, settings.trend), settings, record["fit"])
+    fit = SystemEstimate.restore(model._design_for(lags, settings.trend), settings, record["fit"])
     k, q = fit.coef.shape
-    results = BoostVARResults(with_task(BoostVAR, task), FittedSystem(task, fit))
+    results = BoostVARResults(FittedSystem(model, fit))
     return with_stored_data(with_draws(results, Draws.restore(record["draws"], len(fit.x), k + q, q)), record)
 
 

@@ -26,7 +26,7 @@ from econboost.core.errors import (
     blocked_folds,
     propagated,
 )
-from econboost.core.formula_model import FormulaTask, design_notes, dominant_rows
+from econboost.core.formula_model import FormulaModel, design_notes, dominant_rows
 from econboost.core.inputs import ForecastInputs, bridged
 from econboost.core.model import Request
 from econboost.core.persistence import lagged_series, persistence_note, resolved
@@ -346,19 +346,19 @@ _EXPLOSIVE = 3  # how many times over a shock may grow within a forecast
 
 
 class FittedSystem(FittedLinear):
-    task: FormulaTask
+    model: FormulaModel
     estimate: SystemEstimate
     estimator: SystemSettings
 
-    def __init__(self, task: FormulaTask, estimate: SystemEstimate) -> None:
-        self.task = task
+    def __init__(self, model: FormulaModel, estimate: SystemEstimate) -> None:
+        self.model = model
         self.estimator = estimate.settings
         self.estimate = estimate
 
     @property
     def current_design(self) -> SystemDesign:
         """With the fit's lags, which a model that was given arrays does not have before it is fitted."""
-        return self.sample_design if self.sample is self else cast(SystemDesign, self.task.design)
+        return self.sample_design if self.sample is self else cast(SystemDesign, self.model._design)
 
     @property
     def sample_design(self) -> SystemDesign:
@@ -374,16 +374,16 @@ class FittedSystem(FittedLinear):
             self.estimate.x if self.sample is self else self.current_design.regressors()
         ) @ self.estimate.coef
 
-    def task_on(self, frame: Frame) -> FormulaTask:
-        task = copy.copy(self.task)
-        task.use(self.sample_design.applied(frame))
-        return task
+    def model_on(self, frame: Frame) -> FormulaModel:
+        model = copy.copy(self.model)
+        model._use(self.sample_design.applied(frame))
+        return model
 
     def keywords(self) -> dict[str, Any]:
         return {
             name: value
             for name, value in self.estimate.options.items()
-            if self.task.arrays or name != "maxlags"
+            if self.model._arrays or name != "maxlags"
         }
 
     def future_columns(self) -> list[str]:
@@ -664,23 +664,23 @@ def reordered(
     fitted: FittedSystem, places: list[int], draws: Draws | None
 ) -> tuple[FittedSystem, Draws | None]:
     """New series k is old series ``places[k]``."""
-    task: Any = fitted.task
+    model: Any = fitted.model
     old = fitted.estimate
-    spec = task.design.spec
+    spec = model._design.spec
     names = [old.design.names[k] for k in places]
     texts = {node.name or node.text: node.text for node in spec.formula.responses}
     formula = (
         f"{' + '.join(texts.get(name, quoted(name)) for name in names)} ~ {split_sides(spec.formula.text)[1]}"
     )
-    new = type(task)(
+    new = model._remade(
         replace(spec, formula=parse(formula)),
-        task.frame,
-        task.arrays,
-        task.design.state,
+        model._frame,
+        model._arrays,
+        model._design.state,
     )
     settings = old.settings
     square = np.ix_(places, places)
-    design = new.design_for(np.unique(old.design.lagged[0]).tolist(), settings.trend)
+    design = new._design_for(np.unique(old.design.lagged[0]).tolist(), settings.trend)
     settings = replace(
         settings,
         names=names,

@@ -324,7 +324,7 @@ class BoostVARResults(BoostedResults):
         dates = self._fitted.current_design.dates
         columns = zip(self.names, fitted.fitted_values.T, strict=True)
         series = [pd.Series(values, dates, name=name) for name, values in columns]
-        return system_table([as_predictions(values, fitted.task, fitted.origin, 1) for values in series])
+        return system_table([as_predictions(values, fitted.model, fitted.origin, 1) for values in series])
 
     @property
     def resid(self) -> pd.DataFrame:
@@ -456,8 +456,8 @@ class BoostVARResults(BoostedResults):
             last, estimate.settings.stop if isinstance(estimate.settings.stop, int) else estimate.max_steps
         ):
             raise ValueError(f"Step {m} is beyond the last one run, {last}. Fit again with more steps.")
-        fitted = FittedSystem(self._fitted.sample.task, estimate.at_step(int(m)))
-        return type(self)(self._model, fitted.applied(self._fitted.task.frame))
+        fitted = FittedSystem(self._fitted.sample.model, estimate.at_step(int(m)))
+        return type(self)(fitted.applied(self._fitted.model._frame))
 
     @property
     def selected(self) -> dict[str, list[str]]:
@@ -845,7 +845,7 @@ class BoostVARResults(BoostedResults):
         fitted = self._fitted
         request = self._request(fitted, steps, exog, volatility)
         if adjust is not None:
-            timeline = fitted.task.frame.timeline
+            timeline = fitted.model._frame.timeline
             added = future_values(adjust, "adjust", self.names, timeline, fitted.origin, request.horizons[-1])
             request = replace(request, adjust=np.nan_to_num(added))
         fitted.warn_if_explosive(request.horizons[-1])
@@ -1062,8 +1062,8 @@ class BoostVARResults(BoostedResults):
         News
             Its two forecasts use every known value, those at a ragged end too.
         """
-        task = self._fitted.task
-        new = self._fitted.applied(task.completed(task.new_data(newer, None, True)))
+        model = self._fitted.model
+        new = self._fitted.applied(model._completed(model._new_data(newer, None, True)))
         k = positions(self.names, [response], "response")[0]
         return news_of(self._fitted, new, Subject.cell(self._fitted, new, k, date))
 
@@ -1327,7 +1327,7 @@ class BoostVARResults(BoostedResults):
             raise ValueError(f"order must have each of {listing(self.names)} once.")
         sample, draws = reordered(fitted.sample, places, self._drawn)
         return with_draws(
-            type(self)(self._model, sample if fitted.sample is fitted else sample.applied(fitted.task.frame)),
+            type(self)(sample if fitted.sample is fitted else sample.applied(fitted.model._frame)),
             draws,
         )
 

@@ -51,7 +51,7 @@ def with_scenario(fitted: FittedLinear, request: Request, conditions: Any, shock
 
 def _warn_of_idle_judgement(fitted: FittedLinear, request: Request, fixed: Bools) -> None:
     if request.adjust is not None and (cells := np.argwhere(fixed & (request.adjust != 0)).tolist()):
-        timeline = fitted.task.frame.timeline
+        timeline = fitted.model._frame.timeline
         named = (
             f"{fitted.estimate.names[k]} at {show(timeline.date(fitted.origin + 1 + step))}"
             for step, k in cells
@@ -62,11 +62,11 @@ def _warn_of_idle_judgement(fitted: FittedLinear, request: Request, fixed: Bools
 
 
 def _warn_of_ragged_end(fitted: FittedLinear, imposed: Bools) -> None:
-    later = np.column_stack(list(fitted.task.responses().values()))[fitted.origin + 1 :][: len(imposed)]
+    later = np.column_stack(list(fitted.model._responses().values()))[fitted.origin + 1 :][: len(imposed)]
     used = imposed | ~np.isnan(fitted.used_after_origin(len(imposed)))
     unused = (~np.isnan(later) & ~used[: len(later)]).any(axis=0)
     if unused.any():
-        dates = fitted.task.frame.index
+        dates = fitted.model._frame.index
         warn(
             f"The forecast starts from {show(dates[fitted.origin])}, the last date with every response, and does not "
             f"use the later values of {listing(np.array(fitted.estimate.names)[unused].tolist())}. To impose them, "
@@ -109,13 +109,11 @@ class Scenario:
                         "target='point' and the squared loss."
                     )
                 self.drawn[self.names.index(name)] = path.draws.dropna(axis=1).sort_index(axis=1).to_numpy()
-        timeline = self.fitted.task.frame.timeline
+        timeline = self.fitted.model._frame.timeline
         return future_values(given, "conditions", self.names, timeline, self.fitted.origin, steps)
 
     def _cell(self, step: int, k: int) -> str:
-        return (
-            f"{self.names[k]} at {show(self.fitted.task.frame.timeline.date(self.fitted.origin + 1 + step))}"
-        )
+        return f"{self.names[k]} at {show(self.fitted.model._frame.timeline.date(self.fitted.origin + 1 + step))}"
 
     def _refuse_contradictions(self, known: Floats) -> None:
         for step, k in np.argwhere(np.abs(self.values - known) > 1e-9 * np.abs(known)):
@@ -255,17 +253,17 @@ class Subject:
     @classmethod
     def cell(cls, old: FittedLinear, fitted: FittedLinear, k: int, when: When | None) -> Subject:
         """One series at one date: by default the first after its last value in the newer data."""
-        timeline = fitted.task.frame.timeline
+        timeline = fitted.model._frame.timeline
         if when is None:
             row = int(np.flatnonzero(~np.isnan(_known(fitted)[:, k])).max(initial=fitted.origin - 1)) + 1
         else:
             row = locate(timeline, when, "date", last=True)
-        old_row = row + timeline.periods_since(old.task.frame.timeline)
+        old_row = row + timeline.periods_since(old.model._frame.timeline)
         earliest = old.origin + 1 - old.estimate.depth
         if old_row < earliest or row < 0 or old_row > old.origin + _limits.HORIZON:
             raise ValueError(
                 f"date={when!r} is no date that the old data forecast. Use one soon after "
-                f"{show(old.task.frame.index[old.origin])}."
+                f"{show(old.model._frame.index[old.origin])}."
             )
 
         def slopes(table: Floats) -> Floats:
@@ -283,15 +281,15 @@ def news_of(old: FittedLinear, new: FittedLinear, subject: Subject) -> News:
     names = estimate.names
     if not cholesky(estimate.sigma).diagonal().all():
         raise NotDefined("News needs an error covariance that inverts, and this one does not. Use AutoVAR.")
-    shift = new.task.frame.timeline.periods_since(old.task.frame.timeline)
+    shift = new.model._frame.timeline.periods_since(old.model._frame.timeline)
     if new.origin + shift < old.origin:
         raise ValueError(
             "The newer data end before those of these results. Call news on the results of the older."
         )
-    stop = max(subject.last + 1, len(new.task.frame))
+    stop = max(subject.last + 1, len(new.model._frame))
     # Older cells are read by no forecast, so a value that appears there is no release.
     first = max(min(old.origin - shift, new.origin) + 1 - max(estimate.depth, 1), 0)
-    revised = old.applied(_without_releases(old, new.task.frame, first, shift))
+    revised = old.applied(_without_releases(old, new.model._frame, first, shift))
     before = _shifted(old.best_guess(stop + shift), shift, stop)
     expected = revised.best_guess(stop)
     after = new.best_guess(stop)
@@ -319,7 +317,7 @@ def news_of(old: FittedLinear, new: FittedLinear, subject: Subject) -> News:
     impacts = spread_over(impacts, subject.value(after) - subject.value(expected))
     releases = {
         "series": pd.Series(np.array(names, object)[series], dtype=str),
-        "date": new.task.frame.index[rows],
+        "date": new.model._frame.index[rows],
         "actual": has[released],
         "expected": expected[released],
         "weight": np.divide(impacts, gaps, out=weights, where=np.abs(gaps) > 1e-13 * np.abs(has[released])),
@@ -330,7 +328,7 @@ def news_of(old: FittedLinear, new: FittedLinear, subject: Subject) -> News:
 
 
 def _known(fitted: FittedLinear) -> Floats:
-    return np.column_stack(list(fitted.task.responses().values()))
+    return np.column_stack(list(fitted.model._responses().values()))
 
 
 def _shifted(table: Floats, shift: int, stop: int) -> Floats:
@@ -340,9 +338,9 @@ def _shifted(table: Floats, shift: int, stop: int) -> Floats:
 
 def _without_releases(old: FittedLinear, frame: Frame, first: int, shift: int) -> Frame:
     """The newer data without the values, from row ``first`` on, that the old data lack."""
-    task = old.task
-    columns = sorted(set().union(*map(task.made_from, task.responses())) & set(frame.names))
-    lacked = np.isnan(_shifted(task.frame.matrix(columns).T, shift, len(frame))).T
+    model = old.model
+    columns = sorted(set().union(*map(model._made_from, model._responses())) & set(frame.names))
+    lacked = np.isnan(_shifted(model._frame.matrix(columns).T, shift, len(frame))).T
     lacked[:, :first] = False
     values = frame.values.copy()
     values[[frame.row[name] for name in columns]] = np.where(lacked, np.nan, frame.matrix(columns))

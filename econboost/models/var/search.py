@@ -17,6 +17,7 @@ from econboost.core import stopping
 from econboost.core.persistence import change_name, changes_of, read_persistent
 from econboost.core.stopping import CV
 from econboost.engine.changes import Changes
+from econboost.engine.prices import factor_price, price
 from econboost.engine.system import Moments, Steps, System, shrinkage
 from econboost.formula.terms.builtin import TRENDS, lag_list
 from econboost.models.var.design import SystemDesign
@@ -203,7 +204,7 @@ def default_steps(method: str, equations: int) -> int:
 def criterion(name: str, log_det: Any, d: Any, rows: float, equations: int) -> Any:
     """From log det(R'R / T) and the trace ``d``. The penalty for factors is the caller's."""
     if name != "aicc":
-        return log_det + stopping.price(name, rows) * d / rows
+        return log_det + price(name, rows) * d / rows
     spare = rows - d / equations - equations - 1
     return log_det + np.where(
         spare > 0, equations * (rows + d / equations) / np.where(spare > 0, spare, 1), np.inf
@@ -215,7 +216,7 @@ def factor_penalty(name: str, steps: Steps, widths: Ints) -> Floats:
     moves = np.zeros(len(steps) + 1)
     if name.endswith("_adj"):
         _, first = np.unique(steps.equation * len(widths) + steps.column, return_index=True)
-        moves[first + 1] = stopping.factor_price(name, widths)[steps.column[first]] * steps.delta.shape[1]
+        moves[first + 1] = factor_price(name, widths)[steps.column[first]] * steps.delta.shape[1]
     return moves.cumsum()
 
 
