@@ -31,8 +31,8 @@ if TYPE_CHECKING:
     from econboost.models.panel.model import AutoVAR
     from econboost.models.panel.results import AutoVARResults
     from econboost.models.var.boosted import BoostVAR
+    from econboost.models.var.boosted_results import BoostVARResults
     from econboost.models.var.responses import ShrinkageWarning
-    from econboost.models.var.results import BoostVARResults
 
 # These wait for their first use, so that a script pays only for the parts that it needs.
 _MODULE_OF = {
@@ -52,7 +52,7 @@ _MODULE_OF = {
     "AutoVARResults": "models.panel.results",
     "ShrinkageWarning": "models.var.responses",
     "BoostVAR": "models.var.boosted",
-    "BoostVARResults": "models.var.results",
+    "BoostVARResults": "models.var.boosted_results",
 }
 
 __all__ = [

@@ -21,7 +21,7 @@ from econboost.models.boost.results import BoostResults
 from econboost.models.panel import members, model
 from econboost.models.pool import CombinationResults
 from econboost.models.var import boosted
-from econboost.models.var.results import BoostVARResults
+from econboost.models.var.boosted_results import BoostVARResults
 from econboost.rivals import base, combination
 from econboost.rivals.base import RivalResults
 from econboost.storage import archive, migrations

@@ -12,8 +12,8 @@ from econboost.models.boost.results import BoostARDLResults, BoostARResults, Boo
 from econboost.models.hpfilter import HPFilterResults
 from econboost.models.panel.results import AutoVARResults
 from econboost.models.pool import CombinationResults
+from econboost.models.var.boosted_results import BoostVARResults
 from econboost.models.var.responses import ImpulseResponses
-from econboost.models.var.results import BoostVARResults
 from econboost.models.var.statsmodels_results import FEVD
 from econboost.report.effects import StabilityTable
 from econboost.rivals.base import RivalResults

@@ -26,16 +26,13 @@ class PathEstimate(Protocol):
     def cv_path(self) -> Floats | None: ...
 
 
-class BoostedResults(Results):
+class BootstrapResults(Results):
     """Each table is labelled like ``params``. Those from the bootstrap run the default one on first use."""
 
     _drawn: Draws | None = None
 
     @property
-    def _estimate(self) -> PathEstimate:
-        raise NotImplementedError
-
-    def _criterion(self, name: str) -> float:
+    def _estimate(self) -> Any:
         raise NotImplementedError
 
     def _labelled(self, values: Floats) -> Any:
@@ -48,33 +45,6 @@ class BoostedResults(Results):
     def _of_coefficients(self, draws: Draws) -> Draws:
         """The draws without whatever else was drawn beside the coefficients."""
         return draws
-
-    @property
-    def aic(self) -> float:
-        """Akaike's criterion."""
-        return self._criterion("aic")
-
-    @property
-    def aicc(self) -> float:
-        """Akaike's criterion with the small-sample correction; for a system, Lutz and Bühlmann's."""
-        return self._criterion("aicc")
-
-    @property
-    def bic(self) -> float:
-        """Schwarz's criterion."""
-        return self._criterion("bic")
-
-    @property
-    def hqic(self) -> float:
-        """Hannan and Quinn's criterion."""
-        return self._criterion("hqic")
-
-    @property
-    def cv_path(self) -> pd.Series:
-        """The mean loss on test rows at every step; for a system e'We, with W the inverse of its ``cov``."""
-        if (curve := self._estimate.cv_path) is None:
-            raise NotDefined("There is no cv_path, as this fit was not cross-validated. Fit with stop='cv'.")
-        return pd.Series(curve, step_index(self._estimate), name="cv", copy=True)
 
     def bootstrap(
         self,
@@ -147,22 +117,56 @@ class BoostedResults(Results):
         return {**super()._record(), "draws": self._drawn and self._drawn.record()}
 
 
+class BoostedResults(BootstrapResults):
+    """Results with one path of steps, and a likelihood."""
+
+    def _criterion(self, name: str) -> float:
+        raise NotImplementedError
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion."""
+        return self._criterion("aic")
+
+    @property
+    def aicc(self) -> float:
+        """Akaike's criterion with the small-sample correction; for a system, Lutz and Bühlmann's."""
+        return self._criterion("aicc")
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion."""
+        return self._criterion("bic")
+
+    @property
+    def hqic(self) -> float:
+        """Hannan and Quinn's criterion."""
+        return self._criterion("hqic")
+
+    @property
+    def cv_path(self) -> pd.Series:
+        """The mean loss on test rows at every step; for a system e'We, with W the inverse of its ``cov``."""
+        if (curve := self._estimate.cv_path) is None:
+            raise NotDefined("There is no cv_path, as this fit was not cross-validated. Fit with stop='cv'.")
+        return pd.Series(curve, step_index(self._estimate), name="cv", copy=True)
+
+
 def step_index(estimate: PathEstimate) -> pd.RangeIndex:
     return pd.RangeIndex(estimate.steps_run + 1, name="step")
 
 
-def draws_of(results: BoostedResults) -> Draws:
+def draws_of(results: BootstrapResults) -> Draws:
     """The results' bootstrap draws; the default bootstrap's if none has been run."""
     if results._drawn is None:
         results._drawn = results._resample(1)
     return results._drawn
 
 
-def coefficient_draws(results: BoostedResults) -> Draws:
+def coefficient_draws(results: BootstrapResults) -> Draws:
     return results._of_coefficients(draws_of(results))
 
 
-AnyBoosted = TypeVar("AnyBoosted", bound=BoostedResults)
+AnyBoosted = TypeVar("AnyBoosted", bound=BootstrapResults)
 
 
 def with_draws(results: AnyBoosted, draws: Draws | None) -> AnyBoosted:

@@ -539,7 +539,7 @@ def summary_parts(
     head = {"Dep. Variable": results._response, "Target": results._target}
     head |= {label.removesuffix(":"): value for label, value in results._facts}
     notes = [*failure_notes(results._failures), *results._notes]
-    benchmark = results.model("benchmark", benchmark)
+    benchmark = results._model("benchmark", benchmark)
     return backtest_summary(results._scores, benchmark, subset, method, metric, tau, head, notes)
 
 

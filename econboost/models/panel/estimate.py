@@ -20,8 +20,8 @@ from econboost.formula.binding import bind
 from econboost.models.panel.data import Panel
 from econboost.models.panel.equations import FIRST_LAG, Dynamics, Regressors, Walker, restraint_of
 from econboost.models.var.design import SystemDesign, system_formula
-from econboost.models.var.fitted import LinearEstimate
-from econboost.models.var.process import cholesky, precision_of
+from econboost.models.var.fitted import VAREstimate
+from econboost.models.var.process import cholesky
 
 STOP = Stop()
 # Folds and draws only show how large errors are, so their ridges need few digits.
@@ -29,7 +29,7 @@ ROUGH = 0.05
 _LONG = 360
 
 
-class PanelEstimate(LinearEstimate):
+class PanelEstimate(VAREstimate):
     """Errors, covariances and coefficients are in the units of the state.
 
     Each equation of ``dynamics`` has been multiplied by its ``restraint``. ``steps`` are those that boosting took.
@@ -139,10 +139,6 @@ class PanelEstimate(LinearEstimate):
         return factor * cholesky(self.sigma).diagonal() / np.where(theirs > 0, theirs, 1)
 
     @cached_property
-    def precision(self) -> Floats:
-        return precision_of(self.sigma)
-
-    @cached_property
     def influence(self) -> pd.DataFrame:
         """Series by equations: the standard deviation of a series' part of the fit, over that of the outcome."""
         q = self.neqs
@@ -199,7 +195,7 @@ class PanelEstimate(LinearEstimate):
         return SystemDesign(*bind(formula, Frame.of(table), {}))
 
     @cached_property
-    def design(self) -> SystemDesign:
+    def design(self) -> SystemDesign:  # type: ignore[override]
         return self.design_on(self.training.regressors.state, self._dates)
 
     @cached_property

@@ -22,13 +22,13 @@ from econboost.models.panel.data import Panel, discontinued, panel_notes
 from econboost.models.panel.equations import Regressors, Walker
 from econboost.models.panel.estimate import PanelEstimate
 from econboost.models.var.design import SystemDesign
-from econboost.models.var.fitted import FittedLinear, spread_over
-from econboost.models.var.process import Gain, Holes, responses
+from econboost.models.var.fitted import FittedVAR, spread_over
+from econboost.models.var.process import Gain, Holes
 
 _FAR = 10  # interquartile ranges
 
 
-class FittedPanel(FittedLinear):
+class FittedPanel(FittedVAR):
     model: Panel
     estimate: PanelEstimate
     is_robust = True
@@ -122,7 +122,7 @@ class FittedPanel(FittedLinear):
 
     def gain(self, cells: Bools) -> Gain:
         holes = self.completion.holes.factor if self.completion.has_holes else None
-        return Gain(self.estimate.dynamics.coefs, self.estimate.sigma, cells, holes)
+        return Gain(self.estimate.process, self.estimate.sigma, cells, holes)
 
     def filled_before(self, origin: int, response: str) -> tuple[float, ...]:
         k = self.model._names.index(response)
@@ -158,7 +158,7 @@ class FittedPanel(FittedLinear):
             forecasts[is_whole] = _aimed(paths, horizons, target)
         return forecasts
 
-    def forecast_from(self, y: Data, asked: Callable[[FittedLinear], Request]) -> Distribution:
+    def forecast_from(self, y: Data, asked: Callable[[FittedVAR], Request]) -> Distribution:
         """Rows without dates take the place of the last ones up to the origin."""
         names = self.model._names
         if not (isinstance(y, pd.DataFrame) and is_dated(y.index)):
@@ -193,7 +193,7 @@ class FittedPanel(FittedLinear):
             shocks = np.zeros(paths.shape[1:])
             baseline = self.to_data(self._central(first, steps)[0, wanted])
             shocks[wanted] = self.to_state(baseline + request.adjust) - self.to_state(baseline)
-            paths += responses(self.estimate.dynamics.coefs, shocks[:, None])[:, 0]
+            paths += self.estimate.process.responses(shocks[:, None])[:, 0]
         known = self.used_after_origin(steps)
         if not np.isnan(known).all():
             later = LaterValues(self.completion, self.to_state(known), self.gain(~np.isnan(known)))
@@ -361,7 +361,7 @@ class Completion:
 
     @cached_property
     def holes(self) -> Holes:
-        return Holes(self.estimate.dynamics.coefs, self.estimate.precision, self.unknown[self.first :])
+        return Holes(self.estimate.process, self.unknown[self.first :])
 
     def _start(self) -> int:
         """The row at which the earliest gap that reaches into the rows read began, or a little before those."""
@@ -371,7 +371,7 @@ class Completion:
 
     def _fill_forward(self, start: int) -> Floats:
         """Fill date by date, and give the shocks that this implies."""
-        precision = self.estimate.precision
+        precision = self.estimate.process.precision
         sizes = np.sqrt(self.estimate.sigma.diagonal())
         walker = self._walker_at(start)
         shocks = np.zeros(self.state[start:].shape)

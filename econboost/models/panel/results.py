@@ -1,4 +1,4 @@
-"""The results of `AutoVAR`: those of any boosted VAR, with a path and a summary of their own."""
+"""The results of `AutoVAR`: those of any VAR, with a path and a summary of their own."""
 
 from __future__ import annotations
 
@@ -12,16 +12,15 @@ from econboost import _limits
 from econboost._checks import NotDefined, between, listing, positions, warn, whole
 from econboost._notes import Note
 from econboost._types import Floats, Which
-from econboost.core.boosted_results import BoostedResults, coefficient_draws
+from econboost.core.boosted_results import BootstrapResults, coefficient_draws
 from econboost.core.bootstrap import Draws, Plan, percentiles
 from econboost.core.forecasts import as_predictions
-from econboost.core.model import Absent
 from econboost.core.results import applied
 from econboost.data.labels import show
 from econboost.data.meanings import as_kind, system_table
 from econboost.models.panel.estimate import STOP, PanelEstimate
 from econboost.models.panel.fitted import FittedPanel
-from econboost.models.var.results import BoostVARResults
+from econboost.models.var.results import VARResults
 from econboost.report.cells import number
 from econboost.report.tables import make_summary
 
@@ -29,13 +28,7 @@ if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
 
 
-_ONE_PATH = "path and steps_by_equation, as each equation stops by its own t values"
-_NO_LIKELIHOOD = (
-    "a backtest, as each equation has its own dates and weights, and so there is no joint likelihood"
-)
-
-
-class AutoVARResults(BoostVARResults):
+class AutoVARResults(VARResults):
     """The results of `AutoVAR.fit`.
 
     Forecasts, fitted values and residuals are in the data's units. ``params``, ``coefs``, ``sigma_u``, ``mse``,
@@ -49,26 +42,10 @@ class AutoVARResults(BoostVARResults):
     True
     """
 
-    _fitted: FittedPanel  # type: ignore[assignment]
-
-    at_step = Absent(_ONE_PATH)  # type: ignore[assignment]
-    coef_path = Absent(_ONE_PATH)  # type: ignore[assignment]
-    cv_path = Absent(_ONE_PATH)  # type: ignore[assignment]
-    df_trace = Absent(_ONE_PATH)  # type: ignore[assignment]
-    ic_path = Absent(_ONE_PATH)  # type: ignore[assignment]
-    plot_stopping = Absent(_ONE_PATH)  # type: ignore[assignment]
-    llf = Absent(_NO_LIKELIHOOD)  # type: ignore[assignment]
-    aic = Absent(_NO_LIKELIHOOD)  # type: ignore[assignment]
-    aicc = Absent(_NO_LIKELIHOOD)  # type: ignore[assignment]
-    bic = Absent(_NO_LIKELIHOOD)  # type: ignore[assignment]
-    hqic = Absent(_NO_LIKELIHOOD)  # type: ignore[assignment]
-    fpe = Absent(_NO_LIKELIHOOD)  # type: ignore[assignment]
-    info_criteria = Absent(_NO_LIKELIHOOD)  # type: ignore[assignment]
-    test_whiteness = Absent("statsmodels' acorr_ljungbox on a column of resid")  # type: ignore[assignment]
-    test_causality = Absent("test_causality on a BoostReg of that one equation")  # type: ignore[assignment]
+    _fitted: FittedPanel
 
     @property
-    def _estimate(self) -> PanelEstimate:  # type: ignore[override]
+    def _estimate(self) -> PanelEstimate:
         return self._fitted.estimate
 
     def _resample(self, n_jobs: int, **options: Any) -> Draws:
@@ -246,7 +223,7 @@ def boosting_steps(estimate: PanelEstimate) -> pd.DataFrame:
 
 
 def panel_summary(
-    results: BoostedResults,
+    results: BootstrapResults,
     fitted: FittedPanel,
     alpha: float,
     inference: bool,
@@ -321,7 +298,7 @@ def _overview(estimate: PanelEstimate) -> pd.DataFrame:
     return pd.DataFrame(table, estimate.names)
 
 
-def _drivers(results: BoostedResults, estimate: PanelEstimate, k: int, alpha: float | None) -> pd.DataFrame:
+def _drivers(results: BootstrapResults, estimate: PanelEstimate, k: int, alpha: float | None) -> pd.DataFrame:
     """The series with most influence on one equation, and the coefficient of each one's first lag."""
     influence = estimate.influence.iloc[:, k].nlargest(_DRIVERS)
     series = [estimate.names.index(name) for name in influence.index]

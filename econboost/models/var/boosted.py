@@ -29,9 +29,9 @@ from econboost.formula.scope import State
 from econboost.formula.specification import WEIGHTS, Specification, Weights
 from econboost.formula.syntax import parse
 from econboost.formula.terms.builtin import TRENDS, lag_list
+from econboost.models.var.boosted_results import BoostVARResults
 from econboost.models.var.design import SystemDesign, lag_orders, most_lags, predicted_with, system_formula
 from econboost.models.var.estimate import FittedSystem, SystemEstimate
-from econboost.models.var.results import BoostVARResults
 from econboost.models.var.search import SystemSettings
 from econboost.storage import records
 

@@ -40,8 +40,7 @@ from econboost.formula.columns import accumulate
 from econboost.formula.syntax import parse, quoted, split_sides
 from econboost.formula.terms.panels import quartiles_of
 from econboost.models.var.design import SystemDesign
-from econboost.models.var.fitted import FittedLinear, LinearEstimate
-from econboost.models.var.process import responses
+from econboost.models.var.fitted import FittedVAR, VAREstimate
 from econboost.models.var.search import (
     Searcher,
     Staging,
@@ -54,7 +53,7 @@ from econboost.models.var.search import (
 )
 
 
-class SystemEstimate(LinearEstimate):
+class SystemEstimate(VAREstimate):
     """Coefficients are regressors by equations, in the design's order."""
 
     def __init__(
@@ -345,7 +344,7 @@ class SystemEstimate(LinearEstimate):
 _EXPLOSIVE = 3  # how many times over a shock may grow within a forecast
 
 
-class FittedSystem(FittedLinear):
+class FittedSystem(FittedVAR):
     model: FormulaModel
     estimate: SystemEstimate
     estimator: SystemSettings
@@ -430,13 +429,14 @@ class FittedSystem(FittedLinear):
         if request.adjust is None:
             return 0.0
         shocks = np.pad(request.adjust, [(steps - len(request.adjust), 0), (0, 0)])
-        return responses(self.estimate.coefs, shocks[:, None])[:, 0]
+        return self.estimate.process.responses(shocks[:, None])[:, 0]
 
     def warn_if_explosive(self, steps: int) -> None:
         # A wide system's roots take long to find, so a rough look at whether anything grows comes first.
-        if self._growth > 1.005 and self.estimate.largest_modulus > _EXPLOSIVE ** (1 / steps):
+        process = self.estimate.process
+        if self._growth > 1.005 and process.largest_modulus > _EXPLOSIVE ** (1 / steps):
             warn(
-                f"The fit is not stable: shocks grow by {self.estimate.largest_modulus - 1:.0%} a period, so {steps} "
+                f"The fit is not stable: shocks grow by {process.largest_modulus - 1:.0%} a period, so {steps} "
                 "steps ahead its forecasts mean little. "
                 "Use changes in place of levels, weights that leave a crisis out, or AutoVAR.",
                 ExtrapolationWarning,
@@ -449,7 +449,7 @@ class FittedSystem(FittedLinear):
         sizes = targets.std(axis=0)
         shocks = np.zeros((41, 1, len(sizes)))
         shocks[0] = targets[-1] - targets.mean(axis=0)
-        moved = np.abs(responses(self.estimate.coefs, shocks)[:, 0]) / np.where(sizes > 0, sizes, 1)
+        moved = np.abs(self.estimate.process.responses(shocks)[:, 0]) / np.where(sizes > 0, sizes, 1)
         return (moved[21:].max() / max(moved[:21].max(), 1e-300)) ** (1 / 20)
 
     def best_guess(self, stop: int) -> Floats:
@@ -496,11 +496,7 @@ class FittedSystem(FittedLinear):
         return np.where(holes, self.sample_design.targets.mean(axis=0), recent)
 
     def _path(self, recent: Floats, known: Floats) -> Floats:
-        from statsmodels.tsa.vector_ar.var_model import forecast
-
-        design = self.current_design
-        coef = self.estimate.coef
-        return forecast(recent, design.lag_matrices(coef), coef[: design.lead], len(known), known)
+        return self.estimate.process.forecast(recent, known @ self.estimate.coef[: self.current_design.lead])
 
     @cached_property
     def _simulators(self) -> dict[str, tuple[ErrorModel, Floats]]:
@@ -552,15 +548,11 @@ class FittedSystem(FittedLinear):
         return paths[:, depth:]
 
     def held_out(self, horizon: int, target: str, volatility: str) -> Floats:
-        from statsmodels.tsa.vector_ar.var_model import ma_rep
-
         design = self.sample_design
         errors = np.full((len(design.full), len(design.names)), np.nan)
         errors[design.rows] = self.estimate.held_out(volatility)[1]
         return (
-            errors
-            if horizon == 1
-            else propagated(errors, ma_rep(design.lag_matrices(self.estimate.coef), horizon - 1), target)
+            errors if horizon == 1 else propagated(errors, self.estimate.process.ma_rep(horizon - 1), target)
         )
 
     def one_step_errors(self) -> Floats:
@@ -621,7 +613,7 @@ class FittedSystem(FittedLinear):
         check_syntax(self.current_design.spec.formula)
         return self.estimate.record()
 
-    def forecast_from(self, y: Data, asked: Callable[[FittedLinear], Request]) -> Distribution:
+    def forecast_from(self, y: Data, asked: Callable[[FittedVAR], Request]) -> Distribution:
         fitted, values = self._ending_with(y)
         return fitted.forecast(asked(fitted), values, "exog_future")
 

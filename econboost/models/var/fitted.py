@@ -4,20 +4,53 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
-from numpy.typing import ArrayLike
+import pandas as pd
 
-from econboost import _limits
-from econboost._checks import NotDefined, whole
 from econboost._types import Bools, Data, Floats, Ints
 from econboost.core.errors import Distribution
 from econboost.core.model import Fitted, Request
-from econboost.models.var.process import Gain, cholesky
+from econboost.models.var.design import SystemDesign
+from econboost.models.var.process import Gain, VARProcess
 
 
-class LinearEstimate(ABC):
+class VAREstimate(ABC):
+    """A `VARProcess`, and the sample that it was estimated from."""
+
+    design: SystemDesign
+    influence: pd.DataFrame
+
+    @cached_property
+    def process(self) -> VARProcess:
+        return VARProcess(self.coefs, partial(getattr, self, "sigma"))
+
+    @property
+    @abstractmethod
+    def x(self) -> Floats:
+        """The regressors in the rows used."""
+
+    @property
+    @abstractmethod
+    def coef(self) -> Floats:
+        """Regressors by equations."""
+
+    @property
+    @abstractmethod
+    def residuals(self) -> Floats:
+        """Rows by equations."""
+
+    @property
+    @abstractmethod
+    def innovations(self) -> Floats:
+        """The residuals, each times the root of its weight."""
+
+    @property
+    @abstractmethod
+    def sigma_mle(self) -> Floats:
+        """`sigma` with no correction for the degrees of freedom."""
+
     @property
     @abstractmethod
     def names(self) -> list[str]:
@@ -65,50 +98,16 @@ class LinearEstimate(ABC):
     def df_resid(self) -> float:
         return self.nobs - self.df_model
 
-    @cached_property
-    def eigenvalues(self) -> np.ndarray:
-        from statsmodels.tsa.vector_ar.util import comp_matrix
 
-        values = np.linalg.eigvals(comp_matrix(self.coefs)) if self.depth else np.zeros(0)
-        return values[np.argsort(np.abs(values), kind="stable")]
-
-    @property
-    def largest_modulus(self) -> float:
-        return float(np.abs(self.eigenvalues).max(initial=0))
-
-    @property
-    def is_stable(self) -> bool:
-        return self.largest_modulus < 1 - 1e-12
-
-    def long_run_effects(self) -> Floats:
-        matrix = np.eye(self.neqs) - self.coefs.sum(axis=0)
-        # Rounding leaves a unit root's matrix only nearly singular. Eigenvalues do not depend on the series' units.
-        if np.abs(np.linalg.eigvals(matrix)).min() < 1e-11:
-            raise NotDefined("The fit has a unit root, so it has no long run. Difference the series.")
-        return np.linalg.inv(matrix)
-
-    def ma_rep(self, maxn: int) -> Floats:
-        from statsmodels.tsa.vector_ar.var_model import ma_rep
-
-        maxn = whole("The number of periods", maxn, 0, _limits.HORIZON)
-        _limits.check_memory("The responses", 4.0 * maxn * self.neqs**2, "Use fewer periods.")
-        return ma_rep(self.coefs, maxn)
-
-    def factor(self, given: ArrayLike | None) -> Floats:
-        """The matrix whose columns are the orthogonal shocks."""
-        if given is None:
-            return cholesky(self.sigma)
-        if np.shape(given) != (self.neqs, self.neqs):
-            raise ValueError(
-                f"The decomposition has shape {np.shape(given)}. Give a {self.neqs} by {self.neqs} one."
-            )
-        return np.array(given, dtype=float)
-
-
-class FittedLinear(Fitted):
+class FittedVAR(Fitted):
     """The model is linear in its *state*, which is the data with the `logged` series in logs."""
 
-    estimate: LinearEstimate
+    estimate: VAREstimate
+
+    @property
+    @abstractmethod
+    def current_design(self) -> SystemDesign:
+        """The plain VAR's regressors on the data at hand."""
 
     @property
     def logged(self) -> Bools:
@@ -127,7 +126,7 @@ class FittedLinear(Fitted):
 
     def gain(self, cells: Bools) -> Gain:
         """For conditions on these cells after the origin, which any shock may bring about."""
-        return Gain(self.estimate.coefs, self.estimate.sigma, cells)
+        return Gain(self.estimate.process, self.estimate.sigma, cells)
 
     def warn_if_explosive(self, steps: int) -> None:
         """Tell a user who forecasts so far ahead, if the estimator allows such a fit."""
@@ -141,7 +140,7 @@ class FittedLinear(Fitted):
         return np.full((steps, self.estimate.neqs), np.nan)
 
     @abstractmethod
-    def forecast_from(self, y: Data, asked: Callable[[FittedLinear], Request]) -> Distribution:
+    def forecast_from(self, y: Data, asked: Callable[[FittedVAR], Request]) -> Distribution:
         """For statsmodels' ``forecast(y)``. ``asked`` gives the request, for the fit at the date where ``y`` ends."""
 
     @abstractmethod

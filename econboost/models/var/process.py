@@ -1,64 +1,154 @@
-"""What a linear system says of some of its values, given others. It equals Kalman smoothing, with smaller matrices.
+"""A vector autoregression as a process: its coefficients and covariance, and all that follows from them alone.
 
-``coefs`` are lags by equations by series, and ``sigma`` is the shocks' covariance. A *cell* is one series at one date.
+Both `BoostVAR` and `AutoVAR` estimate one. What it says of some values given others equals Kalman smoothing, with
+smaller matrices. A *cell* is one series at one date. Paths and shocks are dates by any number of cases by series.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 import scipy
+from numpy.typing import ArrayLike
 
 from econboost import _limits
+from econboost._checks import NotDefined, whole
 from econboost._types import Bools, Floats
 
 
-def responses(coefs: Floats, shocks: Floats, given: int = 1) -> Floats:
-    """The paths that shocks set off from rest. Both are dates by any number of cases by series.
+class VARProcess:
+    """``coefs`` are lags by equations by series. ``covariance`` gives that of the shocks, if it is ever needed."""
 
-    The first ``given`` dates are taken to be the paths' own values.
-    """
-    paths = shocks.copy()
-    for date in range(given, len(paths)):
-        for lag in range(1, min(date, len(coefs)) + 1):
-            paths[date] += paths[date - lag] @ coefs[lag - 1].T
-    return paths
+    def __init__(self, coefs: Floats, covariance: Callable[[], Floats]) -> None:
+        self.coefs = coefs
+        self.depth, self.neqs = coefs.shape[:2]
+        self._covariance = covariance
 
+    @cached_property
+    def sigma(self) -> Floats:
+        return self._covariance()
 
-def exposures(coefs: Floats, cells: Bools) -> Floats:
-    """The effect of every shock on each marked cell: dates by cells by series."""
-    return responses(coefs.swapaxes(1, 2), _units(cells)[::-1])[::-1]
+    @cached_property
+    def precision(self) -> Floats:
+        """The inverse of `sigma`, however much the series' units differ."""
+        sizes = np.outer(*[np.sqrt(self.sigma.diagonal())] * 2)
+        return np.linalg.inv(self.sigma / sizes) / sizes
 
+    @cached_property
+    def transposed(self) -> VARProcess:
+        """Run backward in time, it gives the effect of every shock on one cell."""
+        return VARProcess(self.coefs.swapaxes(1, 2), self._covariance)
 
-def _units(cells: Bools) -> Floats:
-    """Dates by marked cells by series, with a one at that cell."""
-    dates, series = np.nonzero(cells)
-    _limits.check_memory("The conditions and holes", 4.0 * cells.size * len(dates), "Use fewer of them.")
-    units = np.zeros((len(cells), len(dates), cells.shape[1]))
-    units[dates, np.arange(len(dates)), series] = 1
-    return units
+    # Forecasts
 
+    def responses(self, shocks: Floats, given: int = 1) -> Floats:
+        """The paths that shocks set off from rest. The first ``given`` dates are taken to be the paths' own values."""
+        paths = shocks.copy()
+        for date in range(given, len(paths)):
+            for lag in range(1, min(date, self.depth) + 1):
+                paths[date] += paths[date - lag] @ self.coefs[lag - 1].T
+        return paths
 
-def shocks_of(coefs: Floats, paths: Floats) -> Floats:
-    """The inverse of `responses`."""
-    shocks = paths.copy()
-    for lag, matrix in enumerate(coefs[: len(paths) - 1], 1):
-        shocks[lag:] -= paths[:-lag] @ matrix.T
-    return shocks
+    def shocks_of(self, paths: Floats) -> Floats:
+        """The inverse of `responses`."""
+        shocks = paths.copy()
+        for lag, matrix in enumerate(self.coefs[: len(paths) - 1], 1):
+            shocks[lag:] -= paths[:-lag] @ matrix.T
+        return shocks
 
+    def forecast(self, recent: Floats, inflow: Floats) -> Floats:
+        """Steps by series after the ``recent`` dates. ``inflow`` is all that each equation has besides its lags."""
+        return self.responses(np.vstack([recent, inflow])[:, None], len(recent))[len(recent) :, 0]
 
-def flat(cases: Floats) -> Floats:
-    """A row for each case, from dates by cases by series."""
-    return cases.swapaxes(0, 1).reshape(cases.shape[1], cases.shape[0] * cases.shape[2])
+    # Conditions and news
+
+    def exposures(self, cells: Bools) -> Floats:
+        """The effect of every shock on each marked cell: dates by cells by series."""
+        dates, series = np.nonzero(cells)
+        _limits.check_memory("The conditions and holes", 4.0 * cells.size * len(dates), "Use fewer of them.")
+        units = np.zeros((len(cells), len(dates), self.neqs))
+        units[dates, np.arange(len(dates)), series] = 1
+        return self.transposed.responses(units[::-1])[::-1]
+
+    def weights(self, target: Floats, unknown: Bools) -> Floats:
+        """The effect of each known cell on the best guess of a sum of cells, which is also the weight of its news.
+
+        Each cell counts in the sum by ``target``. That may go on past ``unknown``, to dates with no data.
+        """
+        backward = self.transposed
+        # Shocks after the last known date are expected to be zero, so the sum is one of the cells up to there.
+        exposure = backward.responses(target[::-1, None])[::-1, 0][: len(unknown)]
+        return Holes(self, unknown).weights(backward.shocks_of(exposure[::-1])[::-1])
+
+    # Responses and moments
+
+    @cached_property
+    def eigenvalues(self) -> np.ndarray:
+        from statsmodels.tsa.vector_ar.util import comp_matrix
+
+        values = np.linalg.eigvals(comp_matrix(self.coefs)) if self.depth else np.zeros(0)
+        return values[np.argsort(np.abs(values), kind="stable")]
+
+    @property
+    def largest_modulus(self) -> float:
+        return float(np.abs(self.eigenvalues).max(initial=0))
+
+    @property
+    def is_stable(self) -> bool:
+        return self.largest_modulus < 1 - 1e-12
+
+    def long_run_effects(self) -> Floats:
+        matrix = np.eye(self.neqs) - self.coefs.sum(axis=0)
+        # Rounding leaves a unit root's matrix only nearly singular. Eigenvalues do not depend on the series' units.
+        if np.abs(np.linalg.eigvals(matrix)).min() < 1e-11:
+            raise NotDefined("The fit has a unit root, so it has no long run. Difference the series.")
+        return np.linalg.inv(matrix)
+
+    def ma_rep(self, maxn: int) -> Floats:
+        from statsmodels.tsa.vector_ar.var_model import ma_rep
+
+        maxn = whole("The number of periods", maxn, 0, _limits.HORIZON)
+        _limits.check_memory("The responses", 4.0 * maxn * self.neqs**2, "Use fewer periods.")
+        return ma_rep(self.coefs, maxn)
+
+    def factor(self, given: ArrayLike | None) -> Floats:
+        """The matrix whose columns are the orthogonal shocks."""
+        if given is None:
+            return cholesky(self.sigma)
+        if np.shape(given) != (self.neqs, self.neqs):
+            raise ValueError(
+                f"The decomposition has shape {np.shape(given)}. Give a {self.neqs} by {self.neqs} one."
+            )
+        return np.array(given, dtype=float)
+
+    def mse(self, steps: int) -> Floats:
+        """The covariance of the forecast errors at each step."""
+        phi = self.ma_rep(steps - 1)
+        return (phi @ self.sigma @ phi.swapaxes(1, 2)).cumsum(axis=0)
+
+    def autocovariances(self, last: int) -> Floats:
+        """Those of a stable process, at lags 0 to ``last``."""
+        from scipy.linalg import solve_discrete_lyapunov
+        from statsmodels.tsa.vector_ar.util import comp_matrix
+
+        q = self.neqs
+        companion = comp_matrix(self.coefs) if self.depth else np.zeros((q, q))
+        # statsmodels solves this through a Kronecker product, which no large system's memory holds.
+        state = solve_discrete_lyapunov(companion, np.pad(self.sigma, (0, len(companion) - q)))[:, :q]
+        found = [state[:q]]
+        for _ in range(last):
+            state = companion @ state
+            found.append(state[:q])
+        return np.array(found)
 
 
 class Holes:
     """The ``unknown`` cells of a run of dates, given all its others and all that came before."""
 
-    def __init__(self, coefs: Floats, precision: Floats, unknown: Bools) -> None:
-        self.coefs = coefs
-        self.precision = precision
+    def __init__(self, process: VARProcess, unknown: Bools) -> None:
+        self.process = process
         self.unknown = unknown
         # How the shocks change when one hole does: a hole at a later date only shifts the same pattern.
         dates, series = np.nonzero(unknown)
@@ -67,11 +157,11 @@ class Holes:
         )
         effects = np.zeros((len(dates), *unknown.shape))
         effects[np.arange(len(dates)), dates, series] = 1
-        for lag, matrix in enumerate(coefs, 1):
+        for lag, matrix in enumerate(process.coefs, 1):
             inside = np.flatnonzero(dates + lag < len(unknown))
             effects[inside, dates[inside] + lag] = -matrix.T[series[inside]]
         self._effects = effects.reshape(len(dates), unknown.size)
-        self._weighted = (effects.reshape(-1, len(precision)) @ precision).reshape(self._effects.shape)
+        self._weighted = (effects.reshape(-1, process.neqs) @ process.precision).reshape(self._effects.shape)
 
     @cached_property
     def covariance(self) -> Floats:
@@ -96,26 +186,7 @@ class Holes:
     def weights(self, target: Floats) -> Floats:
         """The effect of each known cell on the best guess of a sum of cells, in which each counts by ``target``."""
         pull = (self.covariance @ target[self.unknown] @ self._weighted).reshape(target.shape)
-        return target - shocks_of(self.coefs.swapaxes(1, 2), pull[::-1])[::-1]
-
-
-def precision_of(sigma: Floats) -> Floats:
-    """The inverse, however much the series' units differ."""
-    sizes = np.outer(*[np.sqrt(sigma.diagonal())] * 2)
-    return np.linalg.inv(sigma / sizes) / sizes
-
-
-def cholesky(covariance: Floats) -> Floats:
-    """The lower factor. A series whose error is a combination of the earlier ones' has a column of zeros."""
-    factor = np.zeros_like(covariance)
-    for k in range(len(factor)):
-        column = covariance[k:, k] - factor[k:, :k] @ factor[k, :k]
-        if column[0] > 1e-11 * covariance[k, k]:
-            factor[k:, k] = column / np.sqrt(column[0])
-    return factor
-
-
-# Paths of a linear system, moved by the most likely shocks until they have given values in some cells.
+        return target - self.process.transposed.shocks_of(pull[::-1])[::-1]
 
 
 class Gain:
@@ -124,14 +195,14 @@ class Gain:
     If the dates just before have holes, those move too: ``holes`` is their `Holes.factor`.
     """
 
-    def __init__(self, coefs: Floats, sigma: Floats, cells: Bools, holes: Floats | None = None) -> None:
+    def __init__(self, process: VARProcess, sigma: Floats, cells: Bools, holes: Floats | None = None) -> None:
         self.cells = cells
-        self._coefs = coefs
+        self._process = process
         # No shock after the last condition can help to meet it.
-        exposed = exposures(coefs, cells[: np.flatnonzero(cells.any(axis=1))[-1] + 1])
+        exposed = process.exposures(cells[: np.flatnonzero(cells.any(axis=1))[-1] + 1])
         self._shocks = exposed @ sigma
         past = np.zeros((0, 0, len(sigma))) if holes is None else holes
-        self._hole_paths = responses(coefs, np.pad(past, [(0, len(cells)), (0, 0), (0, 0)]), len(past))
+        self._hole_paths = process.responses(np.pad(past, [(0, len(cells)), (0, 0), (0, 0)]), len(past))
         self._hole_exposures = self._hole_paths[len(past) :].swapaxes(1, 2)[cells]
         self.covariance = flat(exposed) @ flat(self._shocks).T + self._hole_exposures @ self._hole_exposures.T
 
@@ -149,7 +220,7 @@ class Gain:
         """The path that a surprise of one in each cell brings: cells by dates, with those of the holes, by series."""
         shocks = np.pad(self._shocks, [(0, len(self.cells) - len(self._shocks)), (0, 0), (0, 0)])
         paths = self._hole_exposures @ self._hole_paths
-        paths[-len(shocks) :] += responses(self._coefs, shocks)
+        paths[-len(shocks) :] += self._process.responses(shocks)
         effects = scipy.linalg.solve_triangular(self.factor, flat(paths), lower=True)
         return effects.reshape(len(effects), len(paths), -1)
 
@@ -164,3 +235,18 @@ class Gain:
         moved[:, -effects.shape[1] :] += np.tensordot(surprises, effects, 1)
         moved[:, -steps:][:, self.cells] = values
         return moved
+
+
+def flat(cases: Floats) -> Floats:
+    """A row for each case, from dates by cases by series."""
+    return cases.swapaxes(0, 1).reshape(cases.shape[1], cases.shape[0] * cases.shape[2])
+
+
+def cholesky(covariance: Floats) -> Floats:
+    """The lower factor. A series whose error is a combination of the earlier ones' has a column of zeros."""
+    factor = np.zeros_like(covariance)
+    for k in range(len(factor)):
+        column = covariance[k:, k] - factor[k:, :k] @ factor[k, :k]
+        if column[0] > 1e-11 * covariance[k, k]:
+            factor[k:, k] = column / np.sqrt(column[0])
+    return factor

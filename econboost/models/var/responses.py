@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 from econboost import _limits
 from econboost._checks import NotDefined, between, option, positions, warn
 from econboost._types import Floats, Ints, Seed, Which
-from econboost.core.boosted_results import BoostedResults, draws_of
+from econboost.core.boosted_results import BootstrapResults, draws_of
 from econboost.core.bootstrap import Plan, band_around, percentiles
-from econboost.models.var.estimate import SystemEstimate
+from econboost.models.var.fitted import VAREstimate
 from econboost.models.var.process import cholesky
 from econboost.report import systems
 
@@ -60,7 +60,7 @@ class ImpulseResponses:
     """
 
     def __init__(
-        self, results: BoostedResults, estimate: SystemEstimate, periods: int, decomposition: ArrayLike | None
+        self, results: BootstrapResults, estimate: VAREstimate, periods: int, decomposition: ArrayLike | None
     ) -> None:
         self.model = results
         self._estimate = estimate
@@ -71,8 +71,8 @@ class ImpulseResponses:
         self.order = None
         self.svar = False
         self._given = decomposition is not None
-        self.P = estimate.factor(decomposition)
-        self.irfs = estimate.ma_rep(periods)
+        self.P = estimate.process.factor(decomposition)
+        self.irfs = estimate.process.ma_rep(periods)
         self.orth_irfs = self.irfs @ self.P
         self.cum_effects = self.irfs.cumsum(axis=0)
         self.orth_cum_effects = self.orth_irfs.cumsum(axis=0)
@@ -85,7 +85,7 @@ class ImpulseResponses:
     @property
     def lr_effects(self) -> Floats:
         """The limit of `cum_effects` in a stable system."""
-        return self._estimate.long_run_effects()
+        return self._estimate.process.long_run_effects()
 
     @property
     def orth_lr_effects(self) -> Floats:
@@ -461,7 +461,7 @@ def _refuse_svar(svar: bool) -> None:
 class ResponseDraws:
     """``values`` are the system's draws: each is the coefficients, with the errors' cross-products below them."""
 
-    estimate: SystemEstimate
+    estimate: VAREstimate
     plan: Plan
     values: Floats
     periods: int
@@ -590,7 +590,7 @@ class Unshrunk(NamedTuple):
     errors: Floats
 
 
-def least_squares_responses(estimate: SystemEstimate, periods: int, given: Floats | None) -> Unshrunk | None:
+def least_squares_responses(estimate: VAREstimate, periods: int, given: Floats | None) -> Unshrunk | None:
     """With the same rows, regressors and weights. ``given`` is the user's own matrix of shocks."""
     from statsmodels.tsa.vector_ar.var_model import ma_rep
 
@@ -616,9 +616,7 @@ def least_squares_responses(estimate: SystemEstimate, periods: int, given: Float
     return Unshrunk(irfs, orth_irfs, errors)
 
 
-def _errors(
-    estimate: SystemEstimate, irfs: Floats, orth_irfs: Floats, sigma: Floats, inverse: Floats
-) -> Floats:
+def _errors(estimate: VAREstimate, irfs: Floats, orth_irfs: Floats, sigma: Floats, inverse: Floats) -> Floats:
     """By the delta method. An error in the coefficients acts as a further shock at each step after the impact."""
     design = estimate.design
     lags, series = design.lagged

@@ -20,8 +20,8 @@ from econboost.core.news import News
 from econboost.data.frames import Frame
 from econboost.data.labels import show
 from econboost.data.locating import locate
-from econboost.models.var.fitted import FittedLinear, spread_over
-from econboost.models.var.process import Gain, Holes, cholesky, precision_of, responses, shocks_of
+from econboost.models.var.fitted import FittedVAR, spread_over
+from econboost.models.var.process import Gain, cholesky
 
 if TYPE_CHECKING:
     from econboost.core.prediction import Prediction
@@ -33,7 +33,7 @@ Conditions: TypeAlias = "pd.DataFrame | pd.Series | Mapping[str, pd.Series | Pre
 _UNLIKELY = 1e-6
 
 
-def with_scenario(fitted: FittedLinear, request: Request, conditions: Any, shocks: Which | None) -> Request:
+def with_scenario(fitted: FittedVAR, request: Request, conditions: Any, shocks: Which | None) -> Request:
     """The request with the conditions in it. The user hears of known values that it still leaves unused."""
     if conditions is None and shocks is not None:
         raise ValueError(
@@ -49,7 +49,7 @@ def with_scenario(fitted: FittedLinear, request: Request, conditions: Any, shock
     return replace(request, impose=scenario.imposed_on) if scenario.is_asked.any() else request
 
 
-def _warn_of_idle_judgement(fitted: FittedLinear, request: Request, fixed: Bools) -> None:
+def _warn_of_idle_judgement(fitted: FittedVAR, request: Request, fixed: Bools) -> None:
     if request.adjust is not None and (cells := np.argwhere(fixed & (request.adjust != 0)).tolist()):
         timeline = fitted.model._frame.timeline
         named = (
@@ -61,7 +61,7 @@ def _warn_of_idle_judgement(fitted: FittedLinear, request: Request, fixed: Bools
         )
 
 
-def _warn_of_ragged_end(fitted: FittedLinear, imposed: Bools) -> None:
+def _warn_of_ragged_end(fitted: FittedVAR, imposed: Bools) -> None:
     later = np.column_stack(list(fitted.model._responses().values()))[fitted.origin + 1 :][: len(imposed)]
     used = imposed | ~np.isnan(fitted.used_after_origin(len(imposed)))
     unused = (~np.isnan(later) & ~used[: len(later)]).any(axis=0)
@@ -77,7 +77,7 @@ def _warn_of_ragged_end(fitted: FittedLinear, imposed: Bools) -> None:
 class Scenario:
     """``values`` are steps by series, with NaN where a path is free. ``drawn`` has the uncertain ones, by series."""
 
-    def __init__(self, fitted: FittedLinear, steps: int, conditions: Any, shocks: Which | None) -> None:
+    def __init__(self, fitted: FittedVAR, steps: int, conditions: Any, shocks: Which | None) -> None:
         self.fitted = fitted
         self.names = fitted.estimate.names
         self.drawn: dict[int, Floats] = {}
@@ -127,7 +127,7 @@ class Scenario:
             return self.fitted.gain(cells)
         estimate = self.fitted.estimate
         named = cholesky(estimate.sigma)[:, self.shocks]
-        return Gain(estimate.coefs, named @ named.T, cells)
+        return Gain(estimate.process, named @ named.T, cells)
 
     def _free_cells(self, gain: Gain) -> tuple[Bools, Bools]:
         """For each of its cells: whether the shocks reach it, and whether they can move it apart from those before."""
@@ -251,7 +251,7 @@ class Subject:
     slopes: Callable[[Floats], Floats]
 
     @classmethod
-    def cell(cls, old: FittedLinear, fitted: FittedLinear, k: int, when: When | None) -> Subject:
+    def cell(cls, old: FittedVAR, fitted: FittedVAR, k: int, when: When | None) -> Subject:
         """One series at one date: by default the first after its last value in the newer data."""
         timeline = fitted.model._frame.timeline
         if when is None:
@@ -276,7 +276,7 @@ class Subject:
         )
 
 
-def news_of(old: FittedLinear, new: FittedLinear, subject: Subject) -> News:
+def news_of(old: FittedVAR, new: FittedVAR, subject: Subject) -> News:
     estimate = old.estimate
     names = estimate.names
     if not cholesky(estimate.sigma).diagonal().all():
@@ -327,7 +327,7 @@ def news_of(old: FittedLinear, new: FittedLinear, subject: Subject) -> News:
     return News(subject.name, subject.date, *values, pd.DataFrame(releases), revisions)
 
 
-def _known(fitted: FittedLinear) -> Floats:
+def _known(fitted: FittedVAR) -> Floats:
     return np.column_stack(list(fitted.model._responses().values()))
 
 
@@ -336,7 +336,7 @@ def _shifted(table: Floats, shift: int, stop: int) -> Floats:
     return pd.DataFrame(table).reindex(range(shift, shift + stop)).to_numpy()
 
 
-def _without_releases(old: FittedLinear, frame: Frame, first: int, shift: int) -> Frame:
+def _without_releases(old: FittedVAR, frame: Frame, first: int, shift: int) -> Frame:
     """The newer data without the values, from row ``first`` on, that the old data lack."""
     model = old.model
     columns = sorted(set().union(*map(model._made_from, model._responses())) & set(frame.names))
@@ -347,21 +347,16 @@ def _without_releases(old: FittedLinear, frame: Frame, first: int, shift: int) -
     return replace(frame, values=values)
 
 
-def _weights(fitted: FittedLinear, known: Floats, subject: Subject, guesses: Floats, first: int) -> Floats:
+def _weights(fitted: FittedVAR, known: Floats, subject: Subject, guesses: Floats, first: int) -> Floats:
     """The effect of each known cell on the subject, which is also the weight of its surprise."""
     estimate = fitted.estimate
-    coefs = estimate.coefs
-    backward = coefs.swapaxes(1, 2)
     slopes = subject.slopes(guesses)
     target = np.zeros(known.shape)
     target[subject.last + 1 - len(slopes) : subject.last + 1] = slopes
     begin = max(min(first - estimate.depth, subject.last + 1 - len(slopes)), 0)
     end = int(np.flatnonzero(~np.isnan(known).all(axis=1))[-1]) + 1
-    # Shocks after the last known date are expected to be zero, so the subject is a sum of the cells up to there.
-    exposure = responses(backward, target[begin:][::-1, None])[::-1, 0][: end - begin]
-    summed = shocks_of(backward, exposure[::-1])[::-1]
     unknown = np.isnan(known)
     unknown[:first] = False
     weights = np.zeros(known.shape)
-    weights[begin:end] = Holes(coefs, precision_of(estimate.sigma), unknown[begin:end]).weights(summed)
+    weights[begin:end] = estimate.process.weights(target[begin:], unknown[begin:end])
     return weights

@@ -63,9 +63,9 @@ def system_summary(
 
 
 def _stability_notes(estimate: SystemEstimate) -> list[str]:
-    if estimate.is_stable:
+    if estimate.process.is_stable:
         return []
-    if estimate.staging.walks.any() and estimate.largest_modulus < 1.01:
+    if estimate.staging.walks.any() and estimate.process.largest_modulus < 1.01:
         return ["Roots at or near 1 are to be expected in levels: shocks have lasting effects."]
     return [
         Note(
@@ -96,7 +96,7 @@ def _facts(fitted: FittedSystem, notes: list[str]) -> list[tuple[str, str]]:
         (f"Df per equation{'' if estimate.df_is_exact else ' (estimate)'}", f"{estimate.df_model:.2f}"),
         (
             "Stable",
-            f"{'yes' if estimate.is_stable else 'NO'} (max. modulus {number(estimate.largest_modulus, 3)})",
+            f"{'yes' if estimate.process.is_stable else 'NO'} (max. modulus {number(estimate.process.largest_modulus, 3)})",
         ),
     ]
     try:
