@@ -18,7 +18,15 @@ from econboost._sharing import sharing
 from econboost._types import Bools, Floats, Ints
 from econboost.core.bootstrap import Plan
 from econboost.core.choices import Regressions, local_weights
-from econboost.core.errors import PATHS, Distribution, ErrorModel, InputWarnings, blocked_folds, propagated
+from econboost.core.errors import (
+    PATHS,
+    Distribution,
+    ErrorModel,
+    InputWarnings,
+    InSample,
+    blocked_folds,
+    propagated,
+)
 from econboost.core.estimator import Estimate, Estimator, Predictor
 from econboost.core.forecasts import adjustments, check_bounds, shifted
 from econboost.core.formula_model import FormulaModel, design_notes, dominant_rows, ragged_target
@@ -32,7 +40,7 @@ from econboost.core.inputs import (
     iterated_mean,
 )
 from econboost.core.model import Fitted, Request
-from econboost.core.stopping import CV, IdleWarning, idle_note, splits
+from econboost.core.stopping import IdleWarning, idle_note, splits
 from econboost.data.frames import Frame
 from econboost.engine.losses import SQUARED, Loss
 from econboost.formula.allowed import check_syntax
@@ -238,11 +246,10 @@ class FittedEquation(Fitted):
         self.estimate = estimate
         self.predictor = estimate.predictor
         self.is_direct = not model._iterated
+        self.is_unbiased = model._loss.is_squared
         # These depend on the sample alone. Copies on newer data share them, and so whatever has been computed.
         self._siblings: dict[int, FittedEquation] = {}
         self._same_series: dict[int, bool] = {}
-        self._folds: dict[CV, tuple[list[Predictor], Floats]] = {}
-        self._outcomes: dict[str, Outcomes] = {}
 
     @property
     def current_design(self) -> Design:
@@ -387,16 +394,15 @@ class FittedEquation(Fitted):
         predicts_outcome = self.model._loss.predicts_outcome
 
         def simulate() -> Floats:
-            scale = self.scale(request) if predicts_outcome else None
-            draws = [
-                sibling.draws_at(x, self.outcomes(sibling, request.volatility), scale) for sibling, x in pairs
-            ]
-            return np.stack(draws, axis=1)
+            scale = self.scale(request) if predicts_outcome else np.ones(1)
+            return np.stack(
+                [self.draws_at(sibling, x, request.volatility, scale) for sibling, x in pairs], axis=1
+            )
 
         def errors() -> Floats:
             tables = []
             for sibling, step in zip(siblings, steps, strict=True):
-                table = sibling._outcomes_under(request.volatility, self._sample_scales).errors.by_origin
+                table = self._errors_of(sibling, request.volatility).by_origin
                 # Without lags one equation serves every horizon, so its errors are taken one after another.
                 tables.append(np.roll(table, sibling.sample_design.horizon - step, axis=0))
             return np.stack(tables, axis=1)
@@ -419,23 +425,32 @@ class FittedEquation(Fitted):
         extreme = inputs.extremes(dates, self.predictor.used, self.sample.quartiles)
 
         def simulate() -> Floats:
-            outcomes = self.outcomes(self.sample, request.volatility)
-            if outcomes is None:
+            if self.model._loss.predicts_outcome:
+                paths = self._simulated(request, inputs, added)
+            else:
                 refits = self.sample.resampled
                 paths = np.array(
                     [self._iterated_mean(inputs, refit, last, "point", added) for refit in refits]
                 )
                 paths = np.clip(paths, *bounds)
-            else:
-                draw = outcomes.stepper(last, self.scale(request))
-
-                def advance(step: int, x: Floats) -> Floats:
-                    return draw(step, x) + added[step]
-
-                paths = inputs.iterate(outcomes.used, last, PATHS, advance, self.predictor.used)
             return accumulate(paths, request.target)[:, wanted, None]
 
         return Distribution(mean, simulate, None, InputWarnings(extreme, tuple(inputs.bridged)))
+
+    def _simulated(self, request: Request, inputs: ForecastInputs, added: Floats) -> Floats:
+        """Paths by steps, in which each outcome feeds the next."""
+        folds = self.sample.folds
+        errors = self._errors_of(self.sample, request.volatility)
+        shocks = errors.paths(len(added), self.scale(request))
+
+        def advance(step: int, x: Floats) -> Floats:
+            # Taken at each path's own inputs, an estimation error would feed on itself, and could explode a stable fit.
+            # Averaging the differences leaves an input that all paths share exact, as a tree's threshold needs.
+            centre = x[:1] + (x - x[:1]).mean(axis=0)
+            error = errors.estimation(folds.deviations(centre)) + next(shocks)
+            return folds.prediction(self.predictor, x) + error[:, 0] + added[step]
+
+        return inputs.iterate(folds.used, len(added), PATHS, advance, self.predictor.used)
 
     def _iterated_mean(
         self,
@@ -467,31 +482,23 @@ class FittedEquation(Fitted):
 
     # Errors
 
-    def folds(self, volatility: str) -> tuple[list[Predictor], Floats]:
-        """The fits of blocked folds, and each fitted row's error under the fit that did not see it."""
-        design = self.sample_design
-        rows = len(design.rows)
-        cv = blocked_folds(rows, design.horizon, volatility)
-        if cv not in self._folds:
-            predictors = self.estimate.folds(cv)
-            errors = np.empty(rows)
-            for predictor, (_, test) in zip(predictors, splits(cv, rows, design.horizon), strict=True):
-                unseen = test > 0
-                errors[unseen] = design.y[unseen] - predictor(
-                    design.inputs(design.rows[unseen], predictor.used)
-                )
-            self._folds[cv] = predictors, errors
-        return self._folds[cv]
+    @cached_property
+    def folds(self) -> Folds:
+        return Folds(self.estimate)
 
-    def _fold_errors(self, volatility: str) -> Floats:
-        """Those errors as one column, with a row for each of the sample's dates."""
-        design = self.sample_design
-        column = np.full((len(design.full), 1), np.nan)
-        column[design.rows, 0] = self.folds(volatility)[1]
-        return column
+    def in_sample(self, horizon: int) -> InSample:
+        sibling = self.at_horizon(horizon)
+        deviations = sibling.folds.deviations(sibling.sample_design.inputs(which=sibling.folds.used))
+        return InSample(sibling.sample_residuals[:, None], deviations[..., None])
 
-    def held_out(self, horizon: int, target: str, volatility: str) -> Floats:
-        errors = self.at_horizon(horizon)._fold_errors(volatility)
+    def _errors_of(self, sibling: FittedEquation, volatility: str) -> ErrorModel:
+        """All siblings share the local scales, which come from one-step errors."""
+        return self.error_model(sibling.sample_design.horizon, sibling.sample_design.target, volatility)
+
+    def held_out(self, horizon: int, target: str) -> Floats:
+        sibling = self.at_horizon(horizon)
+        errors = np.full((len(sibling.sample_design.full), 1), np.nan)
+        errors[sibling.sample_design.rows, 0] = sibling.folds.errors
         if self.is_direct or horizon == 1:
             return errors
         return propagated(errors, self._impulse_responses(horizon)[:, None, None], target)
@@ -520,31 +527,6 @@ class FittedEquation(Fitted):
         errors[rows, 0] = design.endog - sibling.predictor(design.inputs(rows, sibling.predictor.used))
         return errors
 
-    def _sample_scales(self) -> Floats:
-        return self.sample.scales
-
-    def outcomes(self, sibling: FittedEquation, volatility: str) -> Outcomes | None:
-        """What simulates a sibling's outcomes. None if the fit is of a quantile, a probability or a rate."""
-        if not self.model._loss.predicts_outcome:
-            return None
-        return sibling._outcomes_under(volatility, self._sample_scales)
-
-    def _outcomes_under(self, volatility: str, scales: Callable[[], Floats]) -> Outcomes:
-        """All siblings share the local ``scales``, which come from one-step errors."""
-        if volatility not in self._outcomes:
-            design = self.sample_design
-            outcomes = Outcomes(self.predictor, self.folds(volatility)[0])
-            outcomes.errors = ErrorModel(
-                self._fold_errors(volatility),
-                design.horizon,
-                scales() if volatility == "local" else None,
-                centred=self.model._loss.is_squared,
-                residuals=self.sample_residuals[:, None],
-                deviations=outcomes.deviations(design.inputs(which=outcomes.used))[..., None],
-            )
-            self._outcomes[volatility] = outcomes
-        return self._outcomes[volatility]
-
     @cached_property
     def resampled(self) -> list[Predictor]:
         """200 block-bootstrap refits, whose spread is that of a fitted probability, rate or quantile."""
@@ -553,13 +535,19 @@ class FittedEquation(Fitted):
         rng = np.random.default_rng(0)
         return [self.estimate.refit(plan.counts(rows, rng)) for _ in range(plan.reps)]
 
-    def draws_at(self, x: Floats, outcomes: Outcomes | None, scale: Floats | None) -> Floats:
-        """For rows of all the inputs, one to a column: outcomes, or without those, draws of the prediction."""
-        if outcomes is not None:
-            return outcomes.at(x[:, outcomes.used], scale)
-        draws = np.array([predictor(x[:, predictor.used]) for predictor in self.sample.resampled])
-        # A refit may read a series that the fit does not, and that has a hole here.
-        return np.where(np.isnan(draws), self.predictor(x[:, self.predictor.used]), draws)
+    def draws_at(self, sibling: FittedEquation, x: Floats, volatility: str, scale: Floats) -> Floats:
+        """A column for each row of a sibling's inputs: outcomes, or draws of a quantile, a probability or a rate."""
+        prediction = sibling.predictor(x[:, sibling.predictor.used])
+        if not self.model._loss.predicts_outcome:
+            draws = np.array([predictor(x[:, predictor.used]) for predictor in sibling.resampled])
+            # A refit may read a series that the fit does not, and that has a hole here.
+            return np.where(np.isnan(draws), prediction, draws)
+        errors = self._errors_of(sibling, volatility)
+        return (
+            prediction
+            + errors.estimation(sibling.folds.deviations(x[:, sibling.folds.used]))
+            + errors.direct(scale)
+        )
 
     # Reports
 
@@ -608,62 +596,31 @@ class FittedEquation(Fitted):
         self._siblings[model._design.horizon] = FittedEquation(model, self.estimator, estimate)
 
 
-# Simulated outcomes of one equation: its prediction, an estimation error and a shock.
+class Folds:
+    """The fits of blocked folds, and each fitted row's error under the fit that did not see it."""
 
+    def __init__(self, estimate: Estimate) -> None:
+        design = estimate.design
+        cv = blocked_folds(len(design.rows), design.horizon)
+        self._whole = estimate.predictor
+        self._fits = estimate.folds(cv)
+        self.used = np.unique(np.concatenate([fit.used for fit in (self._whole, *self._fits)]))
+        self.errors = np.empty(len(design.rows))
+        for fit, (_, test) in zip(self._fits, splits(cv, len(design.rows), design.horizon), strict=True):
+            unseen = test > 0
+            self.errors[unseen] = design.y[unseen] - fit(design.inputs(design.rows[unseen], fit.used))
 
-class Outcomes:
-    """Draws of the target given the inputs ``used``: the prediction, an estimation error and a shock."""
-
-    errors: ErrorModel
-
-    def __init__(self, predictor: Predictor, folds: list[Predictor]) -> None:
-        self.predictor = predictor
-        self.folds = folds
-        self.used = np.unique(np.concatenate([p.used for p in (predictor, *folds)]))
-        # Each path keeps one fold's deviation, with one sign, for all its steps.
-        self.fold = np.arange(PATHS) // 2 % len(folds)
-        self.sign = (-1.0) ** np.arange(PATHS)
-
-    def _predict(self, predictor: Predictor, x: Floats) -> Floats:
-        return predictor(x[:, np.searchsorted(self.used, predictor.used)])
+    def prediction(self, fit: Predictor, x: Floats) -> Floats:
+        """``x`` has a column for each of `used`."""
+        return fit(x[:, np.searchsorted(self.used, fit.used)])
 
     def deviations(self, x: Floats) -> Floats:
-        predictions = np.array([self._predict(fold, x) for fold in self.folds])
+        """Folds by rows: the predictions less their mean."""
+        predictions = np.array([self.prediction(fit, x) for fit in self._fits])
         # A fold may read a series that the fit does not, and that has a hole here.
         if np.isnan(predictions).any():
-            predictions = np.where(np.isnan(predictions), self._predict(self.predictor, x), predictions)
+            predictions = np.where(np.isnan(predictions), self.prediction(self._whole, x), predictions)
         return predictions - predictions.mean(axis=0)
-
-    @cached_property
-    def _shuffled(self) -> Floats:
-        return np.random.default_rng(0).permutation(self.errors.shocks)
-
-    def at(self, x: Floats, scale: Floats | None) -> Floats:
-        """`PATHS` outcomes for each row of ``x``, one row to a column."""
-        estimation = (self.errors.estimation_size * self.sign)[:, None] * self.deviations(x)[self.fold]
-        return self._predict(self.predictor, x) + (
-            estimation + self._shuffled * (1 if scale is None else scale)
-        )
-
-    def stepper(self, steps: int, scale: Floats | None) -> Callable[[int, Floats], Floats]:
-        """A function that gives each path its next outcome, from that path's row of inputs.
-
-        With a ``scale``, the estimation error is that at the paths' mean inputs.
-        """
-        shocks = self.errors.paths(steps, scale, together=False)
-
-        def advance(step: int, x: Floats) -> Floats:
-            if scale is None:
-                deviations = self.deviations(x)[self.fold, np.arange(PATHS)]
-            else:
-                # Taken at each path's own inputs, a deviation would feed on itself, and could explode a stable fit.
-                # Averaging the differences leaves an input that all paths share exact, as a tree's threshold needs.
-                centre = x[:1] + (x - x[:1]).mean(axis=0)
-                deviations = self.deviations(centre)[self.fold, 0]
-            estimation = self.errors.estimation_size * self.sign * deviations
-            return self._predict(self.predictor, x) + (estimation + next(shocks)[:, 0])
-
-        return advance
 
 
 # What each variable adds to a forecast, measured from its usual value.

@@ -13,7 +13,7 @@ import pandas as pd
 from econboost import _limits
 from econboost._checks import NotDefined, option, plural, warn, whole
 from econboost._types import Bools, Data, Floats, Ints, Volatility, When
-from econboost.core.equation import EquationModel, FittedEquation, Outcomes
+from econboost.core.equation import EquationModel, FittedEquation
 from econboost.core.errors import VOLATILITIES, Block
 from econboost.core.forecasts import as_forecast, as_predictions
 from econboost.core.future import warn_of_unread_exog, warn_of_unread_values
@@ -419,18 +419,17 @@ def _blocks(
     """Outcomes for rows of inputs. Only ``dates`` of a time series have a local volatility."""
     design = fitted.current_design
     in_time = dates is not None and (is_dated(design.frame.index) or design.spec.formula.has_lags)
-    outcomes = fitted.outcomes(fitted.sample, volatility if in_time else "constant")
+    is_local = in_time and volatility == "local" and fitted.model._loss.predicts_outcome
     scales = np.ones(len(x))
-    if outcomes is not None and dates is not None and in_time and volatility == "local":
+    if dates is not None and is_local:
         scales = fitted.scales[np.maximum(dates - design.horizon, 0), 0]
+    draws = partial(_draws, fitted, "local" if is_local else "constant")
     parts = [slice(at, at + _BLOCK) for at in range(0, len(x), _BLOCK)]
-    return [partial(_draws, fitted, x[part], outcomes, scales[part], blank[part]) for part in parts]
+    return [partial(draws, x[part], scales[part], blank[part]) for part in parts]
 
 
-def _draws(
-    fitted: FittedEquation, x: Floats, outcomes: Outcomes | None, scales: Floats, blank: Bools
-) -> Floats:
-    draws = fitted.draws_at(x, outcomes, scales)
+def _draws(fitted: FittedEquation, volatility: str, x: Floats, scales: Floats, blank: Bools) -> Floats:
+    draws = fitted.draws_at(fitted.sample, x, volatility, scales)
     draws[:, blank] = np.nan
     return draws
 

@@ -9,14 +9,14 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 import scipy
 
 from econboost._checks import listing, warn
-from econboost._types import Floats, Ints
+from econboost._types import Floats
 from econboost.core import stopping
 from econboost.core.persistence import column_quantiles
 from econboost.core.stopping import CV, IdleWarning, idle_note
@@ -29,12 +29,11 @@ _BEND = 4  # in usual errors
 _FENCE = 6  # an outlier lies this many interquartile ranges beyond its quartile
 
 
-def blocked_folds(rows: int, horizon: int, volatility: str) -> CV:
-    """The folds that give held-out errors. Local intervals take those that have usually stopped the fit."""
+def blocked_folds(rows: int, horizon: int) -> CV:
+    """The folds that give held-out errors: those that usually stop a fit, or more if the sample is short."""
     if rows < 3:
         raise ValueError(f"There are too few rows ({rows}) to tell the size of the errors. Use more data.")
-    count = 10 if volatility == "constant" or rows < 60 else stopping.USUAL
-    return CV(min(count, rows), gap=min(horizon - 1, (rows - 3) // 4))
+    return CV(min(10 if rows < 60 else stopping.USUAL, rows), gap=min(horizon - 1, (rows - 3) // 4))
 
 
 def grid(errors: Floats) -> Floats:
@@ -141,18 +140,6 @@ def _surprises(errors: Floats) -> Floats:
     return _ratio(sizes - usual, usual)
 
 
-def persistence_of(scales: Floats, errors: Floats) -> Floats:
-    """The autocorrelation of each log scale, on the dates with errors. The limits make it return in the end."""
-    logs = np.where(np.isnan(errors), np.nan, np.log(scales))
-    logs -= np.nanmean(logs, axis=0)
-    return np.clip(_slope(logs[1:], logs[:-1]), 0, 0.99)
-
-
-def fading(persistence: Floats, horizon: int) -> Floats:
-    """The power of today's scale that is left, on average, over so many periods."""
-    return np.mean(persistence ** np.arange(horizon)[:, None], axis=0)
-
-
 def _shared_bias(errors: Floats) -> Floats:
     """Each column's mean, as far as its ordinary errors show it too.
 
@@ -164,111 +151,112 @@ def _shared_bias(errors: Floats) -> Floats:
     return np.clip(np.nanmean(errors, axis=0), np.minimum(ordinary, 0), np.maximum(ordinary, 0))
 
 
-class _MovingScale:
-    """How a path's scale moves: with the size of each shock, and back toward the sample's.
+class ScaleProcess:
+    """How the size of the errors moves: up with each large shock, and back toward the sample's.
 
     Both speeds are read from how each series' scale moved in the sample, so they suit any frequency.
     """
 
-    def __init__(self, errors: Floats, before: Floats, after: Floats, shocks: Floats) -> None:
-        """``before`` and ``after`` are the scales around each error. ``shocks`` are what the paths draw from."""
+    def __init__(self, errors: Floats, scales: Floats) -> None:
+        """``errors`` are one step ahead, and ``scales`` are those just after each."""
+        before = np.vstack([scales[:1], scales[:-1]])
         standardised = errors / before
+        self.scales = scales
         # At this scale, shocks are on average as large as the sample's errors.
-        self.usual = _ratio(np.nanmean(np.abs(errors), axis=0), np.nanmean(np.abs(standardised), axis=0))
-        self.persistence = persistence_of(after, errors)
-        # The limits keep every scale positive.
-        reaction = np.clip(_slope(after / before - 1, _surprises(standardised)), 0, 0.5)
-        self.growth = 1 + reaction * _surprises(shocks)
+        usual = _ratio(np.nanmean(np.abs(errors), axis=0), np.nanmean(np.abs(standardised), axis=0))
+        self.usual = np.where(usual > 0, usual, 1)
+        logs = np.where(np.isnan(errors), np.nan, np.log(scales))
+        logs -= np.nanmean(logs, axis=0)
+        # The limits make every scale return in the end, and keep it positive.
+        self.persistence = np.clip(_slope(logs[1:], logs[:-1]), 0, 0.99)
+        self.reaction = np.clip(_slope(scales / before - 1, _surprises(standardised)), 0, 0.5)
 
-    def after(self, scale: Floats, drawn: Ints) -> Floats:
-        """Each path's next scale, once it has drawn these rows of the shocks."""
-        return self.usual + self.persistence * (scale * self.growth[drawn] - self.usual)
+    def after(self, scale: Floats, surprises: Floats) -> Floats:
+        """The next scale, once a shock has been larger than usual by this share."""
+        return self.usual + self.persistence * (scale * (1 + self.reaction * surprises) - self.usual)
+
+    def expected(self, scale: Floats, horizon: int) -> Floats:
+        """The mean scale over so many steps from this one, which is that of `after` with no surprises."""
+        left = np.mean(self.persistence ** np.arange(horizon)[:, None], axis=0)
+        return self.usual + left * (scale - self.usual)
+
+
+class InSample(NamedTuple):
+    """A fit's residuals, rows by series, and for each fold how far its predictions lie from the folds' mean."""
+
+    residuals: Floats
+    deviations: Floats
 
 
 class ErrorModel:
-    """Shocks for one horizon, and how much of the error comes from estimation instead.
+    """The errors of simulated outcomes, for one horizon or along a path: a shock, and an estimation error.
 
     Held-out errors have the right total size however wide the model. About half of their excess over the
     residuals is estimation error, which is larger for unusual inputs and repeats at every step of an iterated
     path. That part is drawn from the spread of the folds' fits, up to its jackknife size; the rest is shock.
 
-    With ``scales``, each error is measured against the scale at its origin, and shocks take today's.
+    With a ``process``, each past error is measured against the scale at its origin, and shocks start from today's.
+    Without, volatility is constant, and any ``scale`` is ignored.
     """
 
     def __init__(
         self,
         errors: Floats,
         horizon: int,
-        scales: Floats | None,
-        *,
+        process: ScaleProcess | None,
         centred: bool = True,
-        robust: bool = False,
-        residuals: Floats | None = None,
-        deviations: Floats | None = None,
+        in_sample: InSample | None = None,
     ) -> None:
-        """``deviations`` are the folds' predictions less their mean: folds by rows by series. If ``robust``, outliers
-        do not move the centre.
-        """
-        self.robust = robust
-        self.errors = errors
-        self.scales = scales
+        self.horizon = horizon
+        self.process = process
         self.centred = centred
-        self.by_origin = _by_origin(errors, horizon) / (1 if scales is None else scales)
-        self.estimation_size = np.zeros(errors.shape[1])
-        self.share = np.ones(errors.shape[1])
-        if residuals is not None and deviations is not None:
-            spread = (deviations**2).mean(axis=(0, 1))
+        self.by_origin = _by_origin(errors, horizon)
+        if process is not None:
+            self.by_origin /= process.expected(process.scales, horizon)
+        self._estimation_size = np.zeros(errors.shape[1])
+        self._share = np.ones(errors.shape[1])
+        if in_sample is not None:
+            spread = (in_sample.deviations**2).mean(axis=(0, 1))
             total = np.nanmean(errors**2, axis=0)
-            excess = (total - np.nanmean(residuals**2, axis=0)) / 2
+            excess = (total - np.nanmean(in_sample.residuals**2, axis=0)) / 2
             # Estimation explains at most the jackknife's variance, which is k - 1 times the spread of k folds.
-            estimation = np.clip(excess, 0, (len(deviations) - 1) * spread)
-            self.estimation_size = np.sqrt(estimation / np.where(spread > 0, spread, 1))
-            self.share = np.sqrt(1 - estimation / np.where(total > 0, total, 1))
-
-    def _shocks(self, table: Floats, robust: bool) -> Floats:
-        shocks = grid(table)
-        if self.centred:
-            shocks -= _shared_bias(table) if robust else np.nanmean(table, axis=0)
-        return shocks * self.share
+            estimation = np.clip(excess, 0, (len(in_sample.deviations) - 1) * spread)
+            self._estimation_size = np.sqrt(estimation / np.where(spread > 0, spread, 1))
+            self._share = np.sqrt(1 - estimation / np.where(total > 0, total, 1))
 
     @cached_property
-    def shocks(self) -> Floats:
-        """`PATHS` by series, rising, at a scale of 1."""
-        return self._shocks(self.errors if self.scales is None else self.by_origin, self.robust)
+    def _shocks(self) -> Floats:
+        """`PATHS` by series, at a scale of 1. Each path has the ranks of one past date, so series move together."""
+        shocks = grid(self.by_origin)
+        if self.centred:
+            shocks -= _shared_bias(self.by_origin)
+        together = in_ranks_of(_without_holes(self.by_origin), shocks * self._share)
+        return np.random.default_rng(0).permutation(together)
 
-    def paths(self, steps: int, scale: Floats | None, together: bool) -> Iterator[Floats]:
+    def estimation(self, deviations: Floats) -> Floats:
+        """From the folds' predictions less their mean, each path's error. A path keeps one fold, with one sign."""
+        paths = np.arange(PATHS)
+        return self._estimation_size * deviations[paths // 2 % len(deviations)] * (-1.0) ** paths[:, None]
+
+    def direct(self, scale: Floats) -> Floats:
+        """Each path's shock at the horizon."""
+        return self._shocks * (1 if self.process is None else self.process.expected(scale, self.horizon))
+
+    def paths(self, steps: int, scale: Floats) -> Iterator[Floats]:
         """For an iterated model, the one-step shocks of every path at each step in turn.
 
-        With a ``scale``, this is filtered historical simulation. Each past error is divided by the scale just
-        before it. A path draws one date of those at each step and multiplies it by its own scale, which starts
-        at ``scale`` and moves with its draws. Without, steps are independent, and only series that are drawn
-        ``together`` are not.
-
-        A series that has no error at a date keeps its own distribution, and is independent of the others there.
+        This is filtered historical simulation. A path draws one past date at each step and multiplies its shocks by
+        its own scale, which starts at ``scale`` and moves with its draws.
         """
         rng = np.random.default_rng(0)
-        if self.scales is None or scale is None:
-            shocks = self.shocks
-            if together:
-                shocks = in_ranks_of(_without_holes(self.errors), shocks)
-            yield from (rng.permutation(shocks) for _ in range(steps))
-            return
-        shocks, moving = self._filtered
+        surprises = _surprises(self._shocks)
         for _ in range(steps):
             drawn = rng.permutation(PATHS)
-            yield shocks[drawn] * scale
-            scale = moving.after(scale, drawn)
-
-    @cached_property
-    def _filtered(self) -> tuple[Floats, _MovingScale]:
-        """Whole dates of shocks at a scale of 1, `PATHS` by series, and how they move the scale."""
-        assert self.scales is not None
-        before = np.vstack([self.scales[:1], self.scales[:-1]])
-        standardised = self.errors / before
-        # A crash is divided by the calm before it and its rebound by the storm, so here one date can make the mean.
-        shocks = self._shocks(standardised, robust=True)
-        shocks = in_ranks_of(_without_holes(standardised), shocks)
-        return shocks, _MovingScale(self.errors, before, self.scales, shocks)
+            if self.process is None:
+                yield self._shocks[drawn]
+            else:
+                yield self._shocks[drawn] * scale
+                scale = self.process.after(scale, surprises[drawn])
 
 
 # A forecast as numbers: its point values at once, and its simulated outcomes only if they are asked for.

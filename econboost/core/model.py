@@ -18,9 +18,9 @@ from econboost.core.errors import (
     Distribution,
     ErrorModel,
     InputWarnings,
-    fading,
+    InSample,
+    ScaleProcess,
     local_scales,
-    persistence_of,
 )
 from econboost.data.frames import Frame
 from econboost.data.matching import continued
@@ -243,9 +243,6 @@ class Fitted(ABC):
     estimator: Any = None
     is_direct = False  # whether a forecast reads future values only at its own target date
     is_unbiased = True  # whether the mean of its past errors is chance, and so is taken out of its intervals
-    # Whether it is built to ride out a crisis. Its intervals then ignore outliers in their centre, and let today's
-    # volatility fade with the horizon.
-    is_robust = False
     _applied_from: Fitted | None = None
 
     @property
@@ -265,7 +262,7 @@ class Fitted(ABC):
     def forecast(self, request: Request) -> Distribution: ...
 
     @abstractmethod
-    def held_out(self, horizon: int, target: str, volatility: str) -> Floats:
+    def held_out(self, horizon: int, target: str) -> Floats:
         """The errors of forecasts that did not see their outcomes, on the sample."""
 
     @abstractmethod
@@ -335,7 +332,7 @@ class Fitted(ABC):
     @cached_property
     def scales(self) -> Floats:
         """The local scale of the errors at each row. Rows that were fitted count by their held-out errors."""
-        return self.scales_of(self.one_step_errors(), self.sample.held_out(1, "point", "local"))
+        return self.scales_of(self.one_step_errors(), self.sample.held_out(1, "point"))
 
     def scales_of(self, errors: Floats, held_out: Floats) -> Floats:
         """`scales`, from one-step errors on these data and held-out ones on the sample, in any units."""
@@ -351,19 +348,34 @@ class Fitted(ABC):
         errors[inside] = np.where(was_fitted, held_out[rows], errors[inside])
         return local_scales(errors, np.nanmean(np.abs(held_out), axis=0), timeline.season)
 
-    def scale(self, request: Request) -> Floats | None:
-        """The scale at the origin; None if volatility is taken as constant."""
-        return (
-            self.scales[min(request.origin, len(self.scales) - 1)] if request.volatility == "local" else None
-        )
+    def scale(self, request: Request) -> Floats:
+        """The scale at the origin."""
+        if request.volatility == "constant":
+            return np.ones(1)
+        return self.scales[min(request.origin, len(self.scales) - 1)]
+
+    def in_sample(self, horizon: int) -> InSample | None:
+        """What tells estimation error from shocks, if the model has fits to its folds."""
+        return None
 
     @cached_property
-    def _persistence(self) -> Floats:
-        return persistence_of(self.scales, self.held_out(1, "point", "local"))
+    def _scale_process(self) -> ScaleProcess:
+        return ScaleProcess(self.held_out(1, "point"), self.scales)
 
     @cached_property
     def _error_models(self) -> dict[tuple[int, str, str], ErrorModel]:
         return {}
+
+    def error_model(self, horizon: int, target: str, volatility: str) -> ErrorModel:
+        sample = self.sample
+        key = horizon, target, volatility
+        if key not in sample._error_models:
+            process = sample._scale_process if volatility == "local" else None
+            errors = sample.held_out(horizon, target)
+            sample._error_models[key] = ErrorModel(
+                errors, horizon, process, self.is_unbiased, sample.in_sample(horizon)
+            )
+        return sample._error_models[key]
 
     def undivided(self, request: Request, response: str, label: str) -> pd.Series:
         """`contributions` of a model that cannot say more than how far its forecast is from the target's mean."""
@@ -377,31 +389,15 @@ class Fitted(ABC):
         self, mean: Floats, request: Request, horizons: Sequence[int], input_warnings: InputWarnings
     ) -> Distribution:
         """Point forecasts with their own held-out errors around them, for a model that has no better way."""
-        sample = self.sample
-        kind = (request.target, request.volatility)
 
-        def faded(scales: Floats, horizon: int) -> Floats:
-            return scales ** fading(sample._persistence, horizon) if self.is_robust else scales
-
-        def model(horizon: int) -> ErrorModel:
-            if (horizon, *kind) not in sample._error_models:
-                scales = faded(sample.scales, horizon) if request.volatility == "local" else None
-                sample._error_models[horizon, *kind] = ErrorModel(
-                    sample.held_out(horizon, *kind),
-                    horizon,
-                    scales,
-                    centred=self.is_unbiased,
-                    robust=self.is_robust,
-                )
-            return sample._error_models[horizon, *kind]
+        def models() -> list[ErrorModel]:
+            return [self.error_model(horizon, request.target, request.volatility) for horizon in horizons]
 
         def simulate() -> Floats:
-            scale = self.scale(request)
-            shocks = [model(h).shocks * (1 if scale is None else faded(scale, h)) for h in horizons]
-            return mean + np.stack(shocks, axis=1)
+            return mean + np.stack([model.direct(self.scale(request)) for model in models()], axis=1)
 
         return Distribution(
-            mean, simulate, lambda: np.stack([model(h).by_origin for h in horizons], axis=1), input_warnings
+            mean, simulate, lambda: np.stack([model.by_origin for model in models()], axis=1), input_warnings
         )
 
 

@@ -175,7 +175,7 @@ class FittedFunction(Fitted):
     def _replays(self) -> dict[int, Floats]:
         return {}
 
-    def held_out(self, horizon: int, target: str, volatility: str) -> Floats:
+    def held_out(self, horizon: int, target: str) -> Floats:
         model = self.model
         last = self.origin
         series = model._frame.numbers(model._name)
@@ -195,7 +195,7 @@ class FittedFunction(Fitted):
         return errors
 
     def one_step_errors(self) -> Floats:
-        return self.held_out(1, "point", "local")
+        return self.held_out(1, "point")
 
     def contributions(self, request: Request, response: str) -> pd.Series:
         return self.undivided(request, response, self.model._label)

@@ -377,7 +377,6 @@ class FittedPool(Fitted):
         self.is_direct = all(fitted.is_direct for fitted in needing)
         # An aggregate that its components do not add up to is missed on average, and intervals must show it.
         self.is_unbiased = not model._adds_up and all(fitted.is_unbiased for fitted in self.fits)
-        self.is_robust = any(fitted.is_robust for fitted in self.fits)
 
     @property
     def results(self) -> dict[str, Results]:
@@ -483,9 +482,9 @@ class FittedPool(Fitted):
             combined = model._combined(forecasts, self.origin)
         return (target_series(model._responses()[model._name], horizon, target) - combined)[:, None]
 
-    def held_out(self, horizon: int, target: str, volatility: str) -> Floats:
+    def held_out(self, horizon: int, target: str) -> Floats:
         return self._errors(
-            horizon, target, ((f.sample, f.sample.held_out(horizon, target, volatility)) for f in self.fits)
+            horizon, target, ((f.sample, f.sample.held_out(horizon, target)) for f in self.fits)
         )
 
     def one_step_errors(self) -> Floats:
@@ -680,11 +679,7 @@ class CombinationResults(Results):
 
 def _in_sample(member: Member, fitted: Fitted, pool: Pool, name: str) -> pd.Series:
     """The residuals or fitted values of a member that has no horizon of its own, at the pool's."""
-    errors = (
-        fitted.one_step_errors()
-        if pool.horizon == 1
-        else fitted.held_out(pool.horizon, pool.target, "constant")
-    )
+    errors = fitted.one_step_errors() if pool.horizon == 1 else fitted.held_out(pool.horizon, pool.target)
     outcomes = target_series(member.model._responses()[member.response], pool.horizon, pool.target)
     values = errors[:, member.column] if name == "resid" else outcomes - errors[:, member.column]
     return pd.Series(values, member.model._frame.index).dropna()

@@ -220,7 +220,7 @@ class FittedPeer(Fitted):
         errors[rows] = columns(sample, self.peer.names) - self.peer.predictions(self.results, sample)
         return errors
 
-    def held_out(self, horizon: int, target: str, volatility: str) -> Floats:
+    def held_out(self, horizon: int, target: str) -> Floats:
         # These models have few parameters, so their residuals stand in for held-out errors.
         errors = self.one_step_errors()
         if horizon == 1:
@@ -239,6 +239,6 @@ class FittedPeer(Fitted):
         return self.peer.notes()
 
     def record(self) -> dict[str, Any]:
-        sample = self.sample.model.sample  # type: ignore[attr-defined]
+        sample = self.sample.model._sample  # type: ignore[attr-defined]
         self.peer.check_storable(sample, self.results)
         return self.peer.estimate_record(sample, self.results)

@@ -964,7 +964,7 @@ def _errors(fitted: FittedEquation, plan: Plan) -> Floats:
     residuals = fitted.sample_residuals
     if loss.is_squared:
         residuals = residuals - residuals.mean()
-    return residuals * np.sqrt(fitted.folds("constant")[1].std() / (residuals.std() or 1))
+    return residuals * np.sqrt(fitted.sample.folds.errors.std() / (residuals.std() or 1))
 
 
 def _is_cumulative(design: Design) -> bool:

@@ -15,7 +15,7 @@ from econboost.core.errors import blocked_folds
 from econboost.core.stopping import CV, splits
 from econboost.data.frames import Frame
 from econboost.engine.panel import Equations, Solution, Stop
-from econboost.engine.system import Steps
+from econboost.engine.system import Steps, shrinkage
 from econboost.formula.binding import bind
 from econboost.models.panel.data import Panel
 from econboost.models.panel.equations import FIRST_LAG, Dynamics, Regressors, Walker, restraint_of
@@ -124,9 +124,10 @@ class PanelEstimate(VAREstimate):
         squares = (self.innovations**2).sum(axis=0)
         # An equation may fit exactly, as that of a time trend does.
         sizes = np.maximum(np.sqrt(squares / self.counts), 1e-6 * self.scaling.scale)
-        return _shrunk_correlations(self.innovations / np.sqrt(np.maximum(squares, 1e-300))) * np.outer(
-            sizes, sizes
-        )
+        units = self.innovations / np.sqrt(np.maximum(squares, 1e-300))
+        correlations = (1 - shrinkage(self.innovations)) * units.T @ units
+        np.fill_diagonal(correlations, 1)
+        return correlations * np.outer(sizes, sizes)
 
     @cached_property
     def sigma(self) -> Floats:
@@ -217,12 +218,12 @@ class PanelEstimate(VAREstimate):
         rows = self.training.rows
         factor = np.sqrt(self.sigma_mle.diagonal() / np.maximum((self.innovations**2).mean(axis=0), 1e-300))
         errors = self.innovations * factor
-        shrinkage = self.sigma_mle - errors.T @ errors / self.nobs
+        shrunk = self.sigma_mle - errors.T @ errors / self.nobs
         draws = []
         for _ in range(count):
             counts = plan.counts(len(rows), rng)
             taken = errors[rows - self.depth]
-            sigma = (taken.T * counts) @ taken / self.nobs + shrinkage
+            sigma = (taken.T * counts) @ taken / self.nobs + shrunk
             draws.append(np.vstack([self._stacked(self._reweighted(counts)), sigma]))
         return np.array(draws)
 
@@ -255,7 +256,7 @@ class PanelEstimate(VAREstimate):
 
 def blocks(rows: int, horizon: int) -> list[tuple[Floats, Bools]]:
     """The training weights and the test rows of each fold. Two thirds of a long sample fit nearly as well as all."""
-    folds = blocked_folds(rows, horizon, "local")
+    folds = blocked_folds(rows, horizon)
     if rows >= _LONG:
         folds = CV(3, gap=folds.gap)
     return [(train, test > 0) for train, test in splits(folds, rows, horizon)]
@@ -272,12 +273,3 @@ def scaled_paths(
         for step in range(steps):
             paths[served_by == k, step] = walker.move_to(walker.expected())
     return paths
-
-
-def _shrunk_correlations(units: Floats) -> Floats:
-    """Toward zero, by the share of their squares that is noise (Schäfer and Strimmer, 2005). Columns have length 1."""
-    correlations = units.T @ units
-    noise = (units**2).T @ units**2 - correlations**2 / len(units)
-    apart = ~np.eye(len(correlations), dtype=bool)
-    share = np.clip(noise[apart].sum() / max((correlations[apart] ** 2).sum(), 1e-300), 0.01, 1)
-    return np.where(apart, (1 - share) * correlations, 1)

@@ -12,7 +12,7 @@ import pandas as pd
 from econboost import _limits
 from econboost._checks import listing, warn
 from econboost._types import Bools, Data, Floats, Ints
-from econboost.core.errors import PATHS, Distribution, ErrorModel, ExtrapolationWarning
+from econboost.core.errors import PATHS, Distribution, ErrorModel, ExtrapolationWarning, ScaleProcess
 from econboost.core.model import Request
 from econboost.core.persistence import column_quantiles
 from econboost.data.frames import Frame
@@ -31,7 +31,6 @@ _FAR = 10  # interquartile ranges
 class FittedPanel(FittedVAR):
     model: Panel
     estimate: PanelEstimate
-    is_robust = True
 
     def __init__(self, model: Panel, estimate: PanelEstimate) -> None:
         self.model = model
@@ -216,13 +215,17 @@ class FittedPanel(FittedVAR):
             "The simulated paths", 3.0 * PATHS * (steps + self.estimate.depth) * q, "Use fewer steps."
         )
         sample = self.sample
-        is_local = volatility == "local"
-        errors = ErrorModel(sample.state_errors, 1, sample.state_scales if is_local else None, robust=True)
-        scale = self.state_scales[self.origin] if is_local else None
-        usual = np.nanmean(np.abs(sample.state_errors), axis=0) if scale is None else scale
+        if volatility == "local":
+            errors = ErrorModel(
+                sample.state_errors, 1, ScaleProcess(sample.state_errors, sample.state_scales)
+            )
+            scale = self.state_scales[self.origin]
+        else:
+            errors = ErrorModel(sample.state_errors, 1, None)
+            scale = np.nanmean(np.abs(sample.state_errors), axis=0)
         # A normal shock's standard deviation is 1.25 times its mean size.
-        recent = completion.drawn(PATHS, 1.25 * usual / np.sqrt(self.estimate.sigma.diagonal()))
-        ahead = completion.walker(recent).walked(errors.paths(steps, scale, together=True), steps)
+        recent = completion.drawn(PATHS, 1.25 * scale / np.sqrt(self.estimate.sigma.diagonal()))
+        ahead = completion.walker(recent).walked(errors.paths(steps, scale), steps)
         if first > self.origin:
             return ahead
         past = np.repeat(completion.state[None, first:], PATHS, axis=0)
@@ -260,7 +263,7 @@ class FittedPanel(FittedVAR):
     def one_step_errors(self) -> Floats:
         return self.model._data - self.to_data(self.predicted_state)
 
-    def held_out(self, horizon: int, target: str, volatility: str) -> Floats:
+    def held_out(self, horizon: int, target: str) -> Floats:
         paths = self.estimate.held_out_paths(horizon)
         paths = self.to_data(paths[-1:] if target == "point" else paths)
         by_first_date = accumulate(paths.transpose(1, 2, 0), target)[..., -1]

@@ -55,7 +55,6 @@ class FittedMember(Fitted):
     """Its *paths* are of the scaled response: a row for each first date, and a column for each step."""
 
     model: OneSeries
-    is_robust = True
 
     def __init__(self, model: OneSeries) -> None:
         self.model = model
@@ -238,7 +237,7 @@ class FittedDirect(FittedMember):
             self._held_out_years[year] = paths
         return self._held_out_years[year]
 
-    def held_out(self, horizon: int, target: str, volatility: str) -> Floats:
+    def held_out(self, horizon: int, target: str) -> Floats:
         years = range((horizon - 1) // self.model._windows.year + 1)
         paths = np.hstack([self._held_out_year(year) for year in years])[:, :horizon]
         return self.errors_of(paths, self.training.rows, target)
@@ -517,7 +516,7 @@ class FittedNowcast(FittedMember):
             months[:, -lacking:] = self._capped(scaled_paths(monthly.regressors, fits, starts, lacking))
         return self._tents(months, steps)
 
-    def held_out(self, horizon: int, target: str, volatility: str) -> Floats:
+    def held_out(self, horizon: int, target: str) -> Floats:
         rows = self.training.rows
         tents = self._past_tents(rows, horizon, held_out=True)
         paths = np.empty((len(rows), horizon))

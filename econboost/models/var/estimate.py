@@ -20,9 +20,9 @@ from econboost.core.bootstrap import Draws
 from econboost.core.errors import (
     PATHS,
     Distribution,
-    ErrorModel,
     ExtrapolationWarning,
     InputWarnings,
+    InSample,
     blocked_folds,
     propagated,
 )
@@ -30,7 +30,7 @@ from econboost.core.formula_model import FormulaModel, design_notes, dominant_ro
 from econboost.core.inputs import ForecastInputs, bridged
 from econboost.core.model import Request
 from econboost.core.persistence import lagged_series, persistence_note, resolved
-from econboost.core.stopping import CV, splits
+from econboost.core.stopping import splits
 from econboost.data.frames import Frame
 from econboost.data.labels import show
 from econboost.data.tables import as_pandas, as_table
@@ -79,7 +79,6 @@ class SystemEstimate(VAREstimate):
             and settings.own_lags
         ):
             raise ValueError(f"Too few rows ({len(design.rows)}) for own_lags={settings.own_lags}. Lower it.")
-        self._held_out: dict[CV, tuple[Floats, Floats]] = {}
         self._traces: dict[int, tuple[Floats, bool]] = {}
         if search is None:
             design.check_responses(self.moments.r)
@@ -196,19 +195,17 @@ class SystemEstimate(VAREstimate):
             slopes = searcher.slopes(moments, self.search)
         return self.placed(system, moments, slopes)
 
-    def held_out(self, volatility: str) -> tuple[Floats, Floats]:
+    @cached_property
+    def held_out(self) -> tuple[Floats, Floats]:
         """The coefficients of blocked folds, and each row's errors under the fit that did not see it."""
         x = self.x
         y = self.design.targets
-        cv = blocked_folds(len(y), 1, volatility)
-        if cv not in self._held_out:
-            coefs = []
-            errors = np.empty_like(y)
-            for train, test in splits(cv, len(y), 1):
-                coefs.append(self.refit(x[train > 0], y[train > 0], self.weights[train > 0]))
-                errors[test > 0] = y[test > 0] - x[test > 0] @ coefs[-1]
-            self._held_out[cv] = np.array(coefs), errors
-        return self._held_out[cv]
+        coefs = []
+        errors = np.empty_like(y)
+        for train, test in splits(blocked_folds(len(y), 1), len(y), 1):
+            coefs.append(self.refit(x[train > 0], y[train > 0], self.weights[train > 0]))
+            errors[test > 0] = y[test > 0] - x[test > 0] @ coefs[-1]
+        return np.array(coefs), errors
 
     @cached_property
     def quartiles(self) -> Floats:
@@ -499,58 +496,33 @@ class FittedSystem(FittedVAR):
         return self.estimate.process.forecast(recent, known @ self.estimate.coef[: self.current_design.lead])
 
     @cached_property
-    def _simulators(self) -> dict[str, tuple[ErrorModel, Floats]]:
-        return {}
+    def _deviations(self) -> Floats:
+        """The folds' coefficients less their mean."""
+        coefs = self.estimate.held_out[0]
+        return coefs - coefs.mean(axis=0)
+
+    def in_sample(self, horizon: int) -> InSample:
+        return InSample(self.estimate.residuals, self.estimate.x @ self._deviations)
 
     def _outcomes(self, request: Request, recent: Floats, known: Floats) -> Floats:
-        """Simulated paths by dates by series. Each keeps one fold's coefficient deviations, with one sign."""
-        estimate = self.estimate
-        design = self.current_design
-        sample = self.sample
-        kind = request.volatility
-        lags, series = design.lagged
-        depth = design.depth
-        q = len(design.names)
-        _limits.check_memory("The simulated paths", 2.0 * PATHS * len(known) * q, "Use fewer steps.")
-        if kind not in sample._simulators:
-            folds = estimate.held_out(kind)[0]
-            deviations = folds - folds.mean(axis=0)
-            scales = sample.scales if kind == "local" else None
-            errors = ErrorModel(
-                sample.held_out(1, "point", kind),
-                1,
-                scales,
-                residuals=estimate.residuals,
-                deviations=estimate.x @ deviations,
-            )
-            sample._simulators[kind] = (
-                errors,
-                estimate.coef + errors.estimation_size * np.concatenate([deviations, -deviations]),
-            )
-        errors, coefs = sample._simulators[kind]
-        paths = np.empty((PATHS, depth + len(known), q))
-        paths[:, :depth] = recent
-        drawn = errors.paths(len(known), self.scale(request), together=True)
-        for t, (row, shocks) in enumerate(zip(known, drawn, strict=True), depth):
-            paths[:, t] = shocks
-            # The paths take turns among the sets of coefficients.
-            if kind == "local":
-                x = np.column_stack([np.tile(row, (PATHS, 1)), paths[:, t - lags, series]])
-                # Taken at each path's own inputs, a deviation would feed on itself, and could explode a stable fit.
-                estimation = x.mean(axis=0) @ (coefs - estimate.coef)
-                paths[:, t] += x @ estimate.coef + estimation[np.arange(PATHS) % len(coefs)]
-            else:
-                for first, coef in enumerate(coefs):
-                    group = paths[first :: len(coefs)]
-                    group[:, t] += (
-                        row @ coef[: design.lead] + group[:, t - lags, series] @ coef[design.lead :]
-                    )
-        return paths[:, depth:]
+        """Simulated paths by dates by series."""
+        _limits.check_memory(
+            "The simulated paths", 3.0 * PATHS * len(known) * recent.shape[1], "Use fewer steps."
+        )
+        errors = self.error_model(1, "point", request.volatility)
+        central = np.vstack([recent, self._path(recent, known)])
+        lags, series = self.current_design.lagged
+        shocks = np.array(list(errors.paths(len(known), self.scale(request))))
+        for step, row in enumerate(known):
+            # Taken at each path's own inputs, an estimation error would feed on itself, and could explode a stable fit.
+            x = np.append(row, central[len(recent) + step - lags, series])
+            shocks[step] += errors.estimation(x @ self._deviations)
+        return central[len(recent) :] + self.estimate.process.responses(shocks).swapaxes(0, 1)
 
-    def held_out(self, horizon: int, target: str, volatility: str) -> Floats:
+    def held_out(self, horizon: int, target: str) -> Floats:
         design = self.sample_design
         errors = np.full((len(design.full), len(design.names)), np.nan)
-        errors[design.rows] = self.estimate.held_out(volatility)[1]
+        errors[design.rows] = self.estimate.held_out[1]
         return (
             errors if horizon == 1 else propagated(errors, self.estimate.process.ma_rep(horizon - 1), target)
         )

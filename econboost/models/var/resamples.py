@@ -27,7 +27,7 @@ def bootstrap(estimate: SystemEstimate, plan: Plan, n_jobs: int) -> Draws:
         errors = estimate.innovations - estimate.innovations.mean(axis=0)
         size = errors.std(axis=0)
         errors *= np.sqrt(
-            (estimate.held_out("constant")[1] * np.sqrt(estimate.weights[:, None])).std(axis=0)
+            (estimate.held_out[1] * np.sqrt(estimate.weights[:, None])).std(axis=0)
             / np.where(size > 0, size, 1)
         )
     return Draws(plan, plan.run(partial(_draw, estimate, errors), n_jobs))

@@ -77,6 +77,7 @@ def _stability_notes(estimate: SystemEstimate) -> list[str]:
 
 
 def _facts(fitted: FittedSystem, notes: list[str]) -> list[tuple[str, str]]:
+    modulus = number(estimate.process.largest_modulus, 3)
     estimate = fitted.estimate
     options = estimate.options
     dates = fitted.current_design.dates
@@ -96,7 +97,7 @@ def _facts(fitted: FittedSystem, notes: list[str]) -> list[tuple[str, str]]:
         (f"Df per equation{'' if estimate.df_is_exact else ' (estimate)'}", f"{estimate.df_model:.2f}"),
         (
             "Stable",
-            f"{'yes' if estimate.process.is_stable else 'NO'} (max. modulus {number(estimate.process.largest_modulus, 3)})",
+            f"{'yes' if estimate.process.is_stable else 'NO'} (max. modulus {modulus})",
         ),
     ]
     try:
