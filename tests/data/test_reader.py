@@ -99,6 +99,10 @@ FORMS = {
     "codes last": text(ROWS[:1] + ROWS[:0:-1]),
     "header repeated": text([*ROWS[:8], ROWS[0], *ROWS[8:]]),
     "dates last": text([row[1:] + row[:1] for row in ROWS]),
+    "numbers as dates last, with no heading": text(
+        [row[1:] + row[:1] for row in table(lambda p: p.strftime("%Y%m"))]
+    ).replace("sasdate", ""),
+    "trailing minus signs": text(table(number=lambda x: f"{-x}-" if x < 0 else str(x))),
     "no date heading": text().removeprefix("sasdate"),
     "row numbers": text([[str(at or ""), *row] for at, row in enumerate(ROWS)]),
     "year and month": text(table(lambda p: f"{p.year},{p.month}", label="tcode,")).replace(
@@ -210,6 +214,7 @@ def test_a_code_page_that_touches_no_name_is_silent():
             text([[*row, "checked" if at > 1 else ["Remarks", ""][at]] for at, row in enumerate(ROWS)]),
             "'Remarks'",
         ),
+        (text() + "Total,1,2,3\n", "left out below the table: 18"),
         (text().replace("4.25,\n", "4.25\n"), r"fewer cells than the header \(5\)"),
     ],
 )
@@ -233,7 +238,7 @@ def test_what_is_passed_over_is_reported(content, message):
         (text().replace("4/1/1959", ""), "Row 6 has '' where its date"),
         (text().replace("\n1/1/1959", "\nJanvier"), "Row 3 has 'Janvier'"),
         (text().replace("4/1/1959", "4/31/1959"), "Row 6 has '4/31/1959', which is not a possible date"),
-        (text() + "Total,1,2,3\n", "Row 18 has 'Total'"),
+        (text() + "Avril,1,2,3\n", "Row 18 has 'Avril'"),
         (text().replace("2/1/1960", '"2/1/1960'), "Row 16.*unclosed quote"),
         (text().replace("5,2,6", "5,8,6"), "code of 'S&P: indust' is 8"),
         (text().replace("5,2,6", "log,2,6"), "code of 'RPI' is 'log'"),

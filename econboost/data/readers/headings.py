@@ -83,7 +83,12 @@ def _date_column(rows: list[Row], sample: list[Row]) -> int:
         return next(iter(ranks))
     used = [column for column in columns if any(row.cell(column) != "" for row in sample)]
     first = next((column for column in used if has_number(row.cell(column) for row in sample)), used[0])
-    return first if any(looks_like_date(row.text(first)) for row in sample) else used[0]
+    if any(looks_like_date(row.text(first)) for row in sample):
+        return first
+    # Further right, numbers such as 202001 are dates only if no name stands above them.
+    words_only = [row for row in worded if not has_number(row.cells)]
+    unnamed = [column for column in used if all(row.cell(column) == "" for row in words_only)]
+    return next((at for at in unnamed if all(looks_like_date(row.text(at)) for row in sample)), used[0])
 
 
 def _parts(rows: list[Row], sample: list[Row], when: int) -> tuple[list[int], str]:

@@ -56,6 +56,8 @@ def parse_number(cell: Cell, decimal: str) -> float | None:
         cell = cell.translate(_SIGNS).removeprefix("'")
         if cell.startswith("(") and cell.endswith(")"):  # an accountant's minus
             cell = "-" + cell[1:-1]
+        elif cell.endswith("-"):  # a ledger's
+            cell = "-" + cell[:-1]
         if (match := _GRAMMARS[decimal].fullmatch(cell)) is None:
             return None
     if match["mark"]:

@@ -40,7 +40,10 @@ from econboost.data.readers.headings import (
 from econboost.data.readers.numbers import has_number, is_hole, is_number, is_text
 from econboost.data.readers.parts import Cell, Column, Options, Row, Sheet, Table, text_of
 
-_FOOTNOTE = re.compile(r"[#*©†(\[]|sources?\b|notes?\b|copyright|.*:|.{40}", re.IGNORECASE)
+# How a row just below a table shows that it is no observation with a mistyped date.
+_FOOTNOTE = re.compile(
+    r"[#*©†(\[]|(sources?|notes?|copyright|(grand )?total|sum|average|mean)\b|.*:|.{40}", re.IGNORECASE
+)
 
 
 class NoTable(ValueError):
