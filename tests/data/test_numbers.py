@@ -1,8 +1,10 @@
+import contextlib
 import math
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from numpy.testing import assert_array_equal
 
 from econboost.data.readers.numbers import parse_number, parse_values
 
@@ -19,9 +21,9 @@ def test_floats_come_back_exactly(x):
 def test_marks_are_found_or_asked_for(thousands, decimal, digits, places):
     values = [whole / 10**places for whole in digits]
     cells = [f"{x:,.{places}f}".translate({ord(","): thousands, ord("."): decimal}) for x in values]
-    assert parse_values(cells, decimal, ";", str, []).tolist() == values
+    assert parse_values([cells], decimal, ";", str, []).tolist() == [values]
     try:
-        assert parse_values(cells, None, ";", str, []).tolist() == values
+        assert parse_values([cells], None, ";", str, []).tolist() == [values]
     except ValueError as error:
         assert "Pass decimal=" in str(error) and places in (0, 3)
 
@@ -45,3 +47,14 @@ def test_other_spellings(text, value):
 )
 def test_near_numbers_are_refused(text):
     assert parse_number(text, ".") is None
+
+
+@given(st.lists(st.text("0123456789.,;-+eE_#x٣", max_size=5), min_size=1, max_size=3))
+def test_a_column_agrees_with_its_cells(cells):
+    expected = [parse_number(cell, ".") for cell in cells]
+    if None in expected:
+        with contextlib.suppress(ValueError):  # unless it is a number with a flag, which gets a note
+            parse_values([cells], ".", ",", str, notes := [])
+            assert notes
+    else:
+        assert_array_equal(parse_values([cells], ".", ",", str, []), [expected])

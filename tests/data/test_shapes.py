@@ -745,3 +745,25 @@ def test_blank_lines_count_towards_the_limit(blank):
 def test_empty_cells_count_towards_the_limit():
     with pytest.raises(ValueError, match="more than 50,000,000 cells"):
         read(HEAD + wide() + "," * 51_000_000)
+
+
+@pytest.mark.parametrize("odd", ["", "nan", "NA", "-", "1e3", "7p", "1_0", "inf", "#", "0x1", "1,2"])
+@pytest.mark.parametrize("places", [[0], [1, 2, 3], [28, 29]])
+def test_long_lines_read_like_quoted_ones(odd, places):
+    """Long lines of plain numbers are parsed whole, and quoted ones cell by cell."""
+
+    def outcome(quote):
+        rows = [["date", *(f"x{at}" for at in range(30))]]
+        rows += [
+            [date, *(f"{at + value}25" for at in range(30))] for date, value in zip(QUARTERS, B, strict=True)
+        ]
+        for place in places:
+            rows[3][place + 1] = odd
+        try:
+            levels, warned = read("".join(across(quote + row[0] + quote, row[1:]) for row in rows))
+        except ValueError as error:
+            return str(error)
+        assert levels.iloc[-1, -1] == 79.525
+        return levels.to_csv(), warned
+
+    assert outcome("") == outcome('"')

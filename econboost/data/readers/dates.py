@@ -54,6 +54,7 @@ _UNIT_WORDS = {
     "month": "month|mth|mm|monat|mois|m[eê]s|mese|maand",
     "day": "day|dd|tag|jour|d[íi]a",
 }
+_UNIT_HEADING = re.compile("|".join(f"(?P<{unit}>{words})" for unit, words in _UNIT_WORDS.items()))
 _DATE_WORDS = (
     "dates?|time|timestamp|period|p[ée]riode|per[íi]odo|week|datum|zeit|fecha|y{2,4}[-_]?(?:mm(?:dd)?|qq?)"
 )
@@ -119,7 +120,7 @@ _FORMS = [
 @functools.lru_cache(2**14)  # several steps ask about the same dates
 def fields_of(text: str) -> Fields | None:
     """What the text says about a date, possible or not; None if it has the shape of none."""
-    if not 3 < len(text) < 50:
+    if not 3 < len(text) < 50 or text.isalpha():
         return None
     text = _plain(text).lower()
     if text.strip("0123456789-/") or text.endswith("/"):  # the commonest dates need no cleaning
@@ -128,7 +129,9 @@ def fields_of(text: str) -> Fields | None:
             text = extra.sub("", text)
     for form in _FORMS:
         if match := form.fullmatch(text):
-            found = {key: value for key, value in match.groupdict().items() if value}
+            found = match.groupdict()
+            if None in found.values():
+                found = {key: value for key, value in found.items() if value}
             if found.get("quarter") in _NUMERALS:
                 found["quarter"] = _NUMERALS[found["quarter"]]
             if found.get("name", "may") in MONTHS:
@@ -169,7 +172,8 @@ def is_date_heading(text: str) -> bool:
 
 def unit_headed(text: str) -> str | None:
     """Which of year, quarter, month and day a heading means, if any."""
-    return next((unit for unit, words in _UNIT_WORDS.items() if re.fullmatch(words, text.lower())), None)
+    match = _UNIT_HEADING.fullmatch(text.lower())
+    return match.lastgroup if match else None
 
 
 def column_fields(texts: Sequence[str], freq: str | None) -> list[Fields | None]:
@@ -286,6 +290,9 @@ def parse_dates(table: Table, dayfirst: bool | None, freq: str | None) -> pd.Ind
             failures.append(error)
             if stamps is not None:
                 irregular[reading] = stamps
+        # More than twelve dates are regular in one way at most, so the other readings can be spared.
+        if regular and len(texts) > 12:
+            break
     # Days may have gaps, so a few months with day and month swapped would pass for days.
     gapless = {reading: index for reading, index in regular.items() if not _has_gaps(index)}
     if gapless or (freq not in ("B", "D") and any((own.day == 1).all() for own in irregular.values())):
@@ -409,6 +416,8 @@ def _months_became_days(stamps: pd.DatetimeIndex) -> bool:
 def _full_years(fields: list[Fields]) -> list[int]:
     """Each two-digit year goes next to its neighbour; with no full year at all, the last is in 1950-2049."""
     written = [found.get("year", "") for found in fields]
+    if set(map(len, written)) == {4}:
+        return list(map(int, written))
     anchor = next((int(year) for year in written if len(year) == 4), None)
     previous = anchor or 2000
     years = []

@@ -13,7 +13,8 @@ import os
 import re
 import zipfile
 import zlib
-from collections.abc import Collection, Iterator
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
 from decimal import Decimal
 from itertools import islice
 from pathlib import Path, PureWindowsPath
@@ -24,7 +25,7 @@ import pandas as pd
 from econboost._checks import listing, require
 from econboost.data.readers.dates import looks_like_date
 from econboost.data.readers.numbers import is_number
-from econboost.data.readers.parts import Cell, Options, Row, Sheet, visible
+from econboost.data.readers.parts import Cell, Line, Options, Row, Sheet, visible
 from econboost.data.readers.workbooks import (
     MOST_CELLS,
     ZIP,
@@ -43,6 +44,7 @@ MOST_LINES = 5_000_000
 _STATA = re.compile(rb"<stata_dta>|[\x66-\x73][\x00-\x02]\x01\x00")
 _UNREAD = (b"%PDF", b"7z\xbc\xaf", b"Rar!\x1a", b"\x28\xb5\x2f\xfd")
 _WORD = re.compile(rb"[@-\xff]+")  # letters, and both bytes of an East Asian character
+_LONG_LINE = 100  # characters; a shorter line is quicker to split at once
 _DELIMITERS = "\t;|,"  # the comma loses ties, since it may be a decimal mark
 
 _COMPRESSIONS = {rb"\x1f\x8b": gzip, rb"BZh[1-9]1AY&SY": bz2, rb"\xfd7zXZ\x00": lzma}
@@ -220,7 +222,7 @@ def _text_sheet(text: str, sep: str | None) -> Sheet:
             "and use Dataset(levels)."
         )
     split = _quoted_rows if '"' in text else _plain_rows
-    rows = [row for row in split(text, delimiter) if any(row.cells)]
+    rows = list(split(text, delimiter))
     widths = [len(row.cells) for row in rows]
     check_extent(Extent(len(rows), max(widths, default=0), sum(widths)), "The file")
     return Sheet(rows, delimiter=delimiter)
@@ -235,10 +237,12 @@ def _delimiter(text: str) -> str:
     def explained(mark: str) -> int:
         reader = csv.reader(io.StringIO(text, newline=None), delimiter=mark, skipinitialspace=True)
         try:
-            cells = [cell.strip() for row in islice(reader, 300) if len(row) > 1 for cell in row[:30]]
+            cells = Counter(cell.strip() for row in islice(reader, 300) if len(row) > 1 for cell in row[:30])
         except csv.Error:  # the wrong mark makes one huge field of a wide line
             return 0
-        return sum(len(cell) for cell in cells if is_number(cell) or looks_like_date(cell))
+        return sum(
+            len(cell) * count for cell, count in cells.items() if is_number(cell) or looks_like_date(cell)
+        )
 
     present = [mark for mark in _DELIMITERS if mark in text] or [","]
     return present[0] if len(present) == 1 else max(present, key=explained)
@@ -247,10 +251,15 @@ def _delimiter(text: str) -> str:
 def _plain_rows(text: str, delimiter: str) -> Iterator[Row]:
     """Twice as fast as the csv module, since most lines have nothing to trim."""
     for number, line in enumerate(io.StringIO(text, newline=None), 1):
-        if line := line.rstrip("\n"):
-            cells: list = line.split(delimiter)
-            if " " in line or "\t" in line or not line.isascii():
-                cells = list(map(str.strip, cells))
+        line = line.rstrip("\n")
+        cells: Sequence[Cell]
+        if " " in line or "\t" in line or not line.isascii():
+            cells = list(map(str.strip, line.split(delimiter)))
+        elif delimiter == "," and len(line) > _LONG_LINE and line.find(",") > 0:
+            cells = Line(line)
+        else:
+            cells = line.split(delimiter)
+        if cells[0] or any(cells):
             yield Row(number, cells)
 
 
@@ -262,8 +271,8 @@ def _quoted_rows(text: str, delimiter: str) -> Iterator[Row]:
         for cells in reader:
             start = following
             following = reader.line_num + 1
-            if cells:
-                yield Row(start, list(map(str.strip, cells)))
+            if any(trimmed := list(map(str.strip, cells))):
+                yield Row(start, trimmed)
         if not cells:
             return
     except csv.Error:  # the swallowed text is too long for one cell

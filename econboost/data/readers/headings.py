@@ -17,9 +17,8 @@ from econboost.data.readers.dates import (
     unit_headed,
 )
 from econboost.data.readers.numbers import has_number, is_number
-from econboost.data.readers.parts import Cell, Column, Row, text_of
+from econboost.data.readers.parts import Cell, Column, Row, columns_of, text_of
 
-_LETTERS = re.compile("[A-Za-z]{2}")
 OTHER_EVENT = re.compile(r"releas|updat|publi|revis|vintage|realtime", re.IGNORECASE)
 
 
@@ -59,15 +58,14 @@ def _short_span(text: str) -> str:
 
 def _date_column(rows: list[Row], sample: list[Row]) -> int:
     """A column of unmistakable dates; else one headed as dates; else the first that could be."""
-    columns = range(max(len(row.cells) for row in rows))
-    worded = [row for row in rows[:50] if _LETTERS.search("".join(map(str, row.cells)))]
+    worded = [row for row in rows[:50] if row.has_words()]
     ranks = {}
-    for column in columns:
+    for column, cells in enumerate(columns_of(sample)):
         headings = [
             text for row in worded if isinstance(text := row.cell(column), str) and text[:1].isalpha()
         ]
         headed = any(map(is_date_heading, headings))
-        texts = [cell for row in sample if isinstance(cell := row.cell(column), str) and cell]
+        texts = [cell for cell in cells if isinstance(cell, str) and cell]
         # Three cells are enough to pass over the many columns of numbers.
         plain = not all(map(is_number, texts[:: max(len(texts) // 2, 1)] + texts[-1:])) and (
             sum(not is_number(text) and looks_like_date(text) for text in texts) > len(sample) / 3
@@ -81,14 +79,15 @@ def _date_column(rows: list[Row], sample: list[Row]) -> int:
         return max(ranks, key=lambda at: (ranks[at][0], counts[at] > most / 2, *ranks[at][1:]))
     if ranks:
         return next(iter(ranks))
-    used = [column for column in columns if any(row.cell(column) != "" for row in sample)]
+    used = [column for column, cells in enumerate(columns_of(sample)) if cells.count("") < len(cells)]
     first = next((column for column in used if has_number(row.cell(column) for row in sample)), used[0])
-    if any(looks_like_date(row.text(first)) for row in sample):
-        return first
     # Further right, numbers such as 202001 are dates only if no name stands above them.
-    words_only = [row for row in worded if not has_number(row.cells)]
-    unnamed = [column for column in used if all(row.cell(column) == "" for row in words_only)]
-    return next((at for at in unnamed if all(looks_like_date(row.text(at)) for row in sample)), used[0])
+    names = [row for row in worded if row.cell(first) != "" and not has_number(row.cells)]
+    unnamed = [column for column in used if names and all(row.cell(column) == "" for row in names)]
+    for column in (first, *unnamed):
+        if sum(looks_like_date(row.text(column)) for row in sample) > 2 / 3 * len(sample):
+            return column
+    return first if any(looks_like_date(row.text(first)) for row in sample) else used[0]
 
 
 def _parts(rows: list[Row], sample: list[Row], when: int) -> tuple[list[int], str]:

@@ -6,13 +6,14 @@ import math
 import re
 from collections.abc import Callable, Iterable, Sequence
 from decimal import Decimal
-from typing import NamedTuple
+from itertools import chain
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from econboost._checks import listing
-from econboost.data.readers.parts import Cell, text_of
+from econboost.data.readers.parts import Cell, PlainColumn, text_of
 
 _HOLES: dict[Cell, float] = {
     spell(hole): math.nan
@@ -93,8 +94,10 @@ def is_number(cell: Cell) -> bool:
     """Whether the cell is a number, with any flag, unit or decimal mark. A hole is none."""
     if cell in _HOLES:
         return False
+    if isinstance(cell, str) and cell.replace(".", "", 1).isdecimal():
+        return True  # the commonest case needs no grammar
     if (value := parse_number(cell, ".")) is not None:
-        return not math.isnan(value)  # the commonest case needs no search for flags and units
+        return not math.isnan(value)
     if _MATURITY.fullmatch(str(cell)):
         return False
     cell = _without_unit(_unflagged(cell))
@@ -106,6 +109,8 @@ def is_number(cell: Cell) -> bool:
 
 def has_number(cells: Iterable[Cell]) -> bool:
     """Whether any of the cells is a number."""
+    if isinstance(cells, PlainColumn):
+        return cells.has_number
     seen = set(_HOLES)  # a long file repeats a few labels many times
     for cell in cells:
         if cell not in seen:
@@ -125,25 +130,26 @@ def is_text(cells: Sequence[Cell]) -> bool:
 
 
 def parse_values(
-    cells: Sequence[Cell],
+    columns: Sequence[Sequence[Cell]],
     decimal: str | None,
     delimiter: str | None,
     place: Callable[[int], str],
     notes: list[str],
-    length: int | None = None,
 ) -> np.ndarray:
-    """All of a file's values, with one decimal mark for the lot.
+    """A row of values for each column of cells, with one decimal mark for the lot.
 
-    ``place`` describes a position. If the cells are of several series, ``length`` says how many each has.
+    ``place`` describes a position, counted through one column after another.
     """
-    try:
-        written = ";".join(cells)  # type: ignore[arg-type]
-    except TypeError:
-        written = " ".join([cell for cell in cells if type(cell) is str]) + " "
-    if decimal != "," and (array := _plain_values(cells, written)) is not None:
-        if decimal is None and delimiter != "," and "." in written:
-            _decimal_mark(cells, delimiter, place, ".")  # 1.234 may still be in doubt
-        return array
+    plain = None if decimal == "," else _plain_values(columns)
+    if plain is not None and (decimal or delimiter == ","):
+        return plain
+    cells = list(chain.from_iterable(columns))
+    written = "".join([cell for cell in cells if type(cell) is str])
+    marks = "".join(mark for mark in ".," if mark in written)
+    if plain is not None:
+        if marks:
+            _decimal_mark(cells, delimiter, place, marks)  # 1.234 may still be in doubt
+        return plain
 
     odd: dict[Cell, Cell] = {cell: _unflagged(cell) for cell in set(cells) if type(cell) is str}
     bare = [odd.get(cell, cell) for cell in cells]
@@ -161,32 +167,34 @@ def parse_values(
         )
     amounts = {cell: amount for cell in odd.values() if (amount := amount_in(cell))}
     digits = [amounts[cell].number if cell in amounts else cell for cell in bare]
-    mark = decimal or _decimal_mark(digits, delimiter, place, "".join(m for m in ".," if m in written))
+    mark = decimal or _decimal_mark(digits, delimiter, place, marks)
     parsed = [_HOLES[cell] if cell in _HOLES else parse_number(cell, mark) for cell in digits]
     if None in parsed:
         at = parsed.index(None)
         raise ValueError(_complaint(cells[at], place(at), mark))
     values = np.array(parsed, dtype=float)
     if amounts:
-        apply_units(values, bare, amounts, length or len(cells), place, notes)
-    return values
+        apply_units(values, bare, amounts, len(columns[0]), place, notes)
+    return values.reshape(len(columns), -1)
 
 
-def _plain_values(cells: Sequence[Cell], written: str) -> np.ndarray | None:
+def _plain_values(columns: Sequence[Sequence[Cell]]) -> np.ndarray | None:
     """The values by ``float``, which is many times faster than the grammar; None where the two could differ."""
-    odd = written.encode("ascii", "replace").translate(None, b"0123456789.eE+-")
-    # Beyond the grammar, float takes underscores, foreign digits and infinity.
-    if b"," in odd or b"_" in odd or b"?" in odd:
-        return None
     try:
-        if odd == b";" * (len(cells) - 1) and ";.;" not in written:
-            line = f";{written};".replace(";;", ";nan;").replace(";;", ";nan;")[1:-1]
-            array = np.loadtxt([line], delimiter=";", ndmin=1)  # the same digits, with no object for each
-        else:
-            array = np.fromiter(map(float, map(_HOLES.get, cells, cells)), float, len(cells))
+        values = np.array([_plain_series(cells) for cells in columns])
     except ValueError:
         return None
-    return None if np.isinf(array).any() else array
+    return None if np.isinf(values).any() else values
+
+
+def _plain_series(cells: Sequence[Cell]) -> np.ndarray:
+    if isinstance(cells, PlainColumn):
+        return cells.values
+    written = "".join([cell for cell in cells if type(cell) is str])
+    if "_" in written or not written.isascii():
+        raise ValueError("Beyond the grammar, float takes underscores and foreign digits.")
+    numbers: Iterable[Any] = map(_HOLES.get, cells, cells)
+    return np.fromiter(map(float, numbers), float, len(cells))
 
 
 def _complaint(cell: Cell, place: str, mark: str) -> str:
@@ -393,8 +401,8 @@ def _declared_codes(remarks: list[str]) -> list[float]:
 def _evident_codes(values: np.ndarray, place: Callable[[int], str]) -> np.ndarray:
     """Where a usual code cannot be a value of its series. One that could be either is refused."""
     # Few numbers end in 88 or more, as every code does, and this test is faster than looking them all up.
-    size = np.abs(values)
-    usual = size - 100 * np.floor(size / 100) > 87
+    hundreds = np.abs(values) / 100
+    usual = hundreds - np.floor(hundreds) > 0.87
     usual[usual] = np.isin(values[usual], _USUAL)
 
     evident = np.zeros(values.shape, bool)
@@ -410,7 +418,8 @@ def _evident_codes(values: np.ndarray, place: Callable[[int], str]) -> np.ndarra
                 doubtful[row] |= own
     # A file has one code for all its series. But a positive one, such as 999, is too common a value for that.
     known = np.unique(values[evident])
-    evident |= np.isin(values, known[known < 0]) | (doubtful & np.isin(values, known))
+    if known.size:
+        evident |= np.isin(values, known[known < 0]) | (doubtful & np.isin(values, known))
     if (doubtful := doubtful & ~evident).any():
         code = text_of(values[doubtful][0])
         raise ValueError(
@@ -443,7 +452,7 @@ def _stands_out(code: float, count: int, others: np.ndarray) -> bool:
 
 def with_dashes_settled(
     values: np.ndarray,
-    cells: Sequence[Cell],
+    columns: Sequence[Sequence[Cell]],
     dash: str | None,
     remarks: list[str],
     place: Callable[[int], str],
@@ -453,14 +462,16 @@ def with_dashes_settled(
 
     Many offices write a dash for exactly zero and dots for what is unknown. Others write a dash for that.
     """
-    signs = {at: cells[at] for at in np.flatnonzero(np.isnan(values)).tolist()}
-    dashes = np.zeros(values.shape, bool)
-    dashes.flat[[at for at, sign in signs.items() if sign in DASHES]] = True
-    legends = [meaning for line in remarks for meaning in _DASH_LEGEND.findall(line)]
+    holes = np.isnan(values)
+    holes[[isinstance(cells, PlainColumn) for cells in columns]] = False  # those have no signs
+    signs = [columns[row][at] for row, at in zip(*np.nonzero(holes), strict=True)]
+    dashes = holes.copy()
+    dashes[holes] = [sign in DASHES for sign in signs]
     if dash == "zero":
         return np.where(dashes, 0.0, values)
     if dash == "missing" or not dashes.any():
         return values
+    legends = [meaning for line in remarks for meaning in _DASH_LEGEND.findall(line)]
     says_nil = any(map(_NIL.search, legends))
     if not says_nil and any(map(_MISSING.search, legends)):
         return values
@@ -468,7 +479,7 @@ def with_dashes_settled(
     zeros = dashes & np.array([_may_be_zero(series) for series in values])
     if not zeros.any():
         return values
-    if says_nil or not _DOTS.isdisjoint(signs.values()):
+    if says_nil or not _DOTS.isdisjoint(signs):
         notes.append(
             f"Dashes were read as zero, as {'the notes say' if says_nil else 'dots mark the unknown values'}: "
             f"{place(int(zeros.argmax()))} is the first of {zeros.sum()}. Pass dash= to confirm or correct that."

@@ -6,7 +6,6 @@ import contextlib
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from itertools import chain
 from typing import Literal
 
 import numpy as np
@@ -163,10 +162,9 @@ def read_sheet(sheet: Sheet, options: Options) -> tuple[Dataset, list[str]]:
         line = "" if table.spread else f" ({table.axis} {table.lines[row]})"
         return f"{names[column]!r} at {show(dates[row])}{line}"
 
-    cells = list(chain.from_iterable(column.cells for column in table.columns))
-    values = parse_values(cells, options.decimal, sheet.delimiter, place, table.notes, len(dates))
+    cells = [column.cells for column in table.columns]
+    values = parse_values(cells, options.decimal, sheet.delimiter, place, table.notes)
     remarks = _remarks(sheet)
-    values = values.reshape(len(names), -1)
     values = with_dashes_settled(values, cells, options.dash, remarks, place, table.notes)
     values = without_codes(values, options.missing, remarks, place, table.notes)
     if sheet.guessed_encoding and (foreign := [name for name in names if not name.isascii()]):
@@ -193,12 +191,16 @@ def _remarks(sheet: Sheet) -> list[str]:
     """The lines near either end of a sheet that are no observations, and so may explain its signs."""
     lines = []
     for row in sheet.rows[:_REMARK_ROWS] + sheet.rows[-_REMARK_ROWS:]:
-        if len(set(row.cells[:20])) > 6:
-            continue  # a row of the table
-        texts = [text_of(cell).replace("−", "-") for cell in row.cells if cell in DASHES or not is_hole(cell)]
-        if all(is_code(text) or not (is_number(text) or looks_like_date(text)) for text in texts):
-            lines.append(" ".join(texts))
+        if _is_datum(row.text(0)) or len(set(row.cells[:20])) > 6 or any(map(_is_datum, set(row.cells))):
+            continue
+        words = [text_of(cell) for cell in row.cells if cell in DASHES or not is_hole(cell)]
+        lines.append(" ".join(words).replace("−", "-"))
     return lines
+
+
+def _is_datum(cell: Cell) -> bool:
+    text = text_of(cell).replace("−", "-")
+    return (looks_like_date(text) or is_number(text)) and not is_code(text)
 
 
 def _with_every_period(levels: pd.DataFrame, notes: list[str]) -> pd.DataFrame:

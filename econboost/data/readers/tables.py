@@ -6,7 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from itertools import pairwise, zip_longest
+from itertools import pairwise
 
 import pandas as pd
 
@@ -38,7 +38,17 @@ from econboost.data.readers.headings import (
     title_of,
 )
 from econboost.data.readers.numbers import has_number, is_hole, is_number, is_text
-from econboost.data.readers.parts import Cell, Column, Options, Row, Sheet, Table, text_of
+from econboost.data.readers.parts import (
+    Cell,
+    Column,
+    Options,
+    Row,
+    Sheet,
+    Table,
+    columns_of,
+    plain_columns,
+    text_of,
+)
 
 # How a row just below a table shows that it is no observation with a mistyped date.
 _FOOTNOTE = re.compile(
@@ -235,9 +245,7 @@ def _table(block: _Block, codes: Row | None, dating: Dating, sheet: Sheet, notes
     if not above:
         fault = ValueError if len(body) > 2 else NoTable
         raise fault(f"Row {body[0].number} has values, but no row above it names the series. Add one.")
-    cells: dict[int, Sequence[Cell]] = dict(
-        enumerate(zip_longest(*(row.cells for row in body), fillvalue=""))
-    )
+    cells: dict[int, Sequence[Cell]] = dict(enumerate(plain_columns(body) or columns_of(body)))
     for column in (when, *dating.parts):
         cells.pop(column, None)
     if _counts_rows(cells.get(0, ()), above):
@@ -312,10 +320,11 @@ _FREQUENCY = re.compile(r"annual|yearly|quarterly|monthly|weekly|daily", re.IGNO
 
 def panels_of(sheet: Sheet, dayfirst: bool | None) -> list[Sheet]:
     """A sheet for each table, with the others' cells emptied. Mostly that is the sheet itself."""
-    width = max((len(row.cells) for row in sheet.rows[:_PANEL_HEAD]), default=0)
-    candidates = [
-        column for column in range(2, width - 1) if _may_start_table(sheet.rows[:_PANEL_HEAD], column)
-    ]
+    head = columns_of(sheet.rows[:_PANEL_HEAD])
+    width = len(head)
+    headings = [row for row in sheet.rows[:_PANEL_HEAD] if row.has_words()]
+    headed = {at for row in headings for at in range(len(row.cells)) if _heads_dates(row.text(at))}
+    candidates = [at for at in range(2, width - 1) if _may_start_table(head[at], head[at - 1], at in headed)]
     if not candidates:
         return [sheet]
 
@@ -347,18 +356,26 @@ def other_dates_error(position: int, heading: str) -> ValueError:
     )
 
 
-def _may_start_table(head: list[Row], column: int) -> bool:
+def _may_start_table(column: Sequence[Cell], left: Sequence[Cell], headed: bool) -> bool:
     """Whether a column has dates, and is headed as dates, not headed at all, or set apart by an empty one."""
-    cells = [cell for row in head if (cell := row.cell(column)) != ""]
+    set_apart = left.count("") == len(left)
+    top = next((cell for cell in column if cell != ""), "")
+    # Most columns have a name that settles it, which is quicker than trying their numbers as dates.
+    if not (headed or set_apart or looks_like_date(text_of(top))):
+        return False
+    cells = [cell for cell in column if cell != ""]
     # The last cell may be a footnote.
     if not any(looks_like_date(text_of(cell)) for cell in cells[-2:]):
         return False
     texts = [text_of(cell) for cell in cells]
     first = next(at for at, text in enumerate(texts) if looks_like_date(text))
-    if first == 0 or is_date_heading(texts[first - 1]) or _FREQUENCY.fullmatch(texts[first - 1]):
+    if first == 0 or _heads_dates(texts[first - 1]):
         return all(map(looks_like_date, texts[first : first + 2]))
-    set_apart = all(row.cell(column - 1) == "" for row in head)
     return set_apart and is_plain_date(texts[first])
+
+
+def _heads_dates(text: str) -> bool:
+    return is_date_heading(text) or bool(_FREQUENCY.fullmatch(text))
 
 
 def _between(rows: list[Row], start: int, end: int) -> list[Row]:

@@ -90,25 +90,26 @@ def _rows(book: CalamineWorkbook, raw: bytes, name: str) -> list[Row]:
             cells.extend([] for _ in range(row + 1 - len(cells)))
             cells[row].extend([""] * (column + 1 - len(cells[row])))
             cells[row][column] = text
-    rows = [Row(number, row) for number, row in enumerate(cells, 1)]
-    _repeat_merged_labels(rows, merged)
-    return [row for row in rows if row.cells.count("") < len(row.cells)]
+    _repeat_merged_labels(cells, merged)
+    return [Row(number, row) for number, row in enumerate(cells, 1) if row.count("") < len(row)]
 
 
-def _repeat_merged_labels(rows: list[Row], merged: list[tuple[tuple[int, int], tuple[int, int]]]) -> None:
+def _repeat_merged_labels(
+    rows: list[list[Cell]], merged: list[tuple[tuple[int, int], tuple[int, int]]]
+) -> None:
     """Write a label or a date that is merged over several rows of values into each of them.
 
     A merged value, such as a quarter's beside its three months, is one observation and stays in one row.
     """
     for (top, column), (bottom, _) in sorted(merged, key=lambda corners: corners[0][1]):
-        if top >= min(bottom, len(rows)):
+        if top >= min(bottom, len(rows)) or column >= len(rows[top]):
             continue
-        label = rows[top].cell(column)
+        label = rows[top][column]
         for row in rows[top + 1 : bottom + 1]:
             # A number is a label only if nothing to its left tells the rows apart.
-            leads = row.cells[:column] == rows[top].cells[:column]
-            if (leads or not is_number(label)) and has_number(row.cells[column + 1 :]):
-                row.cells[column] = label
+            leads = row[:column] == rows[top][:column]
+            if (leads or not is_number(label)) and has_number(row[column + 1 :]):
+                row[column] = label
 
 
 def _check_before_opening(raw: bytes) -> None:
