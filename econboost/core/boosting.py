@@ -21,7 +21,6 @@ from econboost._types import Floats
 from econboost.core import stages, stopping
 from econboost.core.estimator import Additive, Estimate, Estimator, Line, Predictor
 from econboost.core.persistence import (
-    autocorrelation,
     lagged_series,
     looks_persistent,
     persistence_note,
@@ -564,7 +563,7 @@ class Boosted(Estimate):
             lags = "" if design.own[design.layout.where(None)].any() else f"add lags({quoted(name)}, 4) and "
             notes.append(
                 Note(
-                    f"{name} looks persistent (its first autocorrelation is {autocorrelation(design.endog):.3f}), and "
+                    f"{name} looks persistent, and "
                     "boosting shrinks it toward its mean, which forecasts such a series badly.",
                     f"Model its change, or {lags}fit with persistent='auto'.",
                 )

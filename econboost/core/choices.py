@@ -84,8 +84,11 @@ def local_weights(spec: Specification, frame: Frame, horizon: int) -> Floats:
             series = np.append(endog, np.full(len(frame) - len(endog), np.nan))
         if np.isnan(series).all():
             raise ValueError(f"The response {response.text!r} has no values.")
+        # Empty rows after the last value must not count in the floor or the mean.
+        series = series[: np.flatnonzero(~np.isnan(series))[-1] + 1]
         p = usual_lags(series, frame.timeline.season, horizon)[0]
-        parts.append(shared(("weights", p, discount), [series], partial(_weights, series, p, discount)))
+        own = shared(("weights", p, discount), [series], partial(_weights, series, p, discount))
+        parts.append(np.pad(own, (0, len(frame) - len(own)), "edge"))
     return parts[0] if len(parts) == 1 else 1 / np.mean(1 / np.array(parts), axis=0)
 
 
@@ -95,13 +98,21 @@ def _weights(series: Floats, p: int, discount: float) -> Floats:
     squares = np.full(len(series), np.nan)
     line = Boosting(0, 0.1, 0, "trace", "gradient", loss=SQUARED).fit(design).predictor
     squares[design.rows] = (design.y - line(design.inputs(which=line.used))) ** 2
-    local = (
-        pd.Series(squares).rolling(2 * p + 1, center=True, min_periods=1).mean().bfill().ffill().to_numpy()
-    )
-    # The floor keeps a calm stretch from taking all the weight, as a rate that is pegged for years would.
-    floor = max(np.median(local) / 2, local.mean() / 1000)
     first = design.rows[0] - p
     last = design.rows[-1]
-    age = np.clip((last - np.arange(len(local))) / (last + 1 - first), 0, 1)
-    weights = discount**age / (local + floor if floor else 1)
+    age = np.clip((last - np.arange(len(series))) / (last + 1 - first), 0, 1)
+    weights = calm_weights(local_variance(squares[:, None], p), discount**age)[:, 0]
     return weights / weights.mean()
+
+
+def local_variance(squares: Floats, reach: int) -> Floats:
+    """The mean of each column's squared errors within so many dates. Where there is none, it is the nearest one."""
+    means = pd.DataFrame(squares).rolling(2 * reach + 1, center=True, min_periods=1).mean()
+    return means.bfill().ffill().to_numpy()
+
+
+def calm_weights(variance: Floats, recency: Floats) -> Floats:
+    """Dates by series: a date counts for less if it is old, or lies in a volatile stretch."""
+    # The floor keeps a calm stretch from taking all the weight, as a rate that is pegged for years would.
+    floor = np.maximum(np.median(variance, axis=0) / 2, variance.mean(axis=0) / 1000)
+    return recency[:, None] / np.where(floor > 0, variance + floor, 1)

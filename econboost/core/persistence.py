@@ -7,6 +7,7 @@ therefore shrunk toward a random walk, and a persistent series offers its neares
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import compress
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -19,7 +20,14 @@ from econboost.engine.changes import Changes
 from econboost.formula.design import Design
 
 Persistent: TypeAlias = str | bool | Iterable[str]
-_THRESHOLD = 0.9
+# A series with a lower first autocorrelation is never persistent.
+_LASTING = 0.8
+# T (1 - rho) is below this for 95% of random walks.
+_UNIT_ROOT = 14
+
+
+# A series trends if its correlation with time is over this.
+_TREND = 0.9
 
 
 def read_persistent(given: Any) -> str | bool | tuple[str, ...]:
@@ -33,24 +41,38 @@ def read_persistent(given: Any) -> str | bool | tuple[str, ...]:
     return tuple(dict.fromkeys(map(str, given)))
 
 
-def autocorrelation(series: Floats) -> float:
-    """The first; zero if the series does not move."""
-    pairs = np.array([series[1:], series[:-1]], float)
-    pairs = pairs[:, ~np.isnan(pairs).any(axis=0)]
-    if pairs.shape[1] < 3 or not np.ptp(pairs, axis=1).all():
-        return 0.0
-    pairs /= np.abs(pairs).max()
-    pairs -= pairs.mean(axis=1, keepdims=True)
-    products = pairs @ pairs.T
-    return float(products[0, 1] / np.sqrt(products[0, 0] * products[1, 1]))
+def persistent_columns(table: Floats) -> Bools:
+    """The series, one to a column, that trend or may have a unit root, and so are best modelled in changes."""
+    found = autocorrelations(table) > _LASTING
+    found[found] = trending(table[:, found]) | _wander(table[:, found])
+    return found
 
 
 def looks_persistent(series: Floats) -> bool:
-    return autocorrelation(series) > _THRESHOLD
+    return bool(persistent_columns(series[:, None])[0])
+
+
+def trending(data: Floats) -> Bools:
+    """Which series are closely correlated with time."""
+    times = np.where(np.isnan(data), np.nan, np.arange(len(data))[:, None])
+    products = _standardised(times) * _standardised(data)
+    return np.abs(np.nanmean(products, axis=0)) > _TREND
+
+
+def _standardised(data: Floats) -> Floats:
+    return (data - np.nanmean(data, axis=0)) / np.nanstd(data, axis=0)
+
+
+def _wander(data: Floats) -> Bools:
+    """Which series may have a unit root. A few months like those of 2020 have no say."""
+    sizes = np.abs(np.diff(data, axis=0))
+    capped = np.minimum(sizes, column_quantiles(sizes, [0.98]))
+    decay = np.nanmean(capped**2, axis=0) / (2 * np.nanvar(data, axis=0))  # about 1 - rho
+    return decay < np.minimum(0.1, _UNIT_ROOT / np.count_nonzero(~np.isnan(sizes), axis=0))
 
 
 def autocorrelations(table: Floats) -> Floats:
-    """`autocorrelation` of each column, all at once."""
+    """The first of each column; zero if it does not move."""
     known = ~np.isnan(table[1:] + table[:-1])
     counts = np.maximum(known.sum(axis=0), 1)
     table = table / np.maximum(np.fmax.reduce(np.abs(table)), 1e-300)
@@ -103,7 +125,11 @@ def lagged_series(design: Design) -> dict[str, Floats]:
 def resolved(given: str | bool | tuple[str, ...], series: Mapping[str, Floats]) -> tuple[str, ...]:
     """The names that the argument stands for, among these series."""
     if given == "auto":
-        return tuple(name for name, values in series.items() if looks_persistent(values))
+        return (
+            tuple(compress(series, persistent_columns(np.column_stack(list(series.values())))))
+            if series
+            else ()
+        )
     if not isinstance(given, tuple):
         return tuple(series)
     for name in given:

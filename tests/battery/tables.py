@@ -237,6 +237,4 @@ REFUSED = {
 }
 
 # Faults that are known and not yet mended. Each of these cells must fail.
-FAILING = {
-    "backtest: iterated / local weights / *": "LocalWeights counts empty last rows in its floor, as released",
-}
+FAILING: dict[str, str] = {}

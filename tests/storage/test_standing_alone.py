@@ -35,7 +35,7 @@ CONSTANTS = {
     "models.panel.members": {"_DIRECT_PENALTY": 9.0, "_NOWCAST_PENALTY": 1.0, "_CAP": 0.5, "_OWN_LAGS": 1},
     "models.auto": {"_ITERATED": 0.1, "_ANCHOR": 0.5},
     "core.choices": {"_ROWS_PER_LAG": 100},
-    "core.persistence": {"_THRESHOLD": 0.1},
+    "core.persistence": {"_LASTING": 0.999},
 }
 
 

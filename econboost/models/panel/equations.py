@@ -9,12 +9,11 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import scipy
 from numpy.lib.stride_tricks import sliding_window_view
 
 from econboost import _limits, _stored
 from econboost._types import Bools, Floats, Ints
-from econboost.core.persistence import column_quantiles
+from econboost.core.choices import calm_weights, local_variance
 from econboost.engine.panel import Equations, SharedInputs, own_coefficients
 from econboost.models.panel.scaling import OWN_CAP, Scaling
 
@@ -168,12 +167,10 @@ class Training:
         # A first look at the errors. Its slopes come from capped values, or one crash would set them.
         capped = even._replace(y=np.clip(y, -OWN_CAP, OWN_CAP), own=np.clip(own, -OWN_CAP, OWN_CAP))
         errors = (y - (own @ own_coefficients(capped)[:, :, None])[..., 0]) * usable
-        variance = _local_variance(errors, usable, regressors.windows.year)
-        usual = column_quantiles(np.where(usable, variance, np.nan).T, [0.5]).T
-        recency = _DISCOUNT ** np.linspace(1, 0, len(self.rows))
-        weights = usable * recency / (variance + usual / 2 + 1e-6)
+        variance = local_variance(np.where(usable, errors**2, np.nan).T, max(regressors.windows.year, 4))
+        weights = usable * calm_weights(variance, _DISCOUNT ** np.linspace(1, 0, len(self.rows))).T
         weights *= (usable.sum(axis=1) / weights.sum(axis=1))[:, None]
-        bound = _ERROR_CAP * np.sqrt(variance)
+        bound = _ERROR_CAP * np.sqrt(variance.T)
         return even._replace(y=y - errors + np.clip(errors, -bound, bound), weights=weights)
 
     def _own_penalty(self, series: Ints) -> Floats:
@@ -191,14 +188,6 @@ def standardiser(inputs: Floats) -> tuple[Floats, Floats]:
     """Each column's mean, and the inverse of its standard deviation; zero for a column that does not move."""
     spread = inputs.std(axis=0)
     return inputs.mean(axis=0), np.divide(1, spread, out=np.zeros(len(spread)), where=spread > 1e-6)
-
-
-def _local_variance(errors: Floats, usable: Bools, year: int) -> Floats:
-    """The mean square of the errors within a year of each date, or within four periods."""
-    width = 2 * max(year, 4) + 1
-    sums = scipy.ndimage.uniform_filter1d(errors**2, width, mode="constant")
-    counts = scipy.ndimage.uniform_filter1d(usable.astype(float), width, mode="constant")
-    return np.maximum(sums, 0) / np.maximum(counts, 1 / width)
 
 
 # The panel's equations at work: one step, many steps, and the same as a plain VAR.

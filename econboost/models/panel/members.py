@@ -31,7 +31,7 @@ from econboost.models.panel.estimate import ROUGH, STOP, PanelEstimate, blocks, 
 from econboost.models.panel.fitted import FittedPanel
 from econboost.models.panel.model import AutoVAR
 from econboost.models.var.fitted import spread_over
-from econboost.models.var.scenarios import Subject, news_of
+from econboost.models.var.news import Subject, news_of
 from econboost.storage import records
 
 # What AutoBoost's members that forecast one series of a panel have alike.

@@ -14,17 +14,19 @@ import scipy
 
 from econboost import _stored
 from econboost._types import Bools, Floats, Ints
-from econboost.core.persistence import autocorrelations, column_quantiles, rebounding
+from econboost.core.persistence import (
+    autocorrelations,
+    column_quantiles,
+    persistent_columns,
+    rebounding,
+    trending,
+)
 
 # Caps, in interquartile ranges from the median: on what other equations read, and on a series' own lags.
 SHARED_CAP = 2.0
 OWN_CAP = 5.0
 # A shock tells of other series' holes up to this many standard deviations, and more at a date when most are large.
 SHOCK_CAP = 5.0
-# T (1 - rho) is below this for 95% of random walks.
-_UNIT_ROOT = 14
-# A series trends if its correlation with time is over this.
-_TREND = 0.9
 _FLAGS = ("logged", "differenced", "reverts", "rebounds")
 _SIZES = ("scale", "level", "level_scale", "memory", "own_cap")
 
@@ -49,15 +51,13 @@ class Scaling:
     @classmethod
     def learn(cls, data: Floats, season: int, persistent: Bools | None) -> Scaling:
         """``persistent`` marks the series to difference, or is None if the data are to tell."""
-        lasting = autocorrelations(data) > 0.8
-        trends = lasting.copy()
-        trends[lasting] = _trend(data[:, lasting])
+        differenced = persistent_columns(data)
+        trends = differenced.copy()
+        trends[differenced] = trending(data[:, differenced])
         # A price index that has grown a hundredfold is far from a straight line, but its log is close to one.
-        curved = lasting & ~trends & (np.fmin.reduce(data) > 0)
-        curved[curved] = _trend(np.log(data[:, curved]))
+        curved = differenced & ~trends & (np.fmin.reduce(data) > 0)
+        curved[curved] = trending(np.log(data[:, curved]))
         trends[curved] = [_needs_logs(series) for series in data.T[curved]]
-        differenced = lasting.copy()
-        differenced[lasting] = trends[lasting] | _wander(data[:, lasting])
         if persistent is not None:
             differenced = persistent
         logged = trends & differenced
@@ -152,25 +152,6 @@ def _usual_range(deviations: Floats, interquartile: Floats) -> Floats:
     ranges = interquartile.copy()
     ranges[still] = np.where(interquartile[still] > 1e-3 * moves, interquartile[still], moves)
     return ranges
-
-
-def _trend(data: Floats) -> Bools:
-    """Which series are closely correlated with time."""
-    times = np.where(np.isnan(data), np.nan, np.arange(len(data))[:, None])
-    products = _standardised(times) * _standardised(data)
-    return np.abs(np.nanmean(products, axis=0)) > _TREND
-
-
-def _standardised(data: Floats) -> Floats:
-    return (data - np.nanmean(data, axis=0)) / np.nanstd(data, axis=0)
-
-
-def _wander(data: Floats) -> Bools:
-    """Which series may have a unit root. A few months like those of 2020 have no say."""
-    sizes = np.abs(np.diff(data, axis=0))
-    capped = np.minimum(sizes, column_quantiles(sizes, [0.98]))
-    decay = np.nanmean(capped**2, axis=0) / (2 * np.nanvar(data, axis=0))  # about 1 - rho
-    return decay < np.minimum(0.1, _UNIT_ROOT / np.count_nonzero(~np.isnan(sizes), axis=0))
 
 
 def _needs_logs(series: Floats) -> bool:

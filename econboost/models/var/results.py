@@ -37,8 +37,9 @@ from econboost.data.meanings import system_table
 from econboost.data.tables import as_pandas
 from econboost.formula.terms.builtin import trend_letters
 from econboost.models.var.fitted import FittedVAR, VAREstimate
+from econboost.models.var.news import Subject, news_of
 from econboost.models.var.responses import ImpulseResponses
-from econboost.models.var.scenarios import Conditions, Paths, Subject, news_of, with_scenario
+from econboost.models.var.scenarios import Conditions, Paths, with_scenario
 from econboost.models.var.search import require_regular
 from econboost.report import systems
 from econboost.report.fans import fan_panels

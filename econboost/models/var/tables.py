@@ -15,7 +15,7 @@ from econboost.core import stopping
 from econboost.core.bootstrap import Draws
 from econboost.data.labels import show
 from econboost.models.var.estimate import FittedSystem, SystemEstimate
-from econboost.report.cells import number, share
+from econboost.report.cells import estimate, number, share
 from econboost.report.tables import coefficient_table, make_summary
 
 if TYPE_CHECKING:
