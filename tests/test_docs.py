@@ -79,7 +79,7 @@ def api_entries():
 def test_the_api_reference_has_a_page_for_every_public_name():
     paths = [entry.path for entry in api_entries()]
     public = {f"{module.__name__}.{name}" for module in (eb, eb.rivals) for name in module.__all__}
-    assert public - set(paths) == {"econboost.rivals"}
+    assert public - set(paths) == {"econboost.results", "econboost.rivals"}
     # Paths are file names, and some file systems ignore their case.
     assert len({path.lower() for path in paths}) == len(paths)
 

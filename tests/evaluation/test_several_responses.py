@@ -6,7 +6,6 @@ from pandas.testing import assert_frame_equal
 from statsmodels.tsa.api import VAR, DynamicFactor
 
 import econboost as eb
-from econboost.models.var.boosted import SystemTask
 from econboost.models.var.estimate import FittedSystem
 
 pytestmark = pytest.mark.slow
@@ -44,7 +43,7 @@ def calls(monkeypatch):
 
         monkeypatch.setattr(kind, name, counted)
 
-    count(SystemTask, "fit")
+    count(eb.BoostVAR, "_fit")
     count(FittedSystem, "forecast")
     count(FittedSystem, "_outcomes")
     return counts

@@ -13,7 +13,7 @@ from scipy.stats import norm, spearmanr
 from support import fred_file
 
 import econboost as eb
-from econboost.core.errors import ErrorModel, local_scales
+from econboost.core.errors import ErrorModel, ScaleProcess, local_scales
 
 SIZES = np.tile(np.repeat([1.0, 4.0], 50), 10)
 
@@ -25,7 +25,9 @@ def scales_of(errors, season=12):
 def simulated(errors, steps, times=1.0, season=12):
     """Shocks by steps, paths and series, from a multiple of the last scale."""
     scales = scales_of(errors, season)
-    return np.array(list(ErrorModel(errors, 1, scales).paths(steps, times * scales[-1], together=True)))
+    return np.array(
+        list(ErrorModel(errors, 1, ScaleProcess(errors, scales)).paths(steps, times * scales[-1]))
+    )
 
 
 def clustered(series=1):
@@ -69,7 +71,7 @@ def test_errors_need_no_complete_row(local):
     if local:
         shocks = simulated(errors, 100)[-1]
     else:
-        shocks = next(ErrorModel(errors, 1, None).paths(1, None, together=True))
+        shocks = next(ErrorModel(errors, 1, None).paths(1, None))
     assert_allclose(shocks.std(axis=0), sizes, rtol=0.1)
     # A series with errors at half the dates keeps half of its correlation.
     assert_allclose(spearmanr(shocks).statistic[0], [1, 0.62, 0.31, 0.31], atol=0.07)

@@ -30,8 +30,6 @@ def numbers(results, wanted):
     if "params" in wanted:
         coef = np.asarray(results.params, float)
         found["params"] = [coef.size, coef.sum(), (coef**2).sum()]
-    if "intervals" in wanted:
-        found["intervals"] = results.get_forecast(2).conf_int(0.1)
     return found
 
 
@@ -43,6 +41,22 @@ def test_a_file_opens_with_its_numbers_and_keeps_them_in_todays_format(name, tmp
         for part, found in numbers(copy, FROZEN[name]).items():
             assert_allclose(np.ravel(found), np.array(FROZEN[name][part], float), rtol=1e-7, err_msg=part)
     assert "Dep. Variable" in str(results.summary()) or "Equations" in str(results.summary())
+
+
+@pytest.mark.parametrize(
+    "name", [name for name, known in FROZEN.items() if {"forecast", "intervals"} <= known.keys()]
+)
+def test_intervals_stay_near_those_of_the_release_that_saved(name):
+    """They are simulated by today's error model, so they cannot be the same."""
+    then = np.reshape(FROZEN[name]["intervals"], (-1, 2))
+    now = (
+        eb.load(SAVED / name, env={"positive": positive})
+        .get_forecast(2)
+        .conf_int(0.1)
+        .to_numpy()
+        .reshape(-1, 2)
+    )
+    assert np.median(np.abs(now - then) / np.diff(then)) < 0.1
 
 
 @pytest.mark.parametrize("name", ["offset", "window", "late", "mars"])

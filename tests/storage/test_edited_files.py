@@ -175,7 +175,7 @@ def test_every_field_of_a_checkpoint_edited(tmp_path):
         archive = Archive(file)
         for path in archive.fields():
             shutil.copytree(tmp_path / "whole", tmp_path / "edited", dirs_exist_ok=True)
-            if archive.write(tmp_path / "edited" / file.name, path, rng) or path[0] not in (
+            if archive.write(tmp_path / "edited" / file.name, path, rng) or path[-1] not in (
                 "forecasts",
                 "quantiles",
             ):

@@ -15,7 +15,7 @@ from econboost.core import stopping
 from econboost.core.bootstrap import Draws
 from econboost.data.labels import show
 from econboost.models.var.estimate import FittedSystem, SystemEstimate
-from econboost.report.cells import estimate, number, share
+from econboost.report.cells import number, share
 from econboost.report.tables import coefficient_table, make_summary
 
 if TYPE_CHECKING:
@@ -77,8 +77,8 @@ def _stability_notes(estimate: SystemEstimate) -> list[str]:
 
 
 def _facts(fitted: FittedSystem, notes: list[str]) -> list[tuple[str, str]]:
-    modulus = number(estimate.process.largest_modulus, 3)
     estimate = fitted.estimate
+    modulus = number(estimate.process.largest_modulus, 3)
     options = estimate.options
     dates = fitted.current_design.dates
     facts = [

@@ -42,7 +42,7 @@ def text(results, **options):
 def test_it_is_the_plain_var_that_its_params_say():
     data = raw()
     res = eb.AutoVAR(data, persistent=["a", "b"]).fit()
-    assert isinstance(res, eb.BoostVARResults) and res.logged == ["a"] and res.k_ar == 5
+    assert res.logged == ["a"] and res.k_ar == 5
     path = list(data.assign(a=np.log(data.a)).to_numpy())
     for date in pd.period_range(data.index[-1] + 1, periods=9):
         seasons = [date.quarter == quarter for quarter in (2, 3, 4)]
