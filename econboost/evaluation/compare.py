@@ -18,7 +18,7 @@ from econboost.inference.debias import DebiasedResults, brief_notes
 from econboost.inference.projection import LocalProjectionResults, comparison
 from econboost.report import cells
 from econboost.report.tables import make_summary
-from econboost.rivals.least_squares import OLS, DiffusionIndex
+from econboost.rivals.least_squares import DiffusionIndexMethod, OLSMethod
 
 if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
@@ -242,7 +242,7 @@ def _least_squares(fitted: Any) -> tuple[float, float, float] | None:
     equation: Any = fitted._fitted
     method = equation.estimate.method
     design = equation.current_design
-    if not isinstance(method, OLS | DiffusionIndex):
+    if not isinstance(method, OLSMethod | DiffusionIndexMethod):
         return None
     x = equation.sample_design.matrix()[:, fitted.params.to_numpy() != 0]
     df = np.linalg.matrix_rank(x / np.maximum(np.linalg.norm(x, axis=0), 1e-300)) if x.size else 0

@@ -32,7 +32,7 @@ def ragged_vintages():
 @pytest.fixture
 def calls(monkeypatch):
     """How often a boosted system is fitted, forecast and simulated."""
-    counts = dict.fromkeys(["fit", "forecast", "_outcomes"], 0)
+    counts = dict.fromkeys(["_fit", "forecast", "_outcomes"], 0)
 
     def count(kind, name):
         original = getattr(kind, name)
@@ -97,16 +97,18 @@ def test_ragged_ends_and_failures_are_each_responses_own():
 
 def test_a_system_works_once_for_all(calls):
     models = systems()
-    calls["fit"] = 0
+    calls["_fit"] = 0
     eb.backtest(models, response=NAMES, start="2007Q1", end="2008Q2", refit_every=3, quantiles=True)
-    assert calls == {"fit": 2, "forecast": 6, "_outcomes": 6}
+    assert calls == {"_fit": 2, "forecast": 6, "_outcomes": 6}
 
 
 def test_in_real_time_a_vintage_is_fitted_once_though_origins_differ(calls):
     models = systems()
-    calls["fit"] = 0
+    calls["_fit"] = 0
     many = eb.backtest(models, response=NAMES, start="2008Q1", end="2009Q1", vintages=ragged_vintages())
-    assert many.forecasts.forecast.notna().all() and calls["fit"] == 6  # five origins, and one more for unemp
+    assert (
+        many.forecasts.forecast.notna().all() and calls["_fit"] == 6
+    )  # five origins, and one more for unemp
 
 
 @pytest.mark.parametrize("options", [{}, {"vintages": ragged_vintages()}], ids=["revised", "real time"])
@@ -115,9 +117,9 @@ def test_a_checkpoint_resumes_and_knows_its_responses(options, calls, tmp_path):
     options = {"start": "2008Q1", "refit_every": 2, "quantiles": [0.5], "checkpoint": tmp_path, **options}
     first = eb.backtest(models, response=NAMES, **options)
     min(tmp_path.glob("refit-*")).unlink()
-    calls["fit"] = 0
+    calls["_fit"] = 0
     again = eb.backtest(models, response=NAMES, **options)
-    assert calls["fit"] == 2  # the lost refit, and one as a check
+    assert calls["_fit"] == 2  # the lost refit, and one as a check
     assert_frame_equal(again.quantiles, first.quantiles)
     assert_frame_equal(again.selection("boost"), first.selection("boost"))
     for other in (NAMES[:2], NAMES[0]):

@@ -12,6 +12,12 @@ import econboost as eb
 
 SAVED = REFERENCE / "saved"
 FROZEN = json.loads((SAVED / "opened.json").read_text())
+# Format 3 held no panel's covariance, which fills a ragged end, and no estimate of AutoBoost's direct and nowcast
+# members. Today's code estimates those, so these parts are only near what they were.
+NEVER_HELD = {
+    "v3-cases/panel.ebz": {"forecast"},
+    **{f"v3-cases/{name}.ebz": {"forecast", "fitted"} for name in ("auto", "applied", "nowcast")},
+}
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 
@@ -39,7 +45,8 @@ def test_a_file_opens_with_its_numbers_and_keeps_them_in_todays_format(name, tmp
     results.save(tmp_path / "again")
     for copy in (results, eb.load(tmp_path / "again", env={"own_positive": positive})):
         for part, found in numbers(copy, FROZEN[name]).items():
-            assert_allclose(np.ravel(found), np.array(FROZEN[name][part], float), rtol=1e-7, err_msg=part)
+            rtol = 0.05 if part in NEVER_HELD.get(name, ()) else 1e-7
+            assert_allclose(np.ravel(found), np.array(FROZEN[name][part], float), rtol=rtol, err_msg=part)
     assert "Dep. Variable" in str(results.summary()) or "Equations" in str(results.summary())
 
 
