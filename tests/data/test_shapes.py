@@ -93,6 +93,7 @@ FORMS = {
         UNDER_YEARS.replace("\n,Q3", "\n,üçüncü,dördüncü,birinci,ikinci,üçüncü\n,Q3"),
         "",
     ),
+    "across before a day": (ACROSS.replace("2020Q3", "2020Q3,2021-01-05").replace(".5\n", ".5,\n"), ""),
     "across beside a day": (ACROSS.replace("area", "5 January 2021 11:30"), ""),
     "working beyond an empty column": (
         HEAD + wide("{d},{a},{b},,{n},7.5"),
@@ -138,6 +139,10 @@ FORMS = {
     "footnotes on values": (HEAD + wide("{d},{a}¹,{b} (2)"), "flags '(2)', '¹'"),
     "flag columns": ("date,A,Codes,B,Codes\n" + wide("{d},{a},A,{b},P"), "'Codes'"),
     "year given once": (";;A;B\n" + wide("{d};{a};{b}", ["2019;Q3", ";Q4", "2020;Q1", ";Q2", ";Q3"]), ""),
+    "year given once, with a footnote": (
+        ";;A;B\n" + wide("{d};{a};{b}", ["2019 1);Q3", ";Q4", "2020²;Q1", ";Q2", ";Q3"]),
+        "",
+    ),
     "year beside the date": ("date,year,A,B\n" + wide(dates=[f"{d},{d[:4]}" for d in QUARTERS]), "'year'"),
     "release dates": (
         "released,date,A,B\n" + wide("2021-0{n}-05,{d},{a},{b}").replace("-00", "-09"),
@@ -306,6 +311,12 @@ def test_columns_that_only_look_like_a_grid():
     with pytest.raises(ValueError, match="Pass freq='Q' or freq='Y'"):
         read(numbered)
     assert read(numbered, freq="Y")[0].shape == (2, 4)
+
+
+@pytest.mark.parametrize("years", ["2019,2020", "2015,2016,2017"])
+def test_a_stacked_table_of_other_years_is_left_out(years):
+    levels, warned = read(f"area,2018,2019,2020\nA,1,2,3\nB,4,5,6\n\nGrowth\narea,{years}\nC,7,8\n")
+    assert levels.to_dict("list") == {"A": [1, 2, 3], "B": [4, 5, 6]} and "from row 6 on" in warned
 
 
 def test_vintages_stay_columns():
@@ -516,7 +527,7 @@ def test_weeks_moved_by_holidays(weekday, moves):
 
 
 @pytest.mark.parametrize(
-    "mark", ["¹", " ²⁾", "¹,²", "ᵃ", "(1)", " (12)", " 1)", "2)", " 1/", "†", " (prov.)", "1"]
+    "mark", ["¹", " ²⁾", "¹,²", "ᵃ", "(1)", " (12)", " 1)", "2)", " 1/", "†", " (prov.)", "a", " F", "1"]
 )
 @pytest.mark.parametrize("marked", [(2010, 2011), (2018, 2019), (2019,), range(2011, 2020)])
 def test_years_with_footnotes(mark, marked):
@@ -587,7 +598,7 @@ def test_a_declared_code_is_a_hole(note, code):
     assert "read as missing, as the file's notes say: 'B' at 2020Q1" in warned
 
 
-@pytest.mark.parametrize("code", ["-99", "-99.99", "-999", "-9999.9", "9999", "999.9"])
+@pytest.mark.parametrize("code", ["-99", "-99.99", "-999", "-9999.9", "-777", "9999", "999.9"])
 def test_an_undeclared_code_is_a_hole(code):
     content = HEAD + wide().replace("30.5", code)
     levels, warned = read(content)
@@ -740,6 +751,11 @@ def test_a_small_archive_takes_little_memory():
 def test_blank_lines_count_towards_the_limit(blank):
     with pytest.raises(ValueError, match="lines, above the limit of 5,000,000. Delete any blank"):
         read(gzip.compress((HEAD + wide()).encode() + blank * 8_000_000, compresslevel=1))
+
+
+def test_padding_counts_towards_the_limit():
+    with pytest.raises(ValueError, match="nine tenths of them are blank"):
+        read(HEAD + wide() + " " * 6_000_000)
 
 
 def test_empty_cells_count_towards_the_limit():

@@ -70,6 +70,7 @@ _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,?\s+")
 # A footnote's mark, or a remark: 2019*, 2019 (p), 2019(1), 2019 2), 2019 1/, 2019 [YR2019], 2019p.
 _REMARK = re.compile(
     r"(?:\s*(?:[*†‡]+|\((?:\d\d?|[a-z]+\.?)\)|\[[a-z0-9]{1,9}\])|(?<=\d{4})[\da-z]\)| [\da-z][)/]|(?<=\d) ?[pre])+$"
+    r"|(?<=^\d{4}) ?[a-f]$"
     r"|(?:(?<=^\d{4})|(?<=\d{5}))\.0$"
 )
 _SUPERSCRIPT = re.compile(r"\s*[⁰¹²³⁴-⁹⁽⁾ᵃ-ᵛʰ-ʸ][⁰¹²³⁴-⁹⁽⁾ᵃ-ᵛʰ-ʸ,)]*")

@@ -66,7 +66,7 @@ def read_sheets(source: Source, options: Options) -> Iterator[Sheet]:
     if isinstance(content, bytes):
         content = _unpacked(content)
     if isinstance(content, str):
-        _check_lines(content)
+        _check_length(content)
         yield _text_sheet(content, options.sep)
     elif content.startswith((ZIP, b"\xd0\xcf\x11\xe0")):
         yield from workbook_sheets(content, options.sheet)
@@ -79,7 +79,7 @@ def read_sheets(source: Source, options: Options) -> Iterator[Sheet]:
             "This is a PDF, or a 7z, rar, tar or zstd archive. Unpack it, or get the table as CSV."
         )
     else:
-        _check_lines(content)
+        _check_length(content)
         encoding = options.encoding or _detected_encoding(content)
         sheet = _text_sheet(_decoded(content, encoding), options.sep)
         certain = options.encoding or encoding.lower().startswith("utf")
@@ -171,16 +171,21 @@ def _zip_members(raw: bytes) -> list[str]:
 # Delimited text.
 
 
-def _check_lines(content: AnyStr) -> None:
-    """Refuse a text with too many lines. Blank ones count, since each takes time to pass over."""
+def _check_length(content: AnyStr) -> None:
+    """Refuse a text that has too many lines, or is long and nearly blank. Blanks take time to pass over."""
     if len(content) <= MOST_LINES:
         return
-    ends = ("\n", "\r") if isinstance(content, str) else (b"\n", b"\r")
-    lines = max(map(content.count, ends))
-    if lines > MOST_LINES:
+    blanks = ("\n", "\r", " ") if isinstance(content, str) else (b"\n", b"\r", b" ")
+    feeds, returns, spaces = map(content.count, blanks)
+    if (lines := max(feeds, returns)) > MOST_LINES:
         raise ValueError(
             f"The file has {lines:,} lines, above the limit of {MOST_LINES:,}. Delete any blank ones, or "
             "load it with pandas and use Dataset(levels)."
+        )
+    if feeds + returns + spaces > 0.9 * len(content):
+        raise ValueError(
+            f"The file has {len(content):,} characters, and nine tenths of them are blank. Delete the blank "
+            "lines and the padding, or load it with pandas and use Dataset(levels)."
         )
 
 
@@ -251,6 +256,8 @@ def _delimiter(text: str) -> str:
 def _plain_rows(text: str, delimiter: str) -> Iterator[Row]:
     """Twice as fast as the csv module, since most lines have nothing to trim."""
     for number, line in enumerate(io.StringIO(text, newline=None), 1):
+        if line == "\n":
+            continue
         line = line.rstrip("\n")
         cells: Sequence[Cell]
         if " " in line or "\t" in line or not line.isascii():

@@ -45,7 +45,7 @@ def find_dating(rows: list[Row]) -> Dating:
             words = [prefix + first if first.isdigit() else first, *(f" {text or '?'}" for text in day)]
             # A printed table gives the year only beside its first month.
             year = texts[at] or year
-            if is_year(year) and (texts[at] or (words[0] and looks_like_date(f"{year} {words[0]}"))):
+            if is_year(year) and (texts[at] or (words[0] and looks_like_date(f"{year[:4]} {words[0]}"))):
                 texts[at] = f"{year[:4]} {''.join(words)}".strip()
     return Dating(when, parts, texts)
 

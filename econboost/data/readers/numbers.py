@@ -346,9 +346,8 @@ _SHORT_CODE = re.compile(
     r"(?:\b(?:as|by)|[=:]) ?(-\d)(?![\w%]|[.,]\d)|(?<!\w)(-\d) ?(?:=|means|denotes|indicates)"
 )
 _NINES = [float(f"{'9' * whole}.{'9' * part}") for whole in range(2, 10) for part in range(5)]
-_USUAL = np.array(
-    [-value for value in _NINES] + [value for value in _NINES if value >= 999] + [-888, -8888, -88888]
-)
+_OTHER_CODES = [-777, -7777, -77777, -888, -8888, -88888]
+_USUAL = np.array([-value for value in _NINES] + [value for value in _NINES if value >= 999] + _OTHER_CODES)
 
 
 DASHES = {"-", "–", "—"}
@@ -400,9 +399,9 @@ def _declared_codes(remarks: list[str]) -> list[float]:
 
 def _evident_codes(values: np.ndarray, place: Callable[[int], str]) -> np.ndarray:
     """Where a usual code cannot be a value of its series. One that could be either is refused."""
-    # Few numbers end in 88 or more, as every code does, and this test is faster than looking them all up.
+    # Few numbers end in 77 or more, as every code does, and this test is faster than looking them all up.
     hundreds = np.abs(values) / 100
-    usual = hundreds - np.floor(hundreds) > 0.87
+    usual = hundreds - np.floor(hundreds) > 0.76
     usual[usual] = np.isin(values[usual], _USUAL)
 
     evident = np.zeros(values.shape, bool)

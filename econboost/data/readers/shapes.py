@@ -90,7 +90,11 @@ def _by_frequency(table: Table, options: Options) -> list[Table]:
     # Some programs write one series' dates in several ways.
     if len(groups) == 1 or ("?" in groups and frequency_of(table, options.dayfirst)):
         return [table]
-    if "?" in groups and not options.freq and not frequency_of(table.take(groups["?"]), options.dayfirst):
+    odd = table.take(groups.get("?", []))
+    if not any(has_number(column.cells) for column in odd.columns):
+        groups.pop("?", None)  # the day of publication, beside the dates
+    elif not options.freq and not frequency_of(odd, options.dayfirst):
+        # Values with odd dates are more likely to belong to the table than to be another.
         at = groups["?"][0]
         other = next(positions[0] for unit, positions in groups.items() if unit != "?")
         raise ValueError(

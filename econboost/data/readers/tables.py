@@ -108,6 +108,10 @@ def _runs_down(dating: Dating, dated: list[bool]) -> bool:
         return False
     if not is_number(texts[-1]):
         return True
+    # Years that are far apart head stacked tables.
+    rows = [at for at, is_date in enumerate(dated) if is_date]
+    if len(rows) <= (rows[-1] - rows[0] + 1) / 2:
+        return False
     return frequency_of(Table(texts[:50], range(len(texts[:50])), []), None) is not None
 
 
@@ -521,8 +525,10 @@ def _next_head(rows: list[Row], top: int, dates: dict[int, str]) -> int | None:
     for at in range(top + 1, len(rows)):
         row = rows[at]
         texts = [row.text(column) for column in columns if row.cell(column) != ""]
-        # Years may be values too, unless they are the header's own or have months under them.
+        # Years may be values too, unless they have the header's cells or labels, or months under them.
         again = all(row.cell(column) == rows[top].cell(column) for column in dates)
+        headed = all(row.cell(column) == rows[top].cell(column) for column in range(columns[0]))
+        again |= headed and len(texts) > 1 and all(map(is_year, texts))
         dated = len(texts) > 1 and all(looks_like_date(text) and not is_number(text) for text in texts)
         if started and (again or dated or (len(texts) > 1 and all(map(is_part_of_year, texts)))):
             return at if years is None else years
