@@ -19,8 +19,8 @@ from econboost.data.readers.numbers import is_number
 from econboost.data.readers.parts import Table
 from econboost.data.regular import Irregular, regular_dates
 
-# What a date's text says: year, month, name (of the month), day, quarter, half, week, serial; first and second
-# for a day and a month in unknown order; part for a month or a quarter.
+# What a date's text says: year, month, day, quarter, half, week, serial; first and second for a day and a
+# month in unknown order; part for a month or a quarter.
 Fields = dict[str, str]
 
 _MONTH_NAMES = (
@@ -135,7 +135,9 @@ def fields_of(text: str) -> Fields | None:
                 found = {key: value for key, value in found.items() if value}
             if found.get("quarter") in _NUMERALS:
                 found["quarter"] = _NUMERALS[found["quarter"]]
-            if found.get("name", "may") in MONTHS:
+            if found.get("name") in MONTHS:
+                found["month"] = str(MONTHS[found.pop("name")])
+            if "name" not in found:
                 return found
     return None
 
@@ -163,7 +165,7 @@ def is_plain_date(text: str) -> bool:
 def is_part_of_year(text: str) -> bool:
     """Whether ``text`` names a month or a quarter, as Jan, M01 and Q1 do."""
     found = fields_of(f"2000 {text}") or {}
-    return found.keys() - {"year"} in ({"name"}, {"month"}, {"quarter"}) and not looks_like_date(text)
+    return found.keys() - {"year"} in ({"month"}, {"quarter"}) and not looks_like_date(text)
 
 
 def is_date_heading(text: str) -> bool:
@@ -237,7 +239,7 @@ def spelled_frequency(found: Fields) -> str:
     """Y, H (half-years), Q, M or W where the spelling says so; else a question mark."""
     if not found.keys().isdisjoint(("day", "first", "serial", "part")):
         return "?"
-    spans = {"half": "H", "quarter": "Q", "month": "M", "name": "M", "week": "W"}
+    spans = {"half": "H", "quarter": "Q", "month": "M", "week": "W"}
     return next((spans[key] for key in found if key in spans), "Y")
 
 
@@ -284,7 +286,7 @@ def parse_dates(table: Table, dayfirst: bool | None, freq: str | None) -> pd.Ind
                     f"All dates, such as {texts[1]!r}, are in the first days of January: a spreadsheet has "
                     "mixed up day and month. The days were read as months."
                 )
-            if kinds <= {"year", "month", "name", "quarter", "part"}:
+            if kinds <= {"year", "month", "quarter", "part"}:
                 stamps = on_the_calendar(stamps, table.notes)
             regular[reading] = regular_dates(stamps, freq, table.lines if table.axis == "row" else None)
         except Irregular as error:
@@ -460,8 +462,6 @@ def _day(found: Fields, year: int, reading: _Reading) -> datetime.date:
         day = int(found["second"])
         if reading.dayfirst:
             month, day = day, month
-    elif "name" in found:
-        month = MONTHS[found["name"]]
     elif "quarter" in found:
         month = 3 * int(found["quarter"])
     elif "part" in found:

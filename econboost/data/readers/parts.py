@@ -61,6 +61,7 @@ class Row(NamedTuple):
         return text_of(self.cell(column))
 
     def has_words(self) -> bool:
+        """Whether the row could hold headings."""
         text = self.cells.text if isinstance(self.cells, Line) else "".join(map(str, self.cells))
         return bool(_LETTERS.search(text))
 
@@ -138,6 +139,15 @@ def plain_columns(rows: Sequence[Row]) -> list[Sequence[Cell]] | None:
     return [labels, *(PlainColumn(rows, column, values[column - 1]) for column in numbered)]
 
 
+def _with_nan(text: str) -> str:
+    """The line with nan in its empty cells, which numpy would refuse."""
+    first, *rest = text.split(",,")
+    # In a run of empty cells, every other one is left at the start of a piece.
+    pieces = ["nan" + piece if piece[:1] in ("", ",") else piece for piece in rest]
+    text = ",nan,".join([first, *pieces])
+    return text + "nan" if text.endswith(",") else text
+
+
 class Sheet(NamedTuple):
     """The rows of a file, or of one sheet of a workbook."""
 
@@ -179,12 +189,3 @@ class Table:
             lines=[self.lines[at] for at in positions],
             columns=[c._replace(cells=[c.cells[at] for at in positions]) for c in self.columns],
         )
-
-
-def _with_nan(text: str) -> str:
-    """The line with nan in its empty cells, which numpy would refuse."""
-    first, *rest = text.split(",,")
-    # In a run of empty cells, every other one is left at the start of a piece.
-    pieces = ["nan" + piece if piece[:1] in ("", ",") else piece for piece in rest]
-    text = ",nan,".join([first, *pieces])
-    return text + "nan" if text.endswith(",") else text

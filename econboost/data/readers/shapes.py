@@ -227,7 +227,7 @@ def _first_month(name: str) -> int:
     found = fields_of(f"2000 {name}") or {}
     if "quarter" in found:
         return 3 * int(found["quarter"]) - 2
-    return MONTHS[found["name"]] if "name" in found else int(found.get("month", 0))
+    return int(found.get("month", 0))
 
 
 def _in_next_year(names: list[str]) -> set[str]:
