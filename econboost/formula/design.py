@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import copy
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 import pandas as pd
@@ -16,10 +17,12 @@ from econboost._types import Bools, Floats, Ints
 from econboost.data.frames import Frame
 from econboost.data.labels import show
 from econboost.formula import interactions
+from econboost.formula.caps import Cap, capped
 from econboost.formula.columns import (
     Columns,
     Fitting,
     Series,
+    accumulate,
     accumulated,
     gather,
     is_offset,
@@ -62,6 +65,8 @@ class Design:
     choices: list[str]  # the notes on what was learnt, which hold for other data too
     used: set[str]
     _start: Evaluated | None  # its terms, if they can serve another horizon
+    caps: Mapping[str, Cap] = field(default_factory=dict)  # by series; see `with_caps`
+    _uncapped: Design | None = None
 
     def __init__(
         self,
@@ -72,20 +77,25 @@ class Design:
         chooser: Chooser,
         state: State | None = None,
         like: Design | None = None,
+        unranked: Ints | None = None,
     ) -> None:
-        """``like`` is the same formula on the same data at another horizon, whose terms may serve again."""
+        """``like`` is the same formula on the same data at another horizon, whose terms may serve again.
+        ``targeted()`` does not see the ``unranked`` rows.
+        """
         self.spec = spec
         self.horizon = horizon
         self.target = target
         self.state = {} if state is None else state
         self.sample = frame
         self.used = set()
+        self.caps = {}
+        self._chooser = chooser
         self.read_response(frame)
         # The terms learn their factors, knots and fills from the rows up to the origin, and from no later one.
         self.sample = self.frame
         scope = self.scope(self.frame)
         scope.restoring = state is not None
-        scope.rank = lambda columns, by, rank_all: self._rank(chooser, columns, by, rank_all)
+        scope.rank = lambda columns, by, rank_all: self._rank(columns, by, rank_all, unranked)
         if like is not None and like._start is not None:
             like._start.resume(scope)
         terms = self._terms(scope)
@@ -109,19 +119,88 @@ class Design:
 
     def applied(self, frame: Frame) -> Self:
         """The same terms, with all that they learnt, on other data."""
-        new = self.changed()
+        new = self.uncapped.changed()
         new.read_response(frame)
         scope = new.scope(new.frame)
         new.values = join(new._terms(scope), len(new.frame)).values
         new._find_rows(scope)
         new.notes += scope.notes
+        return new.with_caps(self.caps)
+
+    @property
+    def is_targeted(self) -> bool:
+        return any(call.term == "targeted" for call in self.spec.formula.calls())
+
+    def for_fold(self, train: Floats) -> Design:
+        """The same formula, whose ``targeted()`` has ranked the series on a fold's training rows alone."""
+        fold = type(self)(
+            self.spec, self.full, self.horizon, self.target, self._chooser, unranked=self.rows[train == 0]
+        )
+        return fold.with_caps(self.caps)
+
+    def counts_in(self, other: Design, counts: Floats) -> Floats:
+        """Counts for these rows as counts for another design's, which may have a few more or fewer."""
+        by_date = np.zeros(len(self.frame))
+        by_date[self.rows] = counts
+        return by_date[other.rows]
+
+    # Caps
+
+    @property
+    def uncapped(self) -> Self:
+        return cast(Self, self._uncapped or self)
+
+    def series_to_cap(self) -> dict[str, Floats]:
+        """The response and the series of the inputs as they were given, but for trends and seasons."""
+        given = self.uncapped
+        inputs = {
+            series.name: values
+            for series, values in zip(self.layout.about, given.values, strict=True)
+            if series.sources
+        }
+        return {self.response.name: given.endog} | inputs
+
+    def with_caps(self, caps: Mapping[str, Cap]) -> Self:
+        """With some series capped. One that is capped in its changes ends at its actual level, as a forecast needs.
+
+        Its earlier levels have then moved, so each row is lifted back to the actual level at its own origin.
+        """
+        if not caps:
+            return self
+        values = self.values.copy()
+        for row, series in enumerate(self.layout.about):
+            if series.name in caps:
+                values[row] = capped(values[row], caps[series.name])
+        new = self.changed(values=values, caps=caps, _uncapped=self)
+        new._cap_response()
         return new
+
+    def _cap_response(self) -> None:
+        if (cap := self.caps.get(self.response.name)) is None:
+            return
+        self.endog = capped(self.endog, cap)
+        self.y = target_series(self.endog, self.horizon, self.target)[self.rows]
+        if cap.in_changes:
+            periods = accumulate(np.ones(self.horizon), self.target)[-1]
+            self.y += (
+                periods * _lift(self.uncapped.endog, self.endog)[np.maximum(self.rows - self.horizon, 0)]
+            )
+
+    @cached_property
+    def lifts(self) -> Floats | None:
+        """Series by dates: what a row with that origin adds to the series' values. None if nothing is added."""
+        in_changes = [
+            series.name in self.caps and self.caps[series.name].in_changes for series in self.layout.about
+        ]
+        if not any(in_changes):
+            return None
+        return np.where(np.array(in_changes)[:, None], _lift(self.uncapped.values, self.values), 0)
 
     def changed(self, **parts: Any) -> Self:
         """A copy with these attributes replaced. The layout stays, and so does what was derived from it."""
         new = copy.copy(self)
         new._start = None
-        for cached in ("factor_models", "size"):
+        for cached in ("factor_models", "size", "lifts"):
             vars(new).pop(cached, None)
         vars(new).update(parts)
         return new
@@ -137,6 +216,8 @@ class Design:
         own = np.array([series.name == self.response.name for series in self.layout.about], bool)
         if self.derived.any():
             return self.applied(self.frame.with_numbers(self.response.name, endog))
+        if self.caps:
+            return self.changed(caps={}, _uncapped=None).rebuilt(endog)
         y = target_series(endog, self.horizon, self.target)[self.rows]
         return self.changed(endog=endog, values=np.where(own[:, None], endog, self.values), y=y)
 
@@ -214,10 +295,12 @@ class Design:
         self, rows: Ints | None = None, which: Any = slice(None), values: Floats | None = None
     ) -> Floats:
         """The inputs at these target positions, one row each; NaN where the data do not reach."""
-        values = self.values if values is None else values
-        return gather(
-            values, self.layout.series[which], self.back[which], self.rows if rows is None else rows
-        )
+        rows = self.rows if rows is None else rows
+        series = self.layout.series[which]
+        x = gather(self.values if values is None else values, series, self.back[which], rows)
+        if self.lifts is not None:
+            x += self.lifts[series][:, np.clip(rows - self.horizon, 0, len(self.frame) - 1)].T
+        return x
 
     def matrix(self) -> Floats:
         """The design matrix: rows used by coefficients."""
@@ -367,13 +450,22 @@ class Design:
                     f"Lag it: lags({quoted(name)}, 1) or lag({quoted(name)}, 1) is its last known value."
                 )
 
-    def _rank(self, chooser: Chooser, columns: Columns, by: Any, rank_all: bool) -> Floats:
+    def _rank(self, columns: Columns, by: Any, rank_all: bool, unranked: Ints | None) -> Floats:
         y, weights, complete = self._usable(columns, columns.values)
         rows = np.flatnonzero(complete & (weights > 0))
+        if unranked is not None:
+            rows = np.setdiff1d(rows, unranked)
         if len(rows) < 3:
             raise ValueError("Too few rows are complete for targeted(). Use panel() in it, or more data.")
         x = gather(columns.values, columns.series, periods_back(columns.lag, self.horizon), rows)
-        return chooser.scores(x.T, y[rows], weights[rows], self.horizon, by, rank_all)
+        return self._chooser.scores(x.T, y[rows], weights[rows], self.horizon, by, rank_all)
+
+
+def _lift(actual: Floats, capped: Floats) -> Floats:
+    """How far the actual levels lie above the capped ones. Across a hole that stays as it was."""
+    return (
+        pd.DataFrame(np.atleast_2d(actual - capped)).ffill(axis=1).fillna(0).to_numpy().reshape(actual.shape)
+    )
 
 
 def _some_dates(dates: pd.Index) -> str:
