@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,6 +24,10 @@ from econboost.inference.selection import Debiased, DoubleSelection, LinearFit, 
 from econboost.inference.wild import DISTANCES, Margins
 
 # The regressions of a local projection, for one response.
+
+
+# The outcomes for which controls are sought. Later ones overlap so much that a search finds nothing more.
+_SEARCHED = (0, 1, 2, 4, 8)
 
 
 @dataclass(frozen=True)
@@ -142,12 +147,11 @@ class Projector:
         """Those of the shocks that are used on impact."""
         return self.design.dates[self._sample(0)[-1]]
 
-    def at(self, horizon: int) -> Horizon:
-        question = self.question
+    def _selection(self, horizon: int, free: Ints) -> tuple[DoubleSelection, list[int]]:
+        """The data of one horizon, and the places in them of the shocks that are instrumented."""
         y, shocks, weights, rows = self._sample(horizon)
         require_rows(rows)
-        x = np.vstack([self.x, shocks]) if question.has_first_stage else self.x
-        instrumented = list(range(len(self.x), len(x)))
+        x = np.vstack([self.x, shocks]) if self.question.has_first_stage else self.x
         selection = DoubleSelection(
             x[:, rows],
             y[rows],
@@ -155,10 +159,28 @@ class Projector:
             constant=self.design.layout.constant,
             overlap=horizon + 1,
             fixed=self.fixed,
-            free=self._in_each_state(self.regression.free),
+            free=free,
             partner=self.partner,
         )
-        estimate = selection.estimate(self.movers, self.beside, explained=instrumented)
+        return selection, list(range(len(self.x), len(x)))
+
+    @cached_property
+    def chosen(self) -> Ints:
+        """The controls of every horizon, beside those always kept. Were they to change, the response would jump."""
+        free = self._in_each_state(self.regression.free)
+        chosen: list[int] = []
+        rows = int(self._sample(0)[-1].sum())
+        for horizon in _SEARCHED:
+            if horizon > rows // 10:
+                break
+            selection, instrumented = self._selection(horizon, free)
+            chosen += selection.controls(self.movers, self.beside, instrumented)[1].tolist()
+        return np.array(list(dict.fromkeys(chosen)), np.intp)
+
+    def at(self, horizon: int) -> Horizon:
+        question = self.question
+        selection, instrumented = self._selection(horizon, free=np.zeros(0, np.intp))
+        estimate = selection.estimate(self.movers, np.append(self.beside, self.chosen))
         if len(estimate.lost) or self.regression.twin(selection, estimate):
             raise self._unidentified(horizon)
         fit = estimate.tested
@@ -173,7 +195,8 @@ class Projector:
                     f"At horizon {horizon}, {listing(question.movers)} cannot move {question.shock!r} once the "
                     "controls are held fixed. Take the shock's copies out of them, or use another instrument."
                 ) from None
-        return self._tested(fit, estimate, first_stage, self.design.dates[rows], horizon)
+        dates = self.design.dates[self._sample(horizon)[-1]]
+        return self._tested(fit, estimate, first_stage, dates, horizon)
 
     def _first_stage(self, reduced: LinearFit, shocks: Floats) -> Floats:
         """In each state, the robust F statistic of that state's instruments."""

@@ -269,3 +269,20 @@ def test_each_response_has_its_own_local_weights(tmp_path):
     fit("y + g").save(tmp_path / "file")
     for both in (fit("y + g"), eb.load(tmp_path / "file").model.fit(2)):
         assert_allclose(both.irf, np.column_stack([fit("y").irf, fit("g").irf]))
+
+
+@pytest.mark.parametrize("series", [5, 30])
+def test_every_horizon_has_the_same_controls(series):
+    """With five series the lags to choose from are a tenth of the rows on impact, and more than that later."""
+    data = pd.DataFrame(lfilter([1], [1, -0.6], np.random.default_rng(2).normal(size=(127, series)), axis=0))
+    data = data.add_prefix("x")
+    model = eb.LocalProjection("x0 ~ lags(panel(), 4)", data, shock="x1")
+    lp = model.fit(10, **HAC)
+    assert len(set(lp._found.controls)) == 1
+    assert_allclose(model.fit(2, **HAC).irf, lp.irf[:3])
+    if series == 5:
+        x = sm.add_constant(
+            pd.concat([data.x1, *(data.shift(k).add_suffix(f"_{k}") for k in (1, 2, 3, 4))], axis=1)
+        )
+        ols = [sm.OLS(data.x0.shift(-h), x, missing="drop").fit().params["x1"] for h in range(11)]
+        assert_allclose(lp.irf, ols)
