@@ -5,11 +5,12 @@ from __future__ import annotations
 import copy
 from typing import Any, Literal, Protocol, Self, TypeVar
 
+import numpy as np
 import pandas as pd
 
-from econboost._checks import NotDefined
+from econboost._checks import NotDefined, option
 from econboost._types import Floats, Seed
-from econboost.core.bootstrap import Draws
+from econboost.core.bootstrap import Draws, percentiles
 from econboost.core.results import Results
 
 
@@ -105,8 +106,25 @@ class BootstrapResults(Results):
 
     @property
     def pvalues(self) -> pd.Series | pd.DataFrame:
-        """Twice the smaller of the shares of draws at or below zero and at or above it."""
-        return self._labelled(coefficient_draws(self).pvalues)
+        """Two-sided p-values for a true coefficient of zero, corrected for the search among all of them.
+
+        They are those of ``debias()``, and NaN where that cannot serve, as for splines and other losses.
+        """
+        shape = self._estimate.coef.shape
+        if self._true is None:
+            return self._labelled(np.full(shape, np.nan))
+        return self._labelled(self._true.table(0.05)["pvalue"].to_numpy().reshape(shape))
+
+    @property
+    def _true(self) -> Any:
+        """The `TrueCoefficients`, or None if they have no test."""
+        return None
+
+    def _bounds(self, alpha: float, method: str) -> Floats:
+        """For `conf_int`: a lower and an upper end for each coefficient."""
+        if option("method", method, ("debias", "bootstrap")) == "bootstrap" or self._true is None:
+            return percentiles(coefficient_draws(self).values, alpha).reshape(2, -1).T
+        return self._true.table(alpha)[["lower", "upper"]].to_numpy()
 
     @property
     def selection_frequency(self) -> pd.Series | pd.DataFrame:

@@ -7,22 +7,22 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from itertools import chain
 from operator import call
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
 
 from econboost import _limits, _stored
 from econboost._checks import NotDefined, between, option, warn, whole
-from econboost._notes import Note
 from econboost._parallel import on_threads
 from econboost._process import allowed_threads
 from econboost._sharing import key_of, shared
 from econboost._types import Floats
 from econboost.core import stages, stopping
+from econboost.core.errors import blocked_folds
 from econboost.core.estimator import Additive, Estimate, Estimator, Line, Predictor
+from econboost.core.extremes import calmed
 from econboost.core.persistence import (
     lagged_series,
-    looks_persistent,
     persistence_note,
     read_persistent,
     resolved,
@@ -36,8 +36,8 @@ from econboost.engine.losses import LinkLoss, Loss
 from econboost.engine.path import Path
 from econboost.engine.prices import factor_price
 from econboost.engine.problem import Problem
+from econboost.formula.caps import restore_caps
 from econboost.formula.design import Design
-from econboost.formula.syntax import quoted
 
 # The likelihood and the information criteria of a boosted fit.
 
@@ -115,13 +115,36 @@ class SearchSettings:
 
     stop: stopping.Stop
     nu: float
-    max_steps: int
+    max_steps: int | None
     df: str
     update: str
     persistent: Any = ()  # for a `Booster`, the series' names
+    extremes: str = "keep"
+    extended: bool | None = False
     loss: Loss = field(kw_only=True)
     # A recipe's limit on steps is not the user's to raise, so it gives no warning.
     quiet: bool = field(default=False, kw_only=True, compare=False)
+
+    def settled(self, design: Design) -> Self:
+        """With the names of the persistent series."""
+        if self.loss.has_link and self.persistent not in ("auto", (), None):
+            raise ValueError(
+                f"The {self.loss.name} loss has no random walk to shrink toward. Leave persistent out."
+            )
+        if self.persistent == () or self.loss.has_link:
+            return replace(self, persistent=())
+        series = lagged_series(design)
+        if self.persistent is not None:
+            # A fold's own ranking may have dropped a series that the sample has.
+            is_fold = design.is_targeted and isinstance(self.persistent, tuple)
+            given = tuple(name for name in self.persistent if name in series) if is_fold else self.persistent
+            return replace(self, persistent=resolved(given, series))
+        # Shrunk toward its mean, a persistent response forecasts badly. With the steps given, it is the textbook's.
+        is_free = design.own.any() and design.layout.where(None)[design.own].all()
+        own = {name: values for name, values in series.items() if name == design.response.name}
+        return replace(
+            self, persistent=resolved("auto", own) if is_free and not isinstance(self.stop, int) else ()
+        )
 
 
 class _Fold(NamedTuple):
@@ -187,7 +210,7 @@ class Booster:
             problem.first or problem.preset or problem.offsets is not None or self.settings.persistent
         )
         prices_factors = str(self.settings.stop).endswith("_adj")
-        if not problem.candidates.values.size or has_own_start or prices_factors:
+        if not problem.candidates.values.size or has_own_start or prices_factors or self.design.is_targeted:
             return self._run_and_stop(problem, weights)
         # Models that differ only in how their splines extrapolate have one fit, at each of their horizons.
         # The horizon and the size count among the arrays, so that one list of results serves a whole backtest.
@@ -198,51 +221,86 @@ class Booster:
         return shared(kind, inputs, lambda: self._run_and_stop(problem, weights), kept=48)
 
     def _run_and_stop(self, problem: Problem, weights: Floats) -> Search:
-        """Run the path to its end, and then choose a step on it."""
+        """Run until the rule is satisfied, or as far as is allowed, and choose a step."""
         stop = self.settings.stop
-        most = self.settings.max_steps
-        steps = stop if isinstance(stop, int) else most
-        widest = int(problem.candidates.size.max(initial=1))
-        _limits.check_memory(
-            "The path", 3.0 * steps * (widest + len(problem.fixed.columns)), "Use fewer steps."
-        )
-        if isinstance(stop, CV):
-            return self._cross_validated(problem, weights, stop)
-        run = problem.run(steps, weights)
+        for most in [stop] if isinstance(stop, int) else stopping.lengths(self.settings.max_steps):
+            widest = int(problem.candidates.size.max(initial=1))
+            _limits.check_memory(
+                "The path", 3.0 * most * (widest + len(problem.fixed.columns)), "Use fewer steps."
+            )
+            if isinstance(stop, int):
+                path = problem.run(most, weights).path
+                return Search(path, len(path))
+            if isinstance(stop, CV):
+                search = self._cross_validated(problem, weights, stop, most)
+            else:
+                search = self._by_criterion(problem, weights, stop, most)
+            if not search.capped:
+                break
+        return search
+
+    def _end(self, curve: Floats, most: int, scale: float) -> tuple[int, bool]:
+        """The last step to choose from, and whether the rule wants more than ``most``."""
+        last = len(curve) - 1
+        if self.settings.max_steps is not None:
+            return last, stopping.still_improving(curve, int(curve.argmin()), most, scale)
+        end = stopping.satisfied_at(curve, scale)
+        return (last, last == most) if end is None else (end, False)
+
+    @property
+    def is_extended(self) -> bool:
+        return stopping.is_extended(self.settings.extended, self._candidates, len(self.design.rows))
+
+    @property
+    def _candidates(self) -> int:
+        """How many the search looked at. That of ``targeted()`` counts too."""
+        own = stages.second_stage(self.design, ()).count_named
+        return max(own, len(self.design.frame.names)) if self.design.is_targeted else own
+
+    def charge(self, path: Path) -> Floats:
+        """What the criterion adds for the search, at each step."""
+        if not self.is_extended:
+            return np.zeros(len(path) + 1)
+        is_new = np.zeros(len(path) + 1)
+        learners, first = np.unique(path.learner, return_index=True)
+        is_new[first[learners >= 0] + 1] = 1
+        return stopping.search_charge(is_new.cumsum(), max(self._candidates, len(learners)))
+
+    def _by_criterion(self, problem: Problem, weights: Floats, name: str, most: int) -> Search:
+        run = problem.run(most, weights)
         path = run.path
-        if isinstance(stop, int):
-            return Search(path, len(path))
         df = self.degrees(problem, weights, path, len(path), run.gram)
         llf = log_likelihood(self.design, self.loss, path.loss)
-        curve = criterion_of(self.design, self.loss, stop, llf, df, path)
-        step = int(curve.argmin())
-        return Search(path, step, df=df, capped=stopping.still_improving(curve, step, most, self.design.size))
+        curve = criterion_of(self.design, self.loss, name, llf, df, path) + self.charge(path)
+        end, capped = self._end(curve, most, self.design.size)
+        return Search(path.until(end), int(curve[: end + 1].argmin()), df=df[: end + 1], capped=capped)
 
-    def _cross_validated(self, problem: Problem, weights: Floats, cv: CV) -> Search:
-        most = self.settings.max_steps
+    def _cross_validated(self, problem: Problem, weights: Floats, cv: CV, most: int) -> Search:
         stopping.check_size(cv, most)
+        sums = self._lag_sums(problem, weights, cv, most)
         if cv.scheme == "residual":
-            pilot = self._cross_validated(problem, weights, CV(gap=cv.gap))
-            path = pilot.path if self.whole_path else problem.run(most, weights).path
-            losses = self._residual_losses(problem, weights, path, pilot.step, cv)
+            pilot = self._cross_validated(problem, weights, CV(gap=cv.gap), most)
+            path: Path | None = problem.run(most, weights).path
+            losses = self._residual_losses(problem, weights, cast(Path, path), pilot.step, cv)
             scored = [_Fold(loss, weights.sum(), None) for loss in losses]
-            last = len(path)
         else:
-            path, scored, last = self._path_and_folds(problem, weights, cv)
-        step, curve = _best_step(cv, scored, last)
-        capped = stopping.still_improving(curve, step, most, curve[step])
+            path, scored = self._path_and_folds(problem, weights, cv, most, sums)
+        curve = _best_step(cv, scored, most if path is None else len(path))[1]
+        end, capped = self._end(curve, most, stopping.loss_scale(curve))
+        step, curve = _best_step(cv, scored, end)
+        if path is None:
+            path = problem.run(step, weights, sums=sums).path
+            # A perfect fit ends a path early.
+            step = _best_step(cv, scored, len(path))[0] if len(path) < step else step
         coefficients = [fold.path.coefficients(step) for fold in scored if fold.path is not None]
-        return Search(path, step, cv_path=curve, capped=capped, folds=coefficients)
+        return Search(path.until(end), step, cv_path=curve, capped=capped, folds=coefficients)
 
-    def _path_and_folds(self, problem: Problem, weights: Floats, cv: CV) -> tuple[Path, list[_Fold], int]:
-        """The sample's path, the folds, and the last step to choose from: a perfect fit ends a path early."""
+    def _path_and_folds(
+        self, problem: Problem, weights: Floats, cv: CV, most: int, sums: lag_sums.LagSums | None
+    ) -> tuple[Path | None, list[_Fold]]:
+        """The sample's path, if all of it is wanted, and the folds."""
         design = self.design
-        most = self.settings.max_steps
         serves_intervals = type(cv) is CV and cv.scheme == "blocked" and cv.folds == stopping.USUAL
-        sums = self._lag_sums(problem, weights, cv)
-
-        def sample_path(steps: int) -> Path:
-            return problem.run(steps, weights, sums=sums).path
 
         def fold(train: Floats, test: Floats) -> _Fold | None:
             # A fold is only another set of row weights, so the problem is prepared once for them all.
@@ -250,30 +308,39 @@ class Booster:
             test = weights * stages.spread(design, test)
             if not train.any():
                 return None
+            if design.is_targeted:
+                return self._ranked_again(problem, train, test, most)
             run = problem.run(most, train, sums=sums)
             return _Fold(run.losses(test), test.sum(), run.path if serves_intervals else None)
 
-        threads = threads_for(design)
+        # Ranking again evaluates the formula, and the user's functions in it need not be safe on threads.
+        threads = 1 if design.is_targeted else threads_for(design)
         if threads > 1:
             problem.prepare_for_threads()
         jobs: Iterable[Callable[[], Any]] = (
             partial(fold, *split) for split in stopping.splits(cv, len(design.rows), design.horizon)
         )
         if self.whole_path:
-            jobs = chain([partial(sample_path, most)], jobs)
+            jobs = chain([lambda: problem.run(most, weights, sums=sums).path], jobs)
         done = [result for result in on_threads(call, jobs, threads) if result is not None]
-        if self.whole_path:
-            return done[0], done[1:], len(done[0])
-        step = _best_step(cv, done, most)[0]
-        path = sample_path(step)
-        return path, done, most if len(path) == step else len(path)
+        return (done[0], done[1:]) if self.whole_path else (None, done)
 
-    def _lag_sums(self, problem: Problem, weights: Floats, cv: CV) -> lag_sums.LagSums | None:
+    def _ranked_again(self, problem: Problem, train: Floats, test: Floats, most: int) -> _Fold:
+        """A fold whose ``targeted()`` has not seen its test rows, or they would flatter whatever it chose."""
+        design = self.design
+        train, test = (weights[design.rows - design.rows[0]] for weights in (train, test))
+        own = design.for_fold(train)
+        booster = Booster(own, self.settings.settled(own))
+        again = booster._first if problem is self._first else booster.problem(problem.first_steps)
+        train, test = (stages.spread(own, design.counts_in(own, weights)) for weights in (train, test))
+        return _Fold(cast(Problem, again).run(most, train).losses(test), test.sum(), None)
+
+    def _lag_sums(self, problem: Problem, weights: Floats, cv: CV, most: int) -> lag_sums.LagSums | None:
         """A quicker way to the cross-products, if the sample and each fold are a few stretches of equal weight."""
         design = self.design
         if not (self.loss.is_squared and stopping.are_stretches(cv) and weights.min() == weights.max()):
             return None
-        if not lag_sums.are_worthwhile(problem.candidates, stopping.count(cv), self.settings.max_steps):
+        if not lag_sums.are_worthwhile(problem.candidates, stopping.count(cv), max(most, 1000)):
             return None
         trains = [
             weights * train for train, _ in stopping.untracked_splits(cv, len(design.rows), design.horizon)
@@ -316,10 +383,14 @@ class Boosting(SearchSettings, Estimator):
         stop = stopping.read_stop(self.stop)
         self.settle(
             stop=stop,
-            persistent=read_persistent(self.persistent),
+            persistent=None if self.persistent is None else read_persistent(self.persistent),
             nu=between("nu", self.nu, 0, 1, "(]"),
-            max_steps=whole("max_steps", self.max_steps, 0, _limits.STEPS),
+            max_steps=None
+            if self.max_steps is None
+            else whole("max_steps", self.max_steps, 0, _limits.STEPS),
+            extended=stopping.read_extended(self.extended),
         )
+        option("extremes", self.extremes, ("auto", "keep"))
         option("df", self.df, ("trace", "active"))
         option("update", self.update, ("gradient", "newton"))
         if self.update == "newton" and not loss.has_likelihood:
@@ -336,19 +407,9 @@ class Boosting(SearchSettings, Estimator):
 
     @property
     def last_step(self) -> int:
-        return self.stop if isinstance(self.stop, int) else self.max_steps
-
-    def settled(self, design: Design) -> Boosting:
-        """With the names of the persistent series."""
-        if self.loss.has_link and self.persistent not in ("auto", ()):
-            raise ValueError(
-                f"The {self.loss.name} loss has no random walk to shrink toward. Leave persistent out."
-            )
-        if not self.persistent:
-            return self
-        return replace(
-            self, persistent=() if self.loss.has_link else resolved(self.persistent, lagged_series(design))
-        )
+        if isinstance(self.stop, int):
+            return self.stop
+        return stopping.LONGEST if self.max_steps is None else self.max_steps
 
     def fit(self, design: Design) -> Boosted:
         return self._fit(design, whole_path=True)
@@ -359,22 +420,30 @@ class Boosting(SearchSettings, Estimator):
     def _fit(self, design: Design, whole_path: bool) -> Boosted:
         check_target(design, self.loss)
         settings = self.settled(design)
-        # The search's cross-products are large, so they go with this booster.
-        search = Booster(design, settings, whole_path).search()
-        if search.capped and not self.quiet:
-            note = stopping.capped_note(self.max_steps)
+        # The search's cross-products are large, so they go with each booster.
+        estimate = Boosted(design, settings, Booster(design, settings, whole_path).search())
+        if self.caps_extremes and (calm := calmed(design, estimate.telling_errors)) is not design:
+            estimate = Boosted(calm, settings, Booster(calm, settings, whole_path).search())
+        if estimate.search.capped and not self.quiet:
+            note = stopping.capped_note(self.last_step)
             if design.horizon > 1:
                 note += f" This is the fit for horizon {design.horizon}."
             warn(note, stopping.StoppingWarning)
-        return Boosted(design, settings, search)
+        return estimate
+
+    @property
+    def caps_extremes(self) -> bool:
+        """Only squares let a few dates rule. With the steps given, boosting is the textbook's."""
+        return self.extremes == "auto" and self.loss.is_squared and not isinstance(self.stop, int)
 
     def restore(self, design: Design, record: dict[str, Any]) -> Boosted:
         check_target(design, self.loss)
+        design = design.with_caps(restore_caps(record["caps"], list(design.series_to_cap())))
         stored = record["search"]
         names = _stored.strings(
             record["persistent"],
             "the persistent series",
-            lagged_series(design) if self.persistent else (),
+            lagged_series(design) if self.persistent != () else (),
         )
         settings = replace(self, persistent=names)
         path = _restore_path(stored["path"], stages.second_stage(design, settings.persistent))
@@ -388,7 +457,7 @@ class Boosting(SearchSettings, Estimator):
         first_steps = _stored.integer(stored["first_steps"], "the first stage's steps", 0, _limits.STEPS)
         _stored.expect(not first_steps or design.layout.where("fixed", "boost").any(), "the first stage")
         _stored.expect(
-            step == min(self.stop, len(path)) if isinstance(self.stop, int) else len(path) <= self.max_steps,
+            step == min(self.stop, len(path)) if isinstance(self.stop, int) else len(path) <= self.last_step,
             "the step",
         )
         capped = _stored.flag(stored["capped"], "capped")
@@ -463,8 +532,26 @@ class Boosted(Estimate):
         return {name: value for name, value in vars(self).items() if name != "booster"}
 
     def at_step(self, step: int) -> Boosted:
-        search = replace(self.search, step=min(step, len(self.search.path)), capped=False, folds=())
+        search = self.search
+        if step > self.steps_run and self.settings.max_steps is None:
+            # The search ended when its rule was satisfied, but the path goes on.
+            search = Search(self.booster.problem(search.first_steps).run(step).path, step, search.first_steps)
+        search = replace(search, step=min(step, len(search.path)), capped=False, folds=())
         return Boosted(self.design, replace(self.settings, stop=step), search)
+
+    @property
+    def telling_errors(self) -> Floats:
+        """Rows by one column or two, in which to look for dates that rule the fit."""
+        design = self.design
+        errors: list[Floats] = [design.y - self.predictor(design.inputs(which=self.predictor.used))]
+        if self.step == 0 and self.steps_run and self.cv_path is not None:
+            # An extreme input spoils the forecasts of its fold, and then no step seems to help, however calm the rest.
+            errors.append(
+                self.at_step(min(self.steps_run, 50)).held_out(
+                    blocked_folds(len(design.rows), design.horizon)
+                )
+            )
+        return np.column_stack(errors)
 
     @cached_property
     def learners(self) -> stages.Learners:
@@ -516,6 +603,15 @@ class Boosted(Estimate):
     def refit(self, counts: Floats) -> Additive:
         return self.predictor_of(self.coefficients(self.booster, counts))
 
+    def refit_on(self, design: Design, counts: Floats) -> Additive:
+        return Boosted(design, self.settings.settled(design), self.search)._refit_alone(counts)
+
+    def _refit_alone(self, counts: Floats) -> Additive:
+        """With no part of the sample's own path, which is of other columns."""
+        path = self.booster.problem(self.search.first_steps).run(self.step, self.booster.weights(counts)).path
+        fallback = stages.fallback_line(self.design, path.start, self.loss)
+        return Additive(self.design.layout, path.coefficients(self.step), self.loss, fallback)
+
     def coefficients(self, booster: Booster, counts: Floats | None = None, restop: bool = False) -> Floats:
         """Those of a fit to other rows or data, at this fit's step or at its own."""
         if restop:
@@ -550,22 +646,11 @@ class Boosted(Estimate):
         if self.cv_path is not None:
             # The path of a further horizon ends at its step, though its folds went on.
             search["cv_path"] = self.cv_path[: self.steps_run + 1]
-        return {"search": {**search, "path": path}, "persistent": self.settings.persistent}
+        return {
+            "search": {**search, "path": path},
+            "persistent": self.settings.persistent,
+            "caps": dict(self.design.caps),
+        }
 
     def notes(self) -> list[str]:
-        design = self.design
-        name = self.design.response.name
-        if name in self.settings.persistent or self.loss.has_link or not design.spec.formula.has_lags:
-            return persistence_note(self.settings.persistent, self.learners.walk is not None)
-        notes = persistence_note(self.settings.persistent, False)
-        unshrunk = design.layout.where("fixed")
-        if not (unshrunk & (design.own | design.derived)).any() and looks_persistent(design.endog):
-            lags = "" if design.own[design.layout.where(None)].any() else f"add lags({quoted(name)}, 4) and "
-            notes.append(
-                Note(
-                    f"{name} looks persistent, and "
-                    "boosting shrinks it toward its mean, which forecasts such a series badly.",
-                    f"Model its change, or {lags}fit with persistent='auto'.",
-                )
-            )
-        return notes
+        return persistence_note(self.settings.persistent, self.learners.walk is not None)

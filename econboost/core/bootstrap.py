@@ -125,30 +125,13 @@ class Draws:
     def frequency(self) -> Floats:
         return (self.values != 0).mean(axis=0)
 
-    @property
-    def pvalues(self) -> Floats:
-        return np.minimum(2 * np.minimum((self.values <= 0).mean(axis=0), (self.values >= 0).mean(axis=0)), 1)
-
     def tvalues(self, estimates: Floats) -> Floats:
         """NaN for a coefficient that no draw moves."""
         errors = self.errors
         return np.divide(estimates, errors, out=np.full(errors.shape, np.nan), where=errors > 0)
 
-    def spread(self, alpha: float) -> dict[str, Floats]:
-        """What a table shows beside each coefficient."""
-        lower, upper = percentiles(self.values, alpha)
-        return {
-            "errors": self.errors,
-            "lower": lower,
-            "upper": upper,
-            "frequency": self.frequency,
-        }
-
     def note(self) -> str:
-        return (
-            f"Errors and intervals are from {self.plan}. Boosted coefficients are shrunk and selected, so "
-            "these describe the estimator's variability and are not tests of the true values."
-        )
+        return f"The standard error and selection frequency of each shrunk coefficient are from {self.plan}."
 
     def record(self) -> dict[str, Any]:
         return {"plan": asdict(self.plan), "values": self.values}

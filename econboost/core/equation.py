@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, Self
@@ -28,6 +28,7 @@ from econboost.core.errors import (
     propagated,
 )
 from econboost.core.estimator import Estimate, Estimator, Predictor
+from econboost.core.extremes import calmed, caps_note
 from econboost.core.forecasts import adjustments, check_bounds, shifted
 from econboost.core.formula_model import FormulaModel, design_notes, dominant_rows, ragged_target
 from econboost.core.inputs import (
@@ -39,8 +40,8 @@ from econboost.core.inputs import (
     iterated_forecasts,
     iterated_mean,
 )
-from econboost.core.model import Fitted, Request
-from econboost.core.stopping import IdleWarning, idle_note, splits
+from econboost.core.model import Fitted, Request, afresh
+from econboost.core.stopping import IdleWarning, idle_note
 from econboost.data.frames import Frame
 from econboost.engine.losses import SQUARED, Loss
 from econboost.formula.allowed import check_syntax
@@ -251,10 +252,18 @@ class FittedEquation(Fitted):
         self._siblings: dict[int, FittedEquation] = {}
         self._same_series: dict[int, bool] = {}
 
-    @property
+    @cached_property
     def current_design(self) -> Design:
-        """The formula on the data at hand."""
-        return self.model._design
+        """The formula on the data at hand, with the estimate's caps."""
+        if self.sample is self:
+            return self.sample_design
+        return self._calmed(self.model._design.with_caps(self.sample_design.caps))
+
+    def _calmed(self, design: Design) -> Design:
+        """Newer data may have extreme dates that the sample had not."""
+        if not self.estimator.caps_extremes or not len(design.rows):
+            return design
+        return calmed(design, design.y - self.predictor(design.inputs(which=self.predictor.used)))
 
     @property
     def sample_design(self) -> Design:
@@ -312,9 +321,9 @@ class FittedEquation(Fitted):
         design = sibling.sample_design
         if self.sample is self:
             return sibling, ForecastInputs(design, frame)
-        if self._has_series_of(design):
+        if not (design.caps or self.current_design.caps) and self._has_series_of(design):
             return sibling, ForecastInputs(design.looking_from(self.current_design), frame)
-        return sibling, ForecastInputs(design.applied(self.current_design.full), frame)
+        return sibling, ForecastInputs(sibling._calmed(design.applied(self.current_design.full)), frame)
 
     def _has_series_of(self, other: Design) -> bool:
         """Whether the terms give the same series at another horizon, so that one evaluation serves both."""
@@ -325,6 +334,15 @@ class FittedEquation(Fitted):
                 own.values, other.values, equal_nan=True
             )
         return self._same_series[other.horizon]
+
+    def following(self, paths: Collection[str], steps: int) -> Fitted:
+        """A direct equation reads no lag after the origin, so a path reaches the lags by iterating the first one."""
+        if not self.is_direct or steps == 1 or self.model._origin_columns().isdisjoint(paths):
+            return self
+        first = self.at_horizon(1)
+        model = afresh(first.model)
+        model._iterated = True
+        return FittedEquation(model, self.estimator, first.estimate).applied(self.model._frame)
 
     # Forecasts
 
@@ -357,6 +375,8 @@ class FittedEquation(Fitted):
     def forecasts_from(self, rows: Ints, horizons: Sequence[int], target: str) -> Floats:
         design = self.current_design
         forecasts = np.full((len(rows), len(horizons), 1), np.nan)
+        if design.caps or any(self.at_horizon(step).sample_design.caps for step in horizons):
+            return forecasts  # what is capped depends on the origin
         # Where the response is missing, the forecast starts from an earlier date.
         is_known = np.isin(rows, np.flatnonzero(~np.isnan(design.endog)))
         rows = rows[is_known]
@@ -524,7 +544,9 @@ class FittedEquation(Fitted):
         design = inputs.design
         rows = np.arange(len(design.frame))
         errors = np.full((len(self.model._frame), 1), np.nan)
-        errors[rows, 0] = design.endog - sibling.predictor(design.inputs(rows, sibling.predictor.used))
+        errors[rows, 0] = design.uncapped.endog - sibling.predictor(
+            design.inputs(rows, sibling.predictor.used)
+        )
         return errors
 
     @cached_property
@@ -568,10 +590,10 @@ class FittedEquation(Fitted):
 
     def notes(self) -> list[str]:
         design = self.current_design
-        notes = design_notes(design, self.sample_design) + self.estimate.notes()
+        notes = design_notes(design, self.sample_design) + caps_note(design) + self.estimate.notes()
         if ragged := ragged_target(design, design.full, design.horizon):
             notes.append(ragged)
-        if self.model._loss.is_squared:
+        if self.model._loss.is_squared and not design.caps:
             notes += dominant_rows(self.sample_design, self.sample_residuals**2)
         return notes
 
@@ -605,10 +627,8 @@ class Folds:
         self._whole = estimate.predictor
         self._fits = estimate.folds(cv)
         self.used = np.unique(np.concatenate([fit.used for fit in (self._whole, *self._fits)]))
-        self.errors = np.empty(len(design.rows))
-        for fit, (_, test) in zip(self._fits, splits(cv, len(design.rows), design.horizon), strict=True):
-            unseen = test > 0
-            self.errors[unseen] = design.y[unseen] - fit(design.inputs(design.rows[unseen], fit.used))
+        # Intervals must allow for the dates that were capped.
+        self.errors = estimate.held_out(cv, self._fits) + (design.uncapped.y - design.y)
 
     def prediction(self, fit: Predictor, x: Floats) -> Floats:
         """``x`` has a column for each of `used`."""

@@ -63,7 +63,7 @@ class EquationResults(Results):
     def resid(self) -> pd.Series:
         """The target less `fittedvalues`."""
         fitted = self.fittedvalues
-        return as_kind(self._fitted.current_design.y - fitted, "residual", fitted)
+        return as_kind(self._fitted.current_design.uncapped.y - fitted, "residual", fitted)
 
     @property
     def nobs(self) -> int:
@@ -178,7 +178,9 @@ class EquationResults(Results):
         span = Span(start, end, dynamic, exog, exog_oos)
         design = self._fitted.current_design
         mean, blocks = predicted(self._fitted, span, option("volatility", volatility, VOLATILITIES))
-        return Prediction(mean, blocks, pd.Series(design.endog, design.frame.index), self._fitted.model._loss)
+        return Prediction(
+            mean, blocks, pd.Series(design.uncapped.endog, design.frame.index), self._fitted.model._loss
+        )
 
     def plot_predict(
         self,
@@ -571,7 +573,7 @@ def predictions_figure(
             raise ValueError(f"in_sample=False leaves nothing to draw. Give an end after {show(index[-1])}.")
         mean = mean[ahead]
         bands = {coverage: band[ahead] for coverage, band in bands.items()}
-    actual = pd.Series(target_series(design.endog, design.horizon, design.target), index)
+    actual = pd.Series(target_series(design.uncapped.endog, design.horizon, design.target), index)
     new_rows = np.ndim(start) == 2 or (
         exog is not None and not mean.index.equals(index) and start is end is None
     )

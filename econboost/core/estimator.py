@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol
@@ -126,6 +127,24 @@ class Estimate(ABC):
     def refit(self, counts: Floats) -> Predictor:
         """Fit again with the same tuning, taking each row of the design this many times."""
 
+    def refit_on(self, design: Design, counts: Floats) -> Predictor:
+        """As `refit`, on the same formula with other columns."""
+        raise NotImplementedError
+
+    def held_out(self, cv: CV, fits: Sequence[Predictor] | None = None) -> Floats:
+        """Each row's error under the fit that did not see it. ``fits`` are those of `folds`, if they are at hand."""
+        design = self.design
+        errors = np.full(len(design.rows), np.nan)
+        for fit, (train, test) in zip(
+            fits or self.folds(cv), splits(cv, len(design.rows), design.horizon), strict=True
+        ):
+            own = design
+            if design.is_targeted:
+                own = design.for_fold(train)
+                fit = self.refit_on(own, design.counts_in(own, train))
+            errors[test > 0] = design.y[test > 0] - fit(own.inputs(design.rows[test > 0], fit.used))
+        return np.nan_to_num(errors)
+
     @abstractmethod
     def record(self) -> dict[str, Any]:
         """The estimate as arrays and JSON values."""
@@ -149,6 +168,11 @@ class Estimate(ABC):
 
 class Estimator(ABC):
     """A method with its settings. Subclasses are frozen dataclasses that check the arguments of ``fit``."""
+
+    @property
+    def caps_extremes(self) -> bool:
+        """Whether it caps the data, where a few dates would rule a fit or a forecast."""
+        return False
 
     @abstractmethod
     def fit(self, design: Design) -> Estimate: ...

@@ -7,6 +7,7 @@ its median is capped at 5, as outcome and as input. A persistent series is cappe
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import TypeVar
 
 import numpy as np
 
@@ -21,6 +22,8 @@ from econboost.formula.design import Design
 _EXTREME = 10
 _CAP = 5
 _FEWEST_ROWS = 40
+
+AnyDesign = TypeVar("AnyDesign", bound="Design")
 
 
 def dominant(squares: Floats, horizon: int = 1) -> Ints:
@@ -50,7 +53,7 @@ def caps_of(series: Mapping[str, Floats], persistent: Bools | None = None) -> di
     }
 
 
-def calmed(design: Design, errors: Floats) -> Design:
+def calmed(design: AnyDesign, errors: Floats) -> AnyDesign:
     """With caps, if a few rows rule any column of these errors of its rows. Otherwise the design itself."""
     squares = errors.reshape(len(errors), -1).T ** 2 * design.weights
     if design.caps or not any(len(dominant(own, design.horizon)) for own in squares):

@@ -47,6 +47,19 @@ def read_request(
     """Forecasts 1 to ``steps`` ahead, or up to a date, or by default at the model's own horizon alone."""
     model = fitted.model
     origin = fitted.origin
+    horizons = _horizons(fitted, steps)
+    request = request_for(fitted, horizons, exog, volatility)
+    if adjust is None:
+        return request
+    given = future_values(
+        adjust, "adjust", list(model._responses()), model._frame.timeline, origin, horizons[-1]
+    )
+    return replace(request, adjust=np.nan_to_num(given))
+
+
+def _horizons(fitted: Fitted, steps: When | None) -> list[int]:
+    model = fitted.model
+    origin = fitted.origin
     if isinstance(steps, str | pd.Period | datetime.date | np.datetime64):
         count = locate(model._frame.timeline, steps, "steps", last=True) - origin
         if count < 1:
@@ -57,13 +70,16 @@ def read_request(
     horizons = (
         [model._horizon or 1] if steps is None else range(1, whole("steps", steps, 1, _limits.HORIZON) + 1)
     )
-    request = request_for(fitted, list(horizons), exog, volatility)
-    if adjust is None:
-        return request
-    given = future_values(
-        adjust, "adjust", list(model._responses()), model._frame.timeline, origin, horizons[-1]
-    )
-    return replace(request, adjust=np.nan_to_num(given))
+    return list(horizons)
+
+
+def answering(fitted: Fitted, steps: When | None, exog: Data | None) -> Fitted:
+    """The fit that can use all of a user's future values."""
+    if exog is None:
+        return fitted
+    table = as_table(exog, fitted.future_columns() or None, fitted.model._frame.columns)
+    paths = [str(name) for name, is_given in table.notna().any().items() if is_given]
+    return fitted.following(paths, _horizons(fitted, steps)[-1])
 
 
 def request_for(fitted: Fitted, horizons: list[int], exog: Data | None, volatility: str = "local") -> Request:

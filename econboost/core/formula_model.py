@@ -13,6 +13,7 @@ import pandas as pd
 from econboost._checks import listing
 from econboost._notes import Note
 from econboost._types import Data, Floats
+from econboost.core.extremes import dominant
 from econboost.core.model import Model
 from econboost.data.frames import Frame
 from econboost.data.labels import show
@@ -110,25 +111,23 @@ def design_notes(design: Design, fitted: Design) -> list[str]:
 
 def dominant_rows(design: Design, squares: Floats, system: bool = False) -> list[str]:
     """A note if one row in a hundred, or a horizon's worth, holds most of the squared error."""
-    rows = len(squares)
     squares = squares * design.weights
-    if rows < 40 or not squares.sum() > 1e-20 * (design.weights @ design.y**2 + system):
+    worst = dominant(squares, design.horizon)
+    if not len(worst) or not squares.sum() > 1e-20 * (design.weights @ design.y**2 + system):
         return []
-    worst = np.argsort(-squares)[: min(max(rows // 100, 1) + design.horizon - 1, rows // 20)]
-    shares = squares[worst].cumsum() / squares.sum()
-    if shares[-1] <= 0.5:
-        return []
-    count = int(np.argmax(shares > 0.5)) + 1
+    count = len(worst)
+    rows = len(squares)
     remedy = (
         "give those dates zero weight"
         if system
         else "fit with weights=LocalWeights() and clip() the inputs, or give those dates zero weight"
     )
-    dates = listing(map(show, design.dates[np.sort(worst[:count])]))
+    dates = listing(map(show, design.dates[worst]))
     verb = "holds" if count == 1 else "hold"
     return [
         Note(
-            f"{count} of the {rows} rows ({dates}) {verb} {shares[count - 1]:.0%} of the squared error, "
+            f"{count} of the {rows} rows ({dates}) {verb} {squares[worst].sum() / squares.sum():.0%} "
+            "of the squared error, "
             "and so may decide what is selected and how far it is shrunk.",
             f"To keep that from happening, {remedy}.",
         )

@@ -146,12 +146,12 @@ def warn_of_unread_values(fitted: Fitted, request: Request) -> None:
         _warn_of_unselected(fitted, request.future, request.horizons)
     if request.future is not None and fitted.is_direct and steps > 1:
         if both := [name for name in _with_values(request.future, 0, steps - 1) if name in lagged]:
-            warn(
-                f"The path of {listing(both)} acts only at each target date, and not through its lags, which in a "
+            raise ValueError(
+                f"The path of {listing(both)} would act only at each target date, and not through its lags, which in a "
                 "direct forecast stop at the origin. For a scenario, use multistep='iterated'."
             )
         elif request.target != "point" and (moving := _varying(request.future, fitted.columns_at_target())):
-            warn(
+            raise ValueError(
                 f"A direct forecast of a {request.target.replace('_', ' ')} reads {listing(moving)} at its last date "
                 "alone, and not along the path. For a scenario, use multistep='iterated'."
             )

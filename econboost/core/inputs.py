@@ -181,7 +181,7 @@ class ForecastInputs:
             names = [name for name in lacking if name not in design.response.sources] or [
                 s.name for s in about
             ]
-            lagged = " Or use multistep='direct', which needs no future of lagged series."
+            lagged = " Or forecast directly and give no path, which needs no future of lagged series."
             raise ValueError(
                 f"The forecast needs future values of {listing(names)} at {show(frame.index[at])}. Pass them in "
                 f"{argument}, by date and "

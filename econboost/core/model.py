@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self, TypeVar, cast
+from typing import Any, NoReturn, Self, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -39,6 +39,11 @@ class Absent:
 
     def __set_name__(self, owner: type, name: str) -> None:
         self.name = name
+        self.owner = owner.__name__.removeprefix("_")
+
+    def __call__(self, *args: object, **kwargs: object) -> NoReturn:
+        """As a class method, which is called with no instance."""
+        raise NotDefined(f"{self.name} has no meaning for {self.owner}. Use {self.instead}.")
 
     def __get__(self, instance: object, owner: type) -> Absent:
         if instance is None:
@@ -276,6 +281,10 @@ class Fitted(ABC):
     @abstractmethod
     def record(self) -> dict[str, Any]:
         """The estimate as arrays and JSON values."""
+
+    def following(self, paths: Collection[str], steps: int) -> Fitted:
+        """The fit that forecasts so many steps under a user's future values of these columns."""
+        return self
 
     def serves_many_origins(self) -> bool:
         """Whether it has `forecasts_from`. It may say so only if no later row can move a forecast."""

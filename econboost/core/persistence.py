@@ -22,6 +22,7 @@ from econboost.formula.design import Design
 Persistent: TypeAlias = str | bool | Iterable[str]
 # A series with a lower first autocorrelation is never persistent.
 _LASTING = 0.8
+_LEVEL_PENALTY = 200  # times the level's variance
 # T (1 - rho) is below this for 95% of random walks.
 _UNIT_ROOT = 14
 
@@ -163,6 +164,22 @@ def changes_of(design: Design, names: tuple[str, ...]) -> tuple[Changes, dict[st
     return Changes(*np.array(pairs, np.intp).reshape(-1, 2).T), nearest
 
 
+def pull(level: Floats, change: Floats, fixed: Floats, weights: Floats) -> float:
+    """The effect of a persistent series' level on its change, given the ``fixed`` columns, which are one to a row.
+
+    Boosting seldom takes a level, and a spread would then never return to its mean. Least squares finds a return
+    even in a random walk, so this is a ridge.
+    """
+    root = np.sqrt(weights)
+    both = np.column_stack([level, change]) * root[:, None]
+    both -= (fixed * root).T @ np.linalg.lstsq((fixed * root).T, both)[0]
+    squares = both[:, 0] @ both[:, 0]
+    rows = np.count_nonzero(weights)
+    return (
+        float(min(both[:, 0] @ both[:, 1] / squares, 0) * rows / (rows + _LEVEL_PENALTY)) if squares else 0.0
+    )
+
+
 def change_name(name: str, earlier: int, later: int, lag_first: bool = False) -> str:
     """``D.y.L1`` for lag 1 less lag 2, and ``D3.y.L1`` for lag 1 less lag 4."""
     change = f"D{later - earlier if later - earlier > 1 else ''}.{name}"
@@ -175,5 +192,5 @@ def persistence_note(names: Sequence[str], walks: bool) -> list[str]:
         return []
     note = f"Boosted in changes, and reported in levels, as persistent: {listing(names, 20)}."
     if walks:
-        note += " A persistent response is shrunk toward a random walk."
+        note += " A persistent response is shrunk toward a random walk with a slight pull to its mean."
     return [note]

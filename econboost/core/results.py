@@ -12,7 +12,7 @@ import pandas as pd
 
 from econboost._checks import listing
 from econboost._types import Data, Volatility, When
-from econboost.core.forecasts import explained, fans, point_forecasts, predictions, read_request
+from econboost.core.forecasts import answering, explained, fans, point_forecasts, predictions, read_request
 from econboost.core.model import Fitted, Model, library_class, model_record, present
 from econboost.data.frames import Frame
 from econboost.data.labels import show
@@ -81,7 +81,8 @@ class Results:
         >>> res.forecast("2010Q2").index.astype(str).tolist()
         ['2009Q4', '2010Q1', '2010Q2']
         """
-        return point_forecasts(self._fitted, read_request(self._fitted, steps, exog, adjust=adjust))[0]
+        fitted = answering(self._fitted, steps, exog)
+        return point_forecasts(fitted, read_request(fitted, steps, exog, adjust=adjust))[0]
 
     def get_forecast(
         self,
@@ -112,7 +113,8 @@ class Results:
         >>> list(fc.summary_frame(alpha=0.1))
         ['mean', 'mean_se', 'mean_ci_lower', 'mean_ci_upper']
         """
-        return predictions(self._fitted, read_request(self._fitted, steps, exog, volatility, adjust))[0]
+        fitted = answering(self._fitted, steps, exog)
+        return predictions(fitted, read_request(fitted, steps, exog, volatility, adjust))[0]
 
     def plot_forecast(
         self,
@@ -142,8 +144,9 @@ class Results:
         -------
         matplotlib.figure.Figure
         """
-        request = read_request(self._fitted, steps, exog, volatility, adjust)
-        return fans(self._fitted, request, history, alpha)[0](ax)
+        fitted = answering(self._fitted, steps, exog)
+        request = read_request(fitted, steps, exog, volatility, adjust)
+        return fans(fitted, request, history, alpha)[0](ax)
 
     def explain(self, horizon: int | None = None, exog: Data | None = None) -> pd.Series:
         """Say what drives the forecast: how far each variable moves it from where it usually is.
@@ -170,7 +173,9 @@ class Results:
         >>> bool(np.isclose(res.explain().sum(), res.forecast().item()))
         True
         """
-        return explained(self._fitted, horizon, exog, next(iter(self._fitted.model._responses())))
+        return explained(
+            answering(self._fitted, horizon, exog), horizon, exog, next(iter(self._fitted.model._responses()))
+        )
 
     def append(
         self,

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from econboost._types import Bools, Floats, Ints
 from econboost.core.estimator import Line, best_order
-from econboost.core.persistence import change_name, changes_of
+from econboost.core.persistence import change_name, changes_of, pull
 from econboost.engine._core import Kind
 from econboost.engine.candidates import Candidates
 from econboost.engine.changes import Changes
@@ -162,7 +162,18 @@ def problem_of(design: Design, learners: Learners, loss: Loss, nu: float, newton
             raise ValueError(f"update='newton' cannot take {role.kind}(). Use update='gradient'.")
     if layout.where("fixed", "iterated").any():
         problem = replace(problem, preset=_IteratedAR(design, loss))
+    elif learners.walk is not None and layout.constant:
+        level = spread(design, design.inputs(which=[learners.walk])[:, 0])
+        start = partial(_own_level, problem, level, int(layout.position[learners.walk]))
+        problem = replace(problem, preset=start)
     return problem
+
+
+def _own_level(problem: Problem, level: Floats, position: int, weights: Floats) -> tuple[Floats, Floats]:
+    """The start's pull of a persistent response toward its mean or trend, as coefficients and fitted values."""
+    coef = np.zeros(problem.size)
+    coef[position] = pull(level, problem.y - problem.offset, problem.fixed.columns, weights)
+    return coef, coef[position] * level
 
 
 def _candidates(design: Design, learners: Learners, weights: Floats) -> Candidates:
@@ -241,19 +252,24 @@ def _tunings(design: Design, learners: Learners) -> tuple[Floats, Floats, tuple[
 
 
 def _boosted_series(design: Design, changes: Changes) -> tuple[Floats, Ints, Ints]:
-    """The design's series with the changes after them, and each input's series and distance back."""
+    """The design's series with any changes and lifted levels after them, and each input's series and distance back."""
     values = design.values
-    series = design.layout.series
-    back = design.back
-    if not len(changes.later):
-        return values, series, back
-    spans = np.array([series[changes.later], back[changes.later] - back[changes.earlier]])
-    (source, span), place = np.unique(spans, axis=1, return_inverse=True)
-    series = series.copy()
-    back = back.copy()
-    series[changes.later] = len(values) + place.ravel()
-    back[changes.later] = back[changes.earlier]
-    return np.vstack([values, values[source] - delayed(values[source], span)]), series, back
+    series = design.layout.series.copy()
+    back = design.back.copy()
+    if design.lifts is not None:
+        # What lifts a level depends on the row's origin, so each of its lags is a series of its own.
+        lifted = np.setdiff1d(np.flatnonzero(design.lifts[series].any(axis=1)), changes.later)
+        dates = np.arange(values.shape[1])
+        own = [design.inputs(dates + back[j], [j])[:, 0] for j in lifted]
+        series[lifted] = len(values) + np.arange(len(lifted))
+        values = np.vstack([values, *own])
+    if len(changes.later):
+        spans = np.array([series[changes.later], back[changes.later] - back[changes.earlier]])
+        (source, span), place = np.unique(spans, axis=1, return_inverse=True)
+        series[changes.later] = len(values) + place.ravel()
+        back[changes.later] = back[changes.earlier]
+        values = np.vstack([values, values[source] - delayed(values[source], span)])
+    return values, series, back
 
 
 def _no_bases(rows: int) -> tuple[Ints, Floats]:

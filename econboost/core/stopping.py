@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import math
 import numbers
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -10,6 +11,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
+import scipy
 
 from econboost import _limits
 from econboost._checks import listing, option, require, seed, warn, whole
@@ -254,6 +256,14 @@ def criterion(name: str, llf: Any, parameters: Any, rows: float) -> Any:
 
 Stop = int | str | CV
 
+# On wide monthly panels, going on to twice the best step and so many more finds the step that any longer run does.
+_PATIENCE = 50
+_FIRST_RUN = 250  # enough for most such fits
+LONGEST = 100_000
+# A curve is flat if the second half of its steps took less than this share off the loss.
+_FLAT = 1e-4
+_ROWS_FOR_PLAIN = 4  # for each candidate
+
 
 class StoppingWarning(UserWarning):
     """The best step is the last one run, or near it, and the fit was still improving. Raise ``max_steps``.
@@ -294,6 +304,52 @@ def describe(stop: Stop) -> str:
     )
 
 
+def lengths(max_steps: int | None, first: int = _FIRST_RUN) -> list[int]:
+    """How many steps to run, and run again, until the rule is satisfied. A run cannot be resumed."""
+    if max_steps is not None:
+        return [max_steps]
+    return [
+        min(first * 4**again, LONGEST)
+        for again in range(math.ceil(math.log(LONGEST / min(first, LONGEST), 4)) + 1)
+    ]
+
+
+def satisfied_at(curve: Floats, scale: float, turns: int = 1) -> int | None:
+    """The step at which a search may end: twice the best so far and some more, or the last if the curve is flat."""
+    curve = np.where(np.isnan(curve), np.inf, curve)
+    least = np.minimum.accumulate(curve)
+    steps = np.arange(len(curve))
+    best = np.maximum.accumulate(np.where(np.append(True, least[1:] < least[:-1]), steps, 0))
+    if len(late := np.flatnonzero(steps >= 2 * best + turns * _PATIENCE)):
+        return int(late[0])
+    is_flat = least[-1] == -np.inf or least[len(curve) // 2] - least[-1] <= _FLAT * scale
+    return len(curve) - 1 if is_flat else None
+
+
+def loss_scale(curve: Floats) -> float:
+    """What a fall in a cross-validated loss is measured against. A perfect fit's would fall for ever."""
+    return float(max(abs(curve.min()), 1e-10 * abs(curve[0])))
+
+
+def search_charge(active: Floats, candidates: int) -> Floats:
+    """The extended BIC's price for having picked so many of the candidates (Chen and Chen, 2008)."""
+    # Past half of them the number of subsets falls again, but no search has been saved.
+    picked = np.minimum(active, candidates / 2)
+    gammaln = scipy.special.gammaln
+    return 2 * (gammaln(candidates + 1) - gammaln(picked + 1) - gammaln(candidates - picked + 1))
+
+
+def is_extended(given: bool | None, candidates: int, rows: float) -> bool:
+    """Whether a criterion charges for the search. The trace does not, which matters where candidates are many."""
+    return candidates > rows / _ROWS_FOR_PLAIN if given is None else given
+
+
+def read_extended(given: Any) -> bool | None:
+    if given is not None and not isinstance(given, bool | np.bool_):
+        raise ValueError(f"extended must be True, False or None, not {given!r}.")
+    return None if given is None else bool(given)
+
+
 def still_improving(curve: Floats, step: int, max_steps: int, scale: float) -> bool:
     """Whether the best step is in the last fiftieth of those allowed, and the tenth of the steps before it still
     took 0.05% of ``scale`` off the curve. A falling curve wiggles, so its least value need not be its last.
@@ -321,9 +377,9 @@ def idle_note(horizons: Sequence[int] = ()) -> str:
     )
 
 
-def check_max_steps(stop: Any, max_steps: int | None, default: int | None) -> None:
+def check_max_steps(stop: Any, max_steps: int | None) -> None:
     """Warn of a limit that the user set and that a number of steps overrides."""
-    if max_steps in (default, None) or not isinstance(stop, int | list):
+    if max_steps is None or not isinstance(stop, int | list):
         return
     if np.max(stop) > max_steps:
         warn(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -32,6 +32,22 @@ class Path:
 
     def __len__(self) -> int:
         return len(self.learner)
+
+    def until(self, step: int) -> Path:
+        """Its first steps."""
+        if step >= len(self):
+            return self
+        moves = int(self.size[:step].sum())
+        return replace(
+            self,
+            learner=self.learner[:step],
+            size=self.size[:step],
+            positions=self.positions[:moves],
+            increments=self.increments[:moves],
+            shared=self.shared[:step],
+            loss=self.loss[: step + 1],
+            ssr=self.ssr[: step + 1],
+        )
 
     def coefficients(self, step: int) -> Floats:
         end = self.size[:step].sum()

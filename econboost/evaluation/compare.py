@@ -40,10 +40,10 @@ def compare(
         ``debias`` returns. Or local projections alone, which get a row for each horizon.
     inference : bool
         Show standard errors below the coefficients, for the fits that have them. Boosted fits run their
-        default bootstrap if none has been run.
+        default bootstrap if none has been run, and show the unshrunk estimate too, in brackets.
     stars : bool
-        With ``inference``, mark p-values below 0.10, 0.05 and 0.01. Boosted fits get none, since their bootstrap
-        does not test the true coefficients; pass their ``debias`` for that.
+        With ``inference``, mark p-values below 0.10, 0.05 and 0.01. Those of a boosted fit stand
+        beside its unshrunk estimates.
     max_rows : int or None
         The most terms to show beside the constant. Beyond that, each fit's leading terms take turns. Of
         more horizons after the impact, evenly spaced ones are shown.
@@ -94,7 +94,8 @@ def compare(
     rows = []
     for term in terms:
         above, below = zip(*(fit.cells(term, stars) for fit in fits), strict=True)
-        rows += [(term, *above), *([("", *below)] if any(below) else [])]
+        unshrunk = [fit.unshrunk(term, stars) for fit in fits]
+        rows += [(term, *above), *(("", *row) for row in (below, unshrunk) if any(row))]
     facts = pd.DataFrame([fit.facts() for fit in fits]).T
     notes += _notes(fits, facts, stars)
     title = "Model Comparison"
@@ -146,6 +147,7 @@ class _Column:
         self.errors = self._vector("bse") if inference else None
         self.boosted = isinstance(self.model, Model) and hasattr(fitted, "mstop")
         self.pvalues = None if self.errors is None or self.boosted else self._vector("pvalues")
+        self.true = getattr(fitted, "_true", None) if inference else None
         # Tests of some of a model's coefficients, as from debias, have no model and describe themselves.
         self.partial = self.model is None and hasattr(fitted, "response")
         self.loss = str(self.model._loss) if isinstance(self.model, Model) else "squared"
@@ -196,6 +198,17 @@ class _Column:
             return cells.estimate(coef, np.nan, np.nan)
         return cells.estimate(coef, error, pvalue if stars else np.nan)
 
+    def unshrunk(self, term: str, stars: bool) -> str:
+        """Of a boosted fit, the estimate of the true coefficient, with the stars of its test."""
+        if self.true is None or term not in self.terms:
+            return ""
+        estimate, _, _, pvalue = self.true.table(0.05, self.terms[term][:1]).iloc[0]
+        return (
+            f"[{cells.number(estimate)}]{cells.stars(pvalue) if stars else ''}"
+            if np.isfinite(estimate)
+            else ""
+        )
+
     def ranks(self) -> pd.Series:
         """Each term's place in this fit, by the best measure at hand that does not depend on its units."""
         terms = {term: at for term, at in self.terms.items() if term != "const"}
@@ -218,6 +231,9 @@ class _Column:
         # statsmodels leaves the constant out of df_model in some models and not in others.
         df = self._number("nobs") - self._number("df_resid") if self.foreign else self._number("df_model")
         df, aic, bic = _least_squares(self.fitted) or (df, self._number("aic"), self._number("bic"))
+        if self.foreign and np.isclose(aic, 2 * df - 2 * self._number("llf")) and hasattr(self.fitted, "ssr"):
+            # statsmodels' regressions leave the variance out of the count of parameters, and the others here count it.
+            aic, bic = aic + 2, bic + np.log(self._number("nobs"))
         about = self.fitted if self.partial else self.model
         response = getattr(about, "response" if self.partial else "endog_names", "")
         target = getattr(about, "target", "point")
@@ -288,16 +304,16 @@ def _own_notes(fit: _Column) -> list[str]:
 def _notes(fits: list[_Column], facts: pd.DataFrame, stars: bool) -> list[str]:
     notes: list[str] = []
     if any(fit.errors is not None for fit in fits):
-        marked = stars and any(fit.pvalues is not None for fit in fits)
+        marked = stars and any(fit.pvalues is not None or fit.true is not None for fit in fits)
         notes.append(f"Standard errors are in parentheses. {cells.STARS_NOTE if marked else ''}")
     boosted = [fit.name for fit in fits if fit.errors is not None and fit.boosted]
     if boosted:
         notes.append(
-            Note(
-                f"Errors of boosted fits ({listing(boosted)}) are from a bootstrap. They describe the variability of a "
-                "shrunk estimator and are not tests of the true values, so they have no stars.",
-                "For such tests, add a column from debias().",
-            )
+            f"Boosted coefficients ({listing(boosted)}) are shrunk, and their errors are from a bootstrap."
+        )
+    if any(fit.true is not None for fit in fits):
+        notes.append(
+            "In brackets are their unshrunk estimates, whose tests allow for the search among all candidates."
         )
     owners: dict[str, list[str]] = {}
     for fit in fits:
@@ -323,12 +339,5 @@ def _notes(fits: list[_Column], facts: pd.DataFrame, stars: bool) -> list[str]:
         weighted = listing(fits[i].name for i in scored if fits[i].weights())
         notes.append(
             f"The rows of {weighted} are weighted, so R-squared and the criteria do not compare across all columns."
-        )
-    # Unlike AutoReg, statsmodels' least squares does not count the error variance.
-    short = [fits[i].name for i in scored if fits[i].foreign and hasattr(fits[i].fitted, "rsquared_adj")]
-    if 0 < len(short) < scored.shape[1]:
-        notes.append(
-            f"The criteria of {listing(short)} do not count the error variance as a parameter: add 2 to AIC "
-            "and log(observations) to BIC to compare them."
         )
     return notes

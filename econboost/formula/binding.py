@@ -29,7 +29,7 @@ from econboost.formula.specification import (
     response_columns,
     with_calendar,
 )
-from econboost.formula.syntax import parse, quoted
+from econboost.formula.syntax import parse, quoted, with_lags_for_shifts
 
 
 def callers_variables(depth: int) -> Mapping[str, Any]:
@@ -58,6 +58,8 @@ def bind(
     left, tilde, right = text.partition("~")
     if quoted(left.strip()) != left.strip() and left.strip() in map(str, table.columns):
         text = f"{quoted(left.strip())} {tilde}{right}"
+    if ".shift(" in right:
+        text = text.removesuffix(right) + with_lags_for_shifts(right)
     formula = parse(text)
     # Without lags, the rows may be a cross-section or a stack of countries.
     own = Frame.of(table, regular=regular or formula.uses_order or is_dated(table.index))

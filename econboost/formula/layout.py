@@ -107,7 +107,10 @@ class Layout:
 
     def lags_by_variable(self, inputs: Ints) -> dict[str, list[int]]:
         lags: dict[str, set[int]] = {}
-        for j in inputs[self.lag[inputs] > 0]:
+        # An unlagged column counts as lag 0 only in a model of lags, and never if it is a trend or a season.
+        for j in inputs if self.lag.any() else []:
+            if not self.lag[j] and not self.described(j).sources:
+                continue
             lags.setdefault(self.described(j).name, set()).add(int(self.lag[j]))
         return {name: sorted(chosen) for name, chosen in lags.items()}
 

@@ -211,6 +211,17 @@ class Formula:
         return frozenset(tree.id for tree in trees if isinstance(tree, ast.Name) and id(tree) not in terms)
 
 
+def with_lags_for_shifts(terms: str) -> str:
+    """``x.shift(2)``, as users of statsmodels write a lag, becomes ``lag(x, 2)`` where it is a whole factor."""
+    for _, piece in _split(terms, ("+", "-", ":", "*")):
+        found = re.fullmatch(r"(.+)\.shift\(\s*(?:periods\s*=\s*)?([1-9]\d*)?\s*\)", piece, re.DOTALL)
+        if found and "groupby" not in piece:
+            lag = f"lag({found[1]}, {found[2] or 1})"
+            pattern = rf"(^|[-+:*])(\s*){re.escape(piece)}(?=\s*(?:$|[-+:*]))"
+            terms = re.sub(pattern, r"\g<1>\g<2>" + lag.replace("\\", r"\\"), terms)
+    return terms
+
+
 def quoted(name: object) -> str:
     """A column's name as a formula needs it."""
     name = str(name)

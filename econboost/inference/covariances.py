@@ -206,6 +206,32 @@ class Wild(Covariance):
         return JointTest(statistic, pvalue, fit.df_resid)
 
 
+@dataclass(frozen=True)
+class Student(Covariance):
+    """The wild test's covariance with Student's t. Unlike draws, it gives the tiny p-values that a search needs."""
+
+    name = "HC3, t"
+    borrows_errors = True
+
+    def note(self) -> str:
+        return (
+            "Errors allow for heteroskedasticity and serial correlation, and the degrees of freedom for how few dates "
+            "an estimate rests on."
+        )
+
+    def matrix(self, fits: Sequence[LinearFit]) -> Floats:
+        return _newey_west_hc3(fits, max(map(wild.block_length, fits)) - 1)
+
+    def margins(self, fits: Sequence[LinearFit], matrix: Floats) -> Margins:
+        # Satterthwaite's rule. The variance is a weighted sum of squared errors; and Bartlett's weights
+        # over a block leave 1.5 degrees of freedom for each.
+        weights = (matrix @ np.vstack([fit.pulls * np.sqrt(fit.inflation) for fit in fits])) ** 2
+        rows = weights.sum(axis=1) ** 2 / np.maximum((weights**2).sum(axis=1), 1e-300)
+        block = max(map(wild.block_length, fits))
+        df = np.clip(np.minimum(rows, 1.5 * fits[0].rows / block), 1, self.df(fits)).astype(int)
+        return replace(super().margins(fits, matrix), df=df)
+
+
 def _within_one(fits: Sequence[LinearFit], matrix: Floats) -> LinearFit | None:
     """The fit of these combinations, unless they span several regressions, which no draw could refit at once."""
     parts = np.split(matrix, np.cumsum([len(fit.params) for fit in fits])[:-1], axis=1)

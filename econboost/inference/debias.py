@@ -20,7 +20,8 @@ from econboost.core.formula_model import design_notes, dominant_rows
 from econboost.data.labels import show
 from econboost.formula.design import Design
 from econboost.inference import covariances
-from econboost.inference.covariances import Covariance, JointTest, Wild
+from econboost.inference.covariances import Covariance, JointTest, Student, Wild
+from econboost.inference.searched import NOTE, SearchedMargins, TrueCoefficients, Unshrunk
 from econboost.inference.selection import (
     CONSTANT,
     Crowded,
@@ -74,20 +75,23 @@ def debias(
     fitted: FittedEquation, names: str | Iterable[str] | None, rule: Covariance, extra_lag: bool
 ) -> DebiasedResults:
     design = _design(fitted, "debias")
-    used = fitted.predictor.used
+    check_extra_lag(extra_lag)
+    searched = None
     if names is None:
-        chosen = set(used[~design.layout.where("fixed")[used]].tolist())
-        groups = {name: js for name, js in columns_by_variable(design).items() if not chosen.isdisjoint(js)}
-        if not groups:
-            raise ValueError(
-                f"The fit selected nothing. Name what to test, among {listing(columns_by_variable(design))}."
-            )
+        rule = Student() if isinstance(rule, Wild) else rule
+        searched = true_coefficients(fitted, extra_lag)
+        regression, parts = _selected_parts(fitted, searched.equations[0])
+        selection = searched.equations[0].selection
+        interest = np.concatenate([np.append(part.columns, part.lost) for part in parts])
+        notes = [
+            f"The variables are those that the fit selected. {NOTE.format(count=searched.count).partition('. ')[2]}"
+        ]
     else:
         groups = columns_named(design, names)
-    interest = np.array(list(dict.fromkeys(j for columns in groups.values() for j in columns)), np.intp)
-    regression = Regression(design, interest.tolist(), check_extra_lag(extra_lag))
-    selection = regression.selection()
-    parts, notes = _together_or_apart(regression, selection, interest)
+        interest = np.array(list(dict.fromkeys(j for columns in groups.values() for j in columns)), np.intp)
+        regression = Regression(design, interest.tolist(), extra_lag)
+        selection = regression.selection()
+        parts, notes = _together_or_apart(regression, selection, interest)
     for part in parts:
         if twin := regression.twin(selection, part):
             raise ValueError(
@@ -106,14 +110,6 @@ def debias(
         if names is not None or len(lost) == len(interest):
             raise ValueError(f"{notes[-1]} Name the others alone.")
     parts = [part for part in parts if len(part.columns)]
-    if names is None:
-        notes.append(
-            Note(
-                "These variables were picked because the fit selected them, so their p-values are too small to show "
-                "that they matter.",
-                "Name them beforehand, or use test_causality(), which allows for the search.",
-            )
-        )
     dates = design.dates[regression.usable]
     target = "" if design.target == "point" else f" ({design.target})"
     controls = [regression.name(j) for j in kept.tolist()]
@@ -145,7 +141,40 @@ def debias(
         few += covariances.resting_on_few_dates(part.tested, labels)
     notes += _warned(covariances.one_date_notes(resting, rule)) + covariances.few_dates_notes(few)
     displaced = regression.displaced_note(np.concatenate([part.displaced for part in parts]))
-    return DebiasedResults(tested, controls, facts, method, _notes(fitted) + displaced + notes)
+    return DebiasedResults(tested, controls, facts, method, _notes(fitted) + displaced + notes, searched)
+
+
+def true_coefficients(fitted: FittedEquation, extra_lag: bool = True) -> TrueCoefficients:
+    design = fitted.sample_design
+    columns = design.layout.after_constant(CONSTANT, range(len(design.layout.inputs)))
+    is_shown = np.isin(columns, [CONSTANT, *fitted.predictor.used])
+    return TrueCoefficients([Unshrunk(design, extra_lag)], columns, is_shown)
+
+
+def _selected_parts(fitted: FittedEquation, unshrunk: Unshrunk) -> tuple[Regression, list[Debiased]]:
+    """The regression of each variable that boosting chose."""
+    design = fitted.sample_design
+    used = fitted.predictor.used
+    groups = dict.fromkeys(map(unshrunk.group_of, used[~design.layout.where("fixed")[used]].tolist()))
+    if not groups:
+        raise ValueError(
+            f"The fit selected nothing. Name what to test, among {listing(columns_by_variable(design))}."
+        )
+    parts = [part for part in map(unshrunk.part, groups) if part is not None]
+    if len(parts) < len(groups):
+        raise Crowded(
+            "Too few rows for a regression on all the lags of a variable. Use fewer lags, or more data."
+        )
+    # A regression on all the columns has the others' beside these, which are theirs to show.
+    own_lags = [np.isin(part.beside, unshrunk.regression.beside(part.columns)) for part in parts]
+    kept = [
+        np.flatnonzero(np.append(np.ones(len(part.columns), bool), own))
+        for part, own in zip(parts, own_lags, strict=True)
+    ]
+    return unshrunk.regression, [
+        replace(part, beside=part.beside[own], fit=part.fit.combined(np.eye(len(part.fit.params))[rows]))
+        for part, own, rows in zip(parts, own_lags, kept, strict=True)
+    ]
 
 
 def _warned(notes: list[str]) -> list[str]:
@@ -349,7 +378,9 @@ class DebiasedResults:
         facts: dict[str, str],
         method: list[str],
         cautions: list[str],
+        searched: TrueCoefficients | None = None,
     ) -> None:
+        self._searched = searched
         self._tested = tested
         self._names = list(tested.columns)
         self._facts = facts
@@ -366,11 +397,26 @@ class DebiasedResults:
 
     @cached_property
     def _margins(self) -> Margins:
-        return self._tested.margins(self._tested.matrix)
+        return self._margins_of(self._tested.matrix, self._names)
+
+    def _margins_of(self, matrix: Floats, names: list[str]) -> Margins:
+        """If the fit chose what to test, each regression stands alone, and the tests allow for that search."""
+        searched = self._searched
+        if searched is None:
+            return self._tested.margins(matrix)
+        fits = self._tested.fits
+        parts = np.split(matrix, np.cumsum([len(fit.params) for fit in fits])[:-1], axis=1)
+        own = [
+            fit.combined(part[part.any(axis=1)]) for fit, part in zip(fits, parts, strict=True) if part.any()
+        ]
+        plain = Margins.joined([self._tested.rule.margins([fit], np.eye(len(fit.params))) for fit in own])
+        known = searched.equations[0].design.layout.names
+        places = [known.index(name) if name in known else -1 for name in names]
+        return SearchedMargins(**vars(plain), searched=searched, places=places)
 
     @cached_property
     def _further(self) -> Margins:
-        return self._tested.margins(np.array(list(self._tested.further.values())))
+        return self._margins_of(np.array(list(self._tested.further.values())), list(self._tested.further))
 
     @property
     def params(self) -> pd.Series:
@@ -381,7 +427,9 @@ class DebiasedResults:
     @property
     def bse(self) -> pd.Series:
         """The standard errors."""
-        return pd.Series(np.sqrt(np.diag(self.cov_params())), self._names)
+        return pd.Series(
+            self._margins.errors if self._searched else np.sqrt(np.diag(self.cov_params())), self._names
+        )
 
     @property
     def tvalues(self) -> pd.Series:

@@ -294,7 +294,7 @@ def check_design(design: Design, who: str) -> None:
         raise NotDefined(
             f"{who} tests coefficients that are free to take either sign. Leave positive() and negative() out."
         )
-    if any(call.term == "targeted" for call in design.spec.formula.calls()):
+    if design.is_targeted:
         raise NotDefined(
             f"{who} cannot follow targeted(), which has already chosen series by the response. Leave it out: the "
             "controls are selected anyway."

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -63,13 +63,21 @@ def lag_runs(lags: list[int]) -> str:
 
 
 def coefficient_table(
-    names: list[str], coef: Floats, spread: Mapping[str, Floats] | None, alpha: float
+    names: list[str],
+    coef: Floats,
+    draws: tuple[Floats, Floats] | None = None,
+    true: pd.DataFrame | None = None,
+    alpha: float = 0.05,
 ) -> pd.DataFrame:
-    """Rows of ready strings. ``spread`` is the bootstrap's, as `Draws.spread` gives it."""
-    if spread is None:
-        return pd.DataFrame({"coef": [alike(value)[0] for value in coef]}, names, dtype=object)
-    numbers = zip(coef, spread["errors"], spread["lower"], spread["upper"], strict=True)
-    columns = ["coef", "std err", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
-    table = pd.DataFrame([alike(*row) for row in numbers], names, columns, dtype=object)
-    table["sel. freq"] = [f"{value:.2f}" for value in spread["frequency"]]
+    """Rows of strings: shrunk estimates, the errors and frequencies of their ``draws``, and the ``true`` ones."""
+    columns = {"coef": coef} if draws is None else {"coef": coef, "std err": draws[0]}
+    if true is not None:
+        ends = {"unshrunk": "estimate", f"[{alpha / 2:g}": "lower", f"{1 - alpha / 2:g}]": "upper"}
+        columns |= {head: true[part].to_numpy() for head, part in ends.items()}
+    rows = [alike(*row) for row in zip(*columns.values(), strict=True)]
+    table = pd.DataFrame(rows, names, list(columns), dtype=object)
+    if draws is not None:
+        table.insert(2, "sel. freq", [f"{value:.2f}" for value in draws[1]])
+    if true is not None:
+        table["P>|t|"] = ["" if np.isnan(value) else f"{value:.3f}" for value in true["pvalue"]]
     return table.astype(object)

@@ -433,8 +433,11 @@ class RuleEstimate(Estimate):
         return self.rule
 
     def refit(self, counts: Floats) -> Rule:
+        return self.refit_on(self.design, counts)
+
+    def refit_on(self, design: Design, counts: Floats) -> Rule:
         # A search is run again, so that held-out errors include the cost of its choices.
-        return self.method.tuned(self.rule.tuned).rule(self.design, Sample.of(self.design).counted(counts))
+        return self.method.tuned(self.rule.tuned).rule(design, Sample.of(design).counted(counts))
 
     @property
     def selected(self) -> Ints:

@@ -142,6 +142,13 @@ def _from_third(record: Record, env: dict[str, Any]) -> None:
     for results in _results(record, "BoostResults", "BoostARResults", "BoostARDLResults", "RivalResults"):
         results["fit"]["siblings"] = []
         results["fit"]["options"].pop("turned", None)
+    for results in _results(record, "BoostResults", "BoostARResults", "BoostARDLResults", "BoostVARResults"):
+        results["fit"].update(caps={}, pulls=None)
+        options = results["fit"]["options"]
+        options.update(extremes="auto", extended=None)
+        # That was the default, which a refit leaves to the stopping rule.
+        if options["max_steps"] == 1000 and results["kind"] != "BoostVARResults":
+            options["max_steps"] = None
     for results in _results(record, "AutoVARResults"):
         _spell_out_panel(results["model"], results["fit"])
     if record["kind"] == "LocalProjectionResults" and record["numbers"]["cov_type"] == "cosine":

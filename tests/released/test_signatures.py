@@ -9,7 +9,7 @@ from econboost import rivals
 
 FROZEN = reference("released")
 # Defaults that may differ from the release's. "auto" still gives the MSE of a point forecast.
-IMPROVED = {"'mse'": "'auto'", "'estimate'": "'auto'"}
+IMPROVED = {"0": "None", "1000": "None", "()": "None", "'mse'": "'auto'", "'estimate'": "'auto'"}
 
 
 def signatures():

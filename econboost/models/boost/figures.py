@@ -60,6 +60,8 @@ def stopping(
         curve = pd.Series(estimate.search.path.loss / estimate.design.weights.sum(), name="In-sample loss")
     else:
         curve = tables.ic_path(estimate)[criterion].rename(describe(criterion))
+        if criterion == estimate.settings.stop and estimate.booster.is_extended:
+            curve = (curve + estimate.booster.charge(estimate.search.path)).rename(f"Extended {curve.name}")
     if estimate.has_df:
         size = pd.Series(estimate.degrees(estimate.steps_run), name="Degrees of freedom")
     else:

@@ -54,10 +54,12 @@ class BoostModel(EquationModel, NoLikelihoodModel):
         *,
         stop: int | Literal["cv"] | Criterion | CV | Splits = "cv",
         nu: float = 0.1,
-        max_steps: int = 1000,
+        max_steps: int | None = None,
         df: Literal["trace", "active"] = "trace",
         update: Literal["gradient", "newton"] = "gradient",
-        persistent: Persistent = (),
+        persistent: Persistent | None = None,
+        extremes: Literal["auto", "keep"] = "auto",
+        extended: bool | None = None,
     ) -> BoostResults:
         """Boost, and stop.
 
@@ -68,15 +70,23 @@ class BoostModel(EquationModel, NoLikelihoodModel):
             ``"cv"`` for five blocked folds; a `CV`; or a scikit-learn splitter.
         nu : float
             The step length, in (0, 1].
-        max_steps : int
-            How far a criterion or cross-validation searches.
+        max_steps : int, optional
+            How far a criterion or cross-validation searches. By default it goes on until the best step is well
+            behind it, or its curve is flat.
         df : {"trace", "active"}
             Degrees of freedom as the hat matrix's trace, or as the number of coefficients that are not zero.
         update : {"gradient", "newton"}
             ``"newton"`` is likelihood boosting. For the squared loss the two are the same.
         persistent : "auto", bool or list of str
             The series in levels, whose lags are boosted as changes. A persistent response is shrunk toward a
-            random walk. ``"auto"`` takes those whose first autocorrelation is above 0.9.
+            random walk. ``"auto"`` takes those that trend or wander, and ``()`` none. The default applies
+            ``"auto"`` to the response alone, unless ``stop`` is a number.
+        extremes : {"auto", "keep"}
+            If a few dates hold most of the squared error, ``"auto"`` caps the series that are extreme there, and
+            the summary says so. ``"keep"`` fits the data as they are, and so does a ``stop`` that is a number.
+        extended : bool, optional
+            Whether a criterion charges for the search among the candidates, as the extended BIC does. By default
+            it does if they are more than a quarter of the rows. False gives the plain criteria of the papers.
 
         Returns
         -------
@@ -87,8 +97,10 @@ class BoostModel(EquationModel, NoLikelihoodModel):
         >>> eb.BoostAR(data["realgdp"], 4).fit(stop=50).mstop
         50
         """
-        settings = Boosting(read_stop(stop), nu, max_steps, df, update, persistent, loss=self._loss)
-        check_max_steps(settings.stop, settings.max_steps, default=1000)
+        settings = Boosting(
+            read_stop(stop), nu, max_steps, df, update, persistent, extremes, extended, loss=self._loss
+        )
+        check_max_steps(settings.stop, settings.max_steps)
         return self._results(self._for_a_new_fit()._fit(settings))
 
     def _take(
@@ -371,10 +383,12 @@ class _Autoregression(BoostModel):
         *,
         stop: int | Literal["cv"] | Criterion | CV | Splits = "cv",
         nu: float = 0.1,
-        max_steps: int = 1000,
+        max_steps: int | None = None,
         df: Literal["trace", "active"] = "trace",
         update: Literal["gradient", "newton"] = "gradient",
-        persistent: Persistent = "auto",
+        persistent: Persistent | None = "auto",
+        extremes: Literal["auto", "keep"] = "auto",
+        extended: bool | None = None,
         cov_type: str = "nonrobust",
         cov_kwds: Mapping[str, object] | None = None,
         use_t: bool = False,
@@ -383,12 +397,12 @@ class _Autoregression(BoostModel):
 
         Parameters
         ----------
-        stop, nu, max_steps, df, update
+        stop, nu, max_steps, df, update, extremes, extended
             As in `BoostReg.fit`.
         persistent : "auto", bool or list of str
             The series in levels, whose lags are boosted as changes; ``params`` are in levels all the same. A
-            persistent response is shrunk toward a random walk. ``"auto"`` takes those whose first autocorrelation
-            is above 0.9, and ``()`` none.
+            persistent response is shrunk toward a random walk. ``"auto"`` takes those that trend or wander,
+            and ``()`` none.
         cov_type, cov_kwds, use_t
             Accepted so that calls written for statsmodels run. They change nothing, and warn of that: the
             bootstrap's errors and those of ``debias`` always allow for heteroskedasticity and serial
@@ -410,7 +424,14 @@ class _Autoregression(BoostModel):
                 "allow for heteroskedasticity and serial correlation. Leave them out."
             )
         fitted = super().fit(
-            stop=stop, nu=nu, max_steps=max_steps, df=df, update=update, persistent=persistent
+            stop=stop,
+            nu=nu,
+            max_steps=max_steps,
+            df=df,
+            update=update,
+            persistent=persistent,
+            extremes=extremes,
+            extended=extended,
         )
         return fitted  # type: ignore[return-value]
 

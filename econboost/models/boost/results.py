@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Literal, Self, cast
 
 import numpy as np
@@ -26,8 +26,11 @@ from econboost.formula.design import Design
 from econboost.inference import debias as debiasing
 from econboost.inference.covariances import CovType, covariance_rule
 from econboost.inference.debias import DebiasedResults, Restrictions
+from econboost.inference.long_run import long_run
+from econboost.inference.searched import TrueCoefficients, can_serve
 from econboost.models.boost import figures, stability, tables
 from econboost.models.boost.tables import boost_summary
+from econboost.report.cells import alike
 from econboost.report.effects import StabilityTable
 
 if TYPE_CHECKING:
@@ -156,8 +159,8 @@ class BoostResults(EquationResults, BoostedResults):
 
     @property
     def use_t(self) -> bool:
-        """False: `pvalues` are shares of bootstrap draws. For tests, see ``debias``."""
-        return False
+        """True: `pvalues` and `conf_int` take Student's t."""
+        return True
 
     def _own_lag_df(self) -> int:
         design = self._fitted.current_design
@@ -341,20 +344,38 @@ class BoostResults(EquationResults, BoostedResults):
         band = band_around(own, lower, upper, np.median(effects, axis=0), draws.plan)
         return pd.DataFrame(band.T, index, ["lower", "upper"])
 
-    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Give bootstrap percentile intervals. They are for the shrunk estimator, not the true coefficients.
+    def conf_int(
+        self, alpha: float = 0.05, method: Literal["debias", "bootstrap"] = "debias"
+    ) -> pd.DataFrame:
+        """Give confidence intervals for the true coefficients, which allow for the search.
+
+        They lie around the unshrunk estimates of ``debias()``. Where that cannot serve, as for splines and other
+        losses, they are the bootstrap's.
 
         Parameters
         ----------
         alpha : float
-            They cover 1 - alpha.
+            Among the coefficients that the fit selected, the intervals miss this share or less.
+        method : {"debias", "bootstrap"}
+            ``"bootstrap"`` gives the percentiles of the shrunk estimate's draws. They show how it varies, and are
+            no confidence intervals.
 
         Returns
         -------
         DataFrame
-            Columns 0 and 1, as in statsmodels.
+            The lower and the upper ends, in columns 0 and 1. NaN where the rows are too few, and for a constant
+            beside more candidates than half the rows.
         """
-        return pd.DataFrame(percentiles(draws_of(self).values, alpha).T, self._estimate.design.layout.names)
+        return pd.DataFrame(self._bounds(alpha, method), self._estimate.design.layout.names)
+
+    @cached_property
+    def _true(self) -> TrueCoefficients | None:
+        if self._estimate.loss.is_squared and can_serve(self._estimate.design):
+            return debiasing.true_coefficients(self._fitted)
+        return None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_true"}
 
     def cov_params(self, r_matrix: ArrayLike | None = None, column: ArrayLike | None = None) -> pd.DataFrame:
         """Give the covariance of the bootstrap draws.
@@ -544,9 +565,13 @@ class BoostResults(EquationResults, BoostedResults):
             With ``as_text``, ``as_latex``, ``as_html`` and ``as_csv``.
         """
         alpha = between("alpha", alpha, 0, 1)
+        draws, true = (draws_of(self), self._true) if inference else (None, None)
         return boost_summary(
-            self, self._fitted, self._estimate, draws_of(self) if inference else None, alpha, max_rows
+            self, self._fitted, self._estimate, draws, true, alpha, max_rows, self._further_tables(alpha)
         )
+
+    def _further_tables(self, alpha: float) -> list[tuple[str, pd.DataFrame]]:
+        return []
 
     def plot_coef_path(
         self, ax: Axes | None = None, *, top: int = 10, steps: int | None = None, standardize: bool = True
@@ -704,6 +729,35 @@ class BoostARDLResults(BoostARResults):
     >>> len(res.forecast(4, data[["realdpi"]][-4:], data[["pop"]][-4:]))
     4
     """
+
+    def long_run(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Give each regressor's long-run effect: the sum of its lags, over one less the sum of the response's own.
+
+        Shrinkage would bias that, so it is from least squares on the same columns, or with under two rows for each,
+        from double selection. The interval is Fieller's, and has no ends if the response may have a unit root.
+
+        Parameters
+        ----------
+        alpha : float
+            The intervals cover 1 - alpha.
+
+        Returns
+        -------
+        DataFrame
+            By regressor, the ``effect`` and its ``lower`` and ``upper`` ends.
+        """
+        if not self._estimate.loss.is_squared:
+            raise NotDefined(f"long_run is for the squared loss, not the {self._estimate.loss.name} loss.")
+        return long_run(self._fitted.at_horizon(1).sample_design, alpha)
+
+    def _further_tables(self, alpha: float) -> list[tuple[str, pd.DataFrame]]:
+        try:
+            effects = self.long_run(alpha)
+        except ValueError:
+            return []
+        heads = ["effect", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
+        table = pd.DataFrame([alike(*row) for row in effects.to_numpy()], effects.index, heads, dtype=object)
+        return [("Long-run effects, without shrinkage", table)] if len(table) else []
 
     def _joined(self, exog: Data | None, fixed: Data | None) -> pd.DataFrame | None:
         design = self._fitted.current_design

@@ -21,6 +21,8 @@ from econboost.formula.syntax import quoted
 from econboost.report.effects import StabilityTable
 
 _FEWEST_BLOCKS = 4
+_MOST_STEPS = 1000  # of a half, unless the fit had a limit of its own
+_STRONG = 0.1  # of the fall in the loss
 _FEWEST_SPARE_ROWS = 3
 
 
@@ -34,16 +36,26 @@ def stability(
 ) -> StabilityTable:
     design = estimate.design
     _refuse_targeted(design)
+    _refuse_drifting(design)
     variable_of, variables = pd.factorize(pd.Index(_variables(estimate.learners), object))
     pfer = between("pfer", pfer, 0, np.inf)
-    q = _checked_q(q, pfer, len(variables))
     reps = whole("reps", reps, 1, _limits.DRAWS)
+    strong = 0 if q is not None else min(_strong_variables(estimate, variable_of), len(variables) - 1)
+    q = _checked_q(q, pfer, len(variables))
+    threshold = (1 + q**2 / (pfer * len(variables))) / 2
+    if strong > q:
+        # With fewer places, strong variables would take turns and none would look stable. More places need the sharper
+        # bound of Shah and Samworth (2013), which takes the frequencies of noise to have one mode.
+        q = strong
+        threshold = float(
+            np.clip(1 + 1 / (2 * reps) - (1 + 1 / reps) * pfer * len(variables) / (4 * q**2), 0.75, 1)
+        )
     block_length = _checked_block_length(design, block_length)
     generator = np.random.default_rng(seed(rng))
 
     booster = Booster(design, estimate.settings)
     problem = booster.problem(estimate.search.first_steps)
-    most_steps = max(estimate.settings.max_steps, estimate.settings.last_step)
+    most_steps = max(estimate.settings.max_steps or _MOST_STEPS, estimate.steps_run)
     counts = np.zeros(len(variables))
     constant_halves = 0
     short_halves = 0
@@ -63,7 +75,6 @@ def stability(
     for note in notes:
         warn(note)
 
-    threshold = (1 + q**2 / (pfer * len(variables))) / 2
     frequency = pd.Series(counts / (2 * reps), pd.Index(list(variables), name="variable"))
     frequency = frequency.sort_values(ascending=False, kind="stable")
     # A frequency that equals the threshold reaches it, however the two were rounded.
@@ -116,17 +127,30 @@ def _cautions(design: Design, total: int, constant_halves: int, short_halves: in
             f"{short_halves} of the {total} half-samples chose fewer than q={q} variables before their last step, "
             "so the frequencies may be low. Lower q, or fit with a larger max_steps or nu."
         )
-    if looks_persistent(design.endog) and not (design.own | design.derived).any():
-        name = design.response.name
-        notes.append(
-            f"{name} looks persistent and the model has none of its lags, so unrelated series that drift can look "
-            f"stable, and the bound may fail. Model its change, or add fixed(lags({quoted(name)}, 4))."
-        )
     return notes
 
 
+def _strong_variables(estimate: Boosted, variable_of: Ints) -> int:
+    """How many each account for a good part of the fit."""
+    path = estimate.search.path
+    learner = path.learner[: estimate.step]
+    gains = np.bincount(
+        variable_of[learner[learner >= 0]], -np.diff(path.loss[: estimate.step + 1])[learner >= 0]
+    )
+    return int(np.count_nonzero(gains > _STRONG * gains.sum()))
+
+
+def _refuse_drifting(design: Design) -> None:
+    if looks_persistent(design.endog) and not (design.own | design.derived).any():
+        name = design.response.name
+        raise NotDefined(
+            f"{name} is persistent and the model has none of its lags, so unrelated series that drift would look "
+            f"stable. Model its change, or add fixed(lags({quoted(name)}, 4))."
+        )
+
+
 def _refuse_targeted(design: Design) -> None:
-    if any(call.term == "targeted" for call in design.spec.formula.calls()):
+    if design.is_targeted:
         raise NotDefined(
             "stability() cannot follow targeted(), which has already chosen series by the whole sample's "
             "response, so that noise would look stable. Leave targeted() out."

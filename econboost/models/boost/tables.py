@@ -19,8 +19,10 @@ from econboost.core.equation import FittedEquation
 from econboost.core.equation_results import EquationResults, sample_facts
 from econboost.core.stopping import CRITERIA
 from econboost.engine import _core
+from econboost.formula.columns import accumulate
 from econboost.formula.design import Design
 from econboost.formula.layout import Layout
+from econboost.inference.searched import NOTE, TrueCoefficients
 from econboost.report.cells import alike, count, number, share
 from econboost.report.tables import coefficient_table, lag_runs, make_summary
 
@@ -194,20 +196,22 @@ def boost_summary(
     fitted: FittedEquation,
     estimate: Boosted,
     draws: Draws | None,
+    true: TrueCoefficients | None,
     alpha: float,
     max_rows: int | None,
+    further: list[tuple[str, pd.DataFrame]],
 ) -> Summary:
     most = None if max_rows is None else whole("max_rows", max_rows, 1)
-    terms, sizes = _terms(estimate, draws, alpha)
+    terms, sizes = _terms(estimate, draws, true, alpha)
     facts = _facts(results, fitted, estimate)
     lags = _lags(estimate)
     thresholds = _thresholds(estimate, _THRESHOLD_ROWS if most else None)
-    notes = _notes(fitted, estimate, draws)
+    notes = _notes(fitted, estimate, draws, true)
     lead = len(terms) - len(sizes)
 
     def laid_out(term_rows: int, lag_rows: int) -> Summary:
         kept = lead + np.sort(np.argsort(-sizes, kind="stable")[:term_rows])
-        shown = [("", terms.iloc[[*range(lead), *kept]])]
+        shown = [("", terms.iloc[[*range(lead), *kept]]), *further]
         if len(thresholds):
             shown.append(("Main thresholds", thresholds))
         if len(lags):
@@ -239,7 +243,9 @@ def boost_summary(
             return summary
 
 
-def _notes(fitted: FittedEquation, estimate: Boosted, draws: Draws | None) -> list[str]:
+def _notes(
+    fitted: FittedEquation, estimate: Boosted, draws: Draws | None, true: TrueCoefficients | None
+) -> list[str]:
     model = fitted.model
     notes = fitted.notes()
     layout = estimate.design.layout
@@ -271,12 +277,11 @@ def _notes(fitted: FittedEquation, estimate: Boosted, draws: Draws | None) -> li
         if name in selected(estimate):
             notes.append(f"{name} is one learner: each of its steps moves all its {len(inputs)} columns.")
     if estimate.search.capped:
-        notes.append(stopping.capped_note(estimate.settings.max_steps))
+        notes.append(stopping.capped_note(estimate.settings.last_step))
     if draws is not None:
-        note = draws.note()
-        if estimate.loss.is_squared and not (layout.staircases or layout.signs.any()):
-            note = Note(note, "For such tests, use debias().")
-        notes.append(note)
+        notes.append(draws.note())
+    if true is not None:
+        notes.append(NOTE.format(count=true.count))
     return notes
 
 
@@ -286,7 +291,7 @@ def _facts(results: EquationResults, fitted: FittedEquation, estimate: Boosted) 
     facts = [
         *sample_facts(results),
         ("Loss", f"{loss}{', Newton' if options.update == 'newton' else ''}"),
-        ("Stopping", "steps given" if isinstance(options.stop, int) else stopping.describe(options.stop)),
+        ("Stopping", _rule(estimate)),
         ("Steps", f"{estimate.step} (nu = {options.nu:g})"),
         ("Selected", f"{len(selected(estimate))} of {estimate.learners.count_named}"),
     ]
@@ -316,11 +321,20 @@ def _facts(results: EquationResults, fitted: FittedEquation, estimate: Boosted) 
     return facts
 
 
+def _rule(estimate: Boosted) -> str:
+    stop = estimate.settings.stop
+    if isinstance(stop, int):
+        return "steps given"
+    return "extended " * (isinstance(stop, str) and estimate.booster.is_extended) + stopping.describe(stop)
+
+
 def _rsquared_of_changes(fitted: FittedEquation, estimate: Boosted) -> float:
     """What a persistent response's fit explains of the random walk's errors."""
     design = fitted.current_design
     walk = np.array([estimate.learners.walk])
-    changes = design.y - design.inputs(which=walk) @ estimate.search.path.start[design.layout.position[walk]]
+    changes = (
+        design.y - design.inputs(which=walk)[:, 0] * accumulate(np.ones(design.horizon), design.target)[-1]
+    )
     if design.layout.constant:
         changes = changes - np.average(changes, weights=design.weights)
     total = design.weights @ changes**2
@@ -328,7 +342,9 @@ def _rsquared_of_changes(fitted: FittedEquation, estimate: Boosted) -> float:
     return float(1 - ssr / total) if total > 0 else np.nan
 
 
-def _terms(estimate: Boosted, draws: Draws | None, alpha: float) -> tuple[pd.DataFrame, Floats]:
+def _terms(
+    estimate: Boosted, draws: Draws | None, true: TrueCoefficients | None, alpha: float
+) -> tuple[pd.DataFrame, Floats]:
     """A row for the constant and for each term in use, and how much each of those terms moves the fit."""
     design = estimate.design
     layout = design.layout
@@ -342,12 +358,12 @@ def _terms(estimate: Boosted, draws: Draws | None, alpha: float) -> tuple[pd.Dat
         return values
 
     names = layout.after_constant("const", layout.term_names(inputs))
-    table = coefficient_table(
-        names,
-        by_row(estimate.coef),
-        None if draws is None else Draws(draws.plan, by_row(draws.values)).spread(alpha),
-        alpha,
-    )
+    spread = None
+    if draws is not None:
+        shown = Draws(draws.plan, by_row(draws.values))
+        spread = shown.errors, shown.frequency
+    places = layout.after_constant(0, layout.position[inputs].tolist())
+    table = coefficient_table(names, by_row(estimate.coef), spread, true and true.table(alpha, places), alpha)
     stage = np.select([layout.where("fixed", "boost"), layout.where("fixed")], ["stage 1", "fixed"], "")
     marks = layout.after_constant("", stage[inputs].tolist())
     if draws is not None:

@@ -137,6 +137,8 @@ class BoostVAR(FormulaModel, NoLikelihoodModel):
         ic: Literal["aic", "bic", "hqic", "fpe"] | None = None,
         persistent: Persistent = "auto",
         own_lags: int = 0,
+        extremes: Literal["auto", "keep"] = "auto",
+        extended: bool | None = None,
         verbose: bool = False,
     ) -> BoostVARResults:
         """Boost, and stop.
@@ -162,17 +164,19 @@ class BoostVAR(FormulaModel, NoLikelihoodModel):
         nu : float
             The step length, in (0, 1].
         max_steps : int, optional
-            How far a criterion or cross-validation searches. With q equations the default is 1,000 plus
-            1,500 (componentwise) or 250 (row) times the root of q - 1. With ``"equation"`` it is 1,000 each.
+            How far a criterion or cross-validation searches. By default it goes on until the best step is well
+            behind it, or its curve is flat.
         ic : {"aic", "bic", "hqic", "fpe"}, optional
             First cut the lags to the order that `select_order` finds by this criterion. ``maxlags`` is then its.
         persistent : "auto", bool or list of str
             The series in levels. Their lags are boosted as changes and their equations shrunk toward a random
-            walk; ``params`` are in levels all the same. ``"auto"`` takes those whose first autocorrelation is
-            above 0.9, and ``()`` none.
+            walk; ``params`` are in levels all the same. ``"auto"`` takes those that trend or wander,
+            and ``()`` none.
         own_lags : int
             Start each equation from least squares on this many of its own lags, so that those are not shrunk.
             For a persistent series they are lags of its change.
+        extremes, extended
+            As in `BoostReg.fit`.
         verbose : bool
             Print the table of criteria behind ``ic``.
 
@@ -182,9 +186,22 @@ class BoostVAR(FormulaModel, NoLikelihoodModel):
         """
         if maxlags is _FOUR and ic is not None:
             maxlags = None
-        options = maxlags, method, trend, cov, stop, nu, max_steps, persistent, own_lags, ic
+        options = (
+            maxlags,
+            method,
+            trend,
+            cov,
+            stop,
+            nu,
+            max_steps,
+            persistent,
+            own_lags,
+            ic,
+            extremes,
+            extended,
+        )
         settings = SystemSettings(*options, names=self.endog_names)
-        check_max_steps(settings.stop, settings.max_steps, default=None)
+        check_max_steps(settings.stop, settings.max_steps)
         if verbose and ic is not None:
             print(self.select_order(settings.maxlags and settings.maxlags[-1], trend).summary())
         if (
@@ -339,7 +356,7 @@ class BoostVAR(FormulaModel, NoLikelihoodModel):
                 self._orders(None if lags is None else max(lags, default=0), estimator.trend), estimator.ic
             )
             lags = [lag for lag in lags or range(1, order + 1) if lag <= order]
-        return FittedSystem(self, SystemEstimate(self._design_for(lags, estimator.trend), estimator))
+        return FittedSystem(self, SystemEstimate.of(self._design_for(lags, estimator.trend), estimator))
 
     def _record(self) -> dict[str, Any]:
         return {**super()._record(), "arrays": self._arrays}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import partial
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
@@ -20,6 +20,8 @@ from econboost.core.bootstrap import Draws, Plan
 from econboost.core.forecasts import as_predictions
 from econboost.core.stopping import CRITERIA
 from econboost.data.meanings import as_kind, system_table
+from econboost.inference.searched import TrueCoefficients, Unshrunk, can_serve
+from econboost.inference.selection import CONSTANT
 from econboost.models.var import resamples
 from econboost.models.var.estimate import FittedSystem, SystemEstimate, reordered
 from econboost.models.var.results import VARResults
@@ -55,6 +57,20 @@ class BoostVARResults(VARResults, BoostedResults):
     @property
     def _estimate(self) -> SystemEstimate:
         return self._fitted.estimate
+
+    @cached_property
+    def _true(self) -> TrueCoefficients | None:
+        design = self._estimate.design
+        if not can_serve(design):
+            return None
+        equations = [Unshrunk(design.changed(y=y)) for y in design.targets.T]
+        columns = design.layout.after_constant(CONSTANT, design.order.tolist())
+        return TrueCoefficients(
+            equations, columns, (self._estimate.coef != 0) | design.marked("fixed")[:, None]
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_true"}
 
     def _criterion(self, name: str) -> float:
         return self._estimate.criterion(name)
@@ -181,7 +197,7 @@ class BoostVARResults(VARResults, BoostedResults):
         found: dict[str, dict[str, list[int]]] = {name: {} for name in self.names}
         for k, lags in enumerate(found.values()):
             for variable, lag in (self._estimate.design.described[j] for j in self._estimate.chosen(k)):
-                if lag:
+                if lag or variable in self._fitted.future_columns():
                     lags[variable] = sorted([*lags.get(variable, []), lag])
         return found
 
@@ -324,7 +340,9 @@ class BoostVARResults(VARResults, BoostedResults):
         statsmodels.iolib.summary.Summary
         """
         draws = partial(coefficient_draws, self) if inference else None
-        return system_summary(self._fitted, draws, alpha, equations, max_rows)
+        return system_summary(
+            self._fitted, draws, self._true if inference else None, alpha, equations, max_rows
+        )
 
     def plot_stopping(self, ax: Axes | None = None) -> Figure:
         """Draw the curve that stopped the fit, or the SSR if the steps were given, and the number of coefficients.
@@ -387,4 +405,4 @@ class BoostVARResults(VARResults, BoostedResults):
     def resid(self) -> pd.DataFrame:
         """The responses less `fittedvalues`."""
         fitted = self.fittedvalues
-        return as_kind(self._fitted.current_design.targets - fitted, "residual", fitted)
+        return as_kind(self._fitted.current_design.uncapped.targets - fitted, "residual", fitted)

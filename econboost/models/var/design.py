@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from econboost import _limits
 from econboost._checks import listing, whole
@@ -16,6 +17,7 @@ from econboost.core.model import Request
 from econboost.data.frames import Frame
 from econboost.data.labels import show
 from econboost.data.locating import row_or_date
+from econboost.formula.caps import capped
 from econboost.formula.columns import Series, join
 from econboost.formula.design import Design
 from econboost.formula.roles import PLAIN
@@ -107,7 +109,8 @@ class SystemDesign(Design):
         if end < len(frame):
             self.frame = frame.cut(0, end)
             self.notes.append(
-                f"The last date with every response is {show(frame.index[end - 1])}, so forecasts start there. "
+                f"The last date with every response is {show(frame.index[end - 1])}, so forecasts start there, "
+                "and take later values as given. "
                 f"Missing later: {listing(np.array(self.names)[holes[end:].any(axis=0)])}."
             )
 
@@ -187,7 +190,28 @@ class SystemDesign(Design):
 
     @property
     def targets(self) -> Floats:
-        return self.history[self.rows]
+        """The responses in the rows used, each lifted as the inputs are."""
+        targets = self.history[self.rows]
+        in_changes = [name in self.caps and self.caps[name].in_changes for name in self.names]
+        if any(in_changes):
+            lifts = pd.DataFrame(self.actual - self.history).ffill().fillna(0).to_numpy()
+            targets = targets + in_changes * lifts[np.maximum(self.rows - 1, 0)]
+        return targets
+
+    @property
+    def actual(self) -> Floats:
+        """`history` as it was given, with no cap."""
+        return self.uncapped.history
+
+    def series_to_cap(self) -> dict[str, Floats]:
+        inputs = {name: values for name, values in super().series_to_cap().items() if name}
+        return inputs | dict(zip(self.names, self.actual.T, strict=True))
+
+    def _cap_response(self) -> None:
+        self.history = self.history.copy()
+        for k, name in enumerate(self.names):
+            if name in self.caps:
+                self.history[:, k] = capped(self.history[:, k], self.caps[name])
 
     @cached_property
     def size(self) -> float:

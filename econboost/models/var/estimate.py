@@ -26,6 +26,7 @@ from econboost.core.errors import (
     blocked_folds,
     propagated,
 )
+from econboost.core.extremes import calmed, caps_note
 from econboost.core.formula_model import FormulaModel, design_notes, dominant_rows
 from econboost.core.inputs import ForecastInputs, bridged
 from econboost.core.model import Request
@@ -36,6 +37,7 @@ from econboost.data.labels import show
 from econboost.data.tables import as_pandas, as_table
 from econboost.engine.system import Moments, Steps, System
 from econboost.formula.allowed import check_syntax
+from econboost.formula.caps import capped, restore_caps
 from econboost.formula.columns import accumulate
 from econboost.formula.syntax import parse, quoted, split_sides
 from econboost.formula.terms.panels import quartiles_of
@@ -47,7 +49,6 @@ from econboost.models.var.search import (
     SystemSearch,
     SystemSettings,
     criterion,
-    default_steps,
     inverse,
     require_regular,
 )
@@ -62,6 +63,7 @@ class SystemEstimate(VAREstimate):
         settings: SystemSettings,
         search: SystemSearch | None = None,
         persistent: tuple[str, ...] | None = None,
+        pulls: Floats | None = None,
     ) -> None:
         self.design = design
         self.settings = settings
@@ -72,7 +74,7 @@ class SystemEstimate(VAREstimate):
                 if settings.persistent and design.layout.lag.any()
                 else ()
             )
-        self.staging = Staging(design, persistent, settings.own_lags)
+        self.staging = Staging(design, persistent, settings.own_lags, pulls)
         self.weights = design.relative_weights
         if (
             len(design.rows) <= design.marked("fixed").sum() + min(settings.own_lags, design.depth)
@@ -83,11 +85,19 @@ class SystemEstimate(VAREstimate):
         if search is None:
             design.check_responses(self.moments.r)
             search = self.searcher(self.system).search(self.moments)
-            if search.capped:
-                warn(self.capped_note, stopping.StoppingWarning)
-            if search.step == 0 and len(search.steps):
-                warn(stopping.idle_note(), stopping.IdleWarning)
         self.search = search
+
+    @classmethod
+    def of(cls, design: SystemDesign, settings: SystemSettings) -> SystemEstimate:
+        """A new estimate, made again on capped data if a few dates have ruled it."""
+        estimate = cls(design, settings)
+        if settings.caps_extremes and (calm := calmed(design, estimate.residuals)) is not design:
+            estimate = cls(calm, settings, persistent=estimate.staging.persistent)
+        if estimate.search.capped:
+            warn(estimate.capped_note, stopping.StoppingWarning)
+        if estimate.step == 0 and estimate.steps_run and not estimate.staging.walks.any():
+            warn(stopping.idle_note(), stopping.IdleWarning)
+        return estimate
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name not in ("x", "_whole", "moments")}
@@ -95,7 +105,7 @@ class SystemEstimate(VAREstimate):
     @property
     def max_steps(self) -> int:
         given = self.options["max_steps"]
-        return default_steps(self.options["method"], len(self.design.names)) if given is None else given
+        return stopping.LONGEST if given is None else given
 
     @property
     def capped_note(self) -> str:
@@ -148,7 +158,7 @@ class SystemEstimate(VAREstimate):
     @cached_property
     def explained(self) -> Floats:
         """The responses; for the persistent ones, their changes."""
-        return self.staging.explained(self.x, self.design.targets)
+        return self.design.targets - self.x @ self.staging.walks
 
     @cached_property
     def rsquared(self) -> Floats:
@@ -289,15 +299,31 @@ class SystemEstimate(VAREstimate):
         return self.degrees(self.step)[1]
 
     def at_step(self, step: int) -> SystemEstimate:
+        if (
+            step > self.steps_run
+            and self.options["max_steps"] is None
+            and self.options["method"] != "equation"
+        ):
+            # The search ended when its rule was satisfied, but the path goes on.
+            settings = replace(self.settings, stop=step, cov=self.search.covariance)
+            return SystemEstimate(self.design, settings, None, self.staging.persistent, self.staging.pulls)
         search = replace(self.search, step=min(step, len(self.search.steps)), capped=False)
         stop = search.by_equation.tolist() if self.options["method"] == "equation" else step
-        return SystemEstimate(self.design, replace(self.settings, stop=stop), search, self.staging.persistent)
+        return SystemEstimate(
+            self.design,
+            replace(self.settings, stop=stop),
+            search,
+            self.staging.persistent,
+            self.staging.pulls,
+        )
 
     def record(self) -> dict[str, Any]:
         return {
             "options": self.options,
             "lags": np.unique(self.design.lagged[0]).tolist(),
             "persistent": self.staging.persistent,
+            "pulls": self.staging.pulls,
+            "caps": dict(self.design.caps),
             "search": {**vars(self.search), "steps": dict(vars(self.search.steps))},
         }
 
@@ -310,6 +336,13 @@ class SystemEstimate(VAREstimate):
             record["persistent"],
             "the persistent series",
             lagged_series(design) if settings.persistent else (),
+        )
+        design = design.with_caps(restore_caps(record["caps"], list(design.series_to_cap())))
+        count = len(design.names)
+        pulls = (
+            np.zeros(count)
+            if record["pulls"] is None
+            else _stored.floats(record["pulls"], "the pulls", count)
         )
         record = record["search"]
         given = record["steps"]
@@ -331,7 +364,11 @@ class SystemEstimate(VAREstimate):
         flags: dict[str, Any] = {name: _stored.flag(record[name], name) for name in ("exact", "capped")}
         step = _stored.integer(record["step"], "the step", 0, len(steps))
         return cls(
-            design, settings, SystemSearch(steps, step, covariance, **curves, **flags), tuple(persistent)
+            design,
+            settings,
+            SystemSearch(steps, step, covariance, **curves, **flags),
+            tuple(persistent),
+            pulls,
         )
 
 
@@ -351,10 +388,16 @@ class FittedSystem(FittedVAR):
         self.estimator = estimate.settings
         self.estimate = estimate
 
-    @property
+    @cached_property
     def current_design(self) -> SystemDesign:
-        """With the fit's lags, which a model that was given arrays does not have before it is fitted."""
-        return self.sample_design if self.sample is self else cast(SystemDesign, self.model._design)
+        """With the fit's lags, which a model that was given arrays does not have before it is fitted, and its caps."""
+        if self.sample is self:
+            return self.sample_design
+        design = cast(SystemDesign, self.model._design)
+        if not self.estimator.caps_extremes or not len(design.rows):
+            return design
+        # Newer data may have extreme dates that the sample had not.
+        return calmed(design, design.targets - design.regressors() @ self.estimate.coef)
 
     @property
     def sample_design(self) -> SystemDesign:
@@ -398,7 +441,10 @@ class FittedSystem(FittedVAR):
         """``y`` has the latest values of the responses, if they are not to be the data's own."""
         design = self.current_design
         steps = np.array(request.steps_after(self.origin, "One of the system's series"))
-        inputs, known = self._ahead(request, steps[-1], argument)
+        # Later values of some series tell of the dates before them too, so the path runs at least that far.
+        later = design.responses[self.origin + 1 :] if y is None else design.responses[:0]
+        length = max(steps[-1], len(later)) if not self.future_columns() else steps[-1]
+        inputs, known = self._ahead(request, length, argument)
         used = self._used
         first = np.array([self.origin + 1])
         extreme = {}
@@ -412,20 +458,35 @@ class FittedSystem(FittedVAR):
         def aimed(paths: Floats) -> Floats:
             return accumulate(paths.swapaxes(-1, -2), request.target).swapaxes(-1, -2)[..., steps - 1, :]
 
-        shift = self._carried(request, steps[-1])
-        mean = aimed(self._path(recent, known) + shift)
+        shift = self._carried(request, steps[-1], length)
+        imposed = self._imposing(self.used_after_origin(length)) if y is None else np.asarray
         return Distribution(
-            mean,
-            lambda: aimed(self._outcomes(request, recent, known) + shift),
+            aimed(imposed((self._path(recent, known) + shift)[None])[0]),
+            lambda: aimed(imposed(self._outcomes(request, recent, known) + shift)),
             None,
             InputWarnings(extreme, tuple(inputs.bridged)),
         )
 
-    def _carried(self, request: Request, steps: int) -> Floats | float:
+    def used_after_origin(self, steps: int) -> Floats:
+        later = self.current_design.responses[self.origin + 1 :][:steps]
+        return np.pad(later, [(0, steps - len(later)), (0, 0)], constant_values=np.nan)
+
+    def _imposing(self, known: Floats) -> Callable[[Floats], Floats]:
+        """What moves paths, by the most likely shocks, to the values that are known at a ragged end."""
+        cells = ~np.isnan(known)
+        if not cells.any():
+            return np.asarray
+        # With more series than rows, some cells are fixed by the others, and cannot be conditions too.
+        free = cells.copy()
+        free[cells] = self.gain(cells).factor.diagonal() > 0
+        gain = self.gain(free)
+        return lambda paths: np.where(cells, known, gain.meeting(paths, known[free]))
+
+    def _carried(self, request: Request, steps: int, length: int) -> Floats | float:
         """The effect of the request's judgement on each step."""
         if request.adjust is None:
             return 0.0
-        shocks = np.pad(request.adjust, [(steps - len(request.adjust), 0), (0, 0)])
+        shocks = np.pad(request.adjust, [(steps - len(request.adjust), length - steps), (0, 0)])
         return self.estimate.process.responses(shocks[:, None])[:, 0]
 
     def warn_if_explosive(self, steps: int) -> None:
@@ -450,17 +511,13 @@ class FittedSystem(FittedVAR):
         return (moved[21:].max() / max(moved[:21].max(), 1e-300)) ** (1 / 20)
 
     def best_guess(self, stop: int) -> Floats:
-        design = self.current_design
-        later = design.responses[self.origin + 1 :]
-        past = design.history.copy()
-        past[len(past) - design.depth :] = self._recent(None)
-        steps = max(stop - 1 - self.origin, len(later), 1)
-        ahead = self.forecast(Request(self.origin, range(1, steps + 1), "point")).mean
-        known = np.pad(later, [(0, steps - len(later)), (0, 0)], constant_values=np.nan)
-        cells = ~np.isnan(known)
-        if cells.any():
-            ahead = self.gain(cells).meeting(ahead[None], known[cells])[0]
-        return np.vstack([past, ahead])[:stop]
+        past = self.current_design.actual.copy()
+        recent = past[len(past) - self.current_design.depth :]
+        np.copyto(recent, self._recent(None), where=np.isnan(recent))
+        steps = max(stop, len(self.current_design.responses), self.origin + 2) - 1 - self.origin
+        return np.vstack([past, self.forecast(Request(self.origin, range(1, steps + 1), "point")).mean])[
+            :stop
+        ]
 
     def _ahead(self, request: Request, steps: int, argument: str) -> tuple[ForecastInputs, Floats]:
         """The constant and the other regressors that are not lags of a response, at each date ahead."""
@@ -479,6 +536,13 @@ class FittedSystem(FittedVAR):
             raise ValueError(
                 f"y has shape {rows.shape}. Give at least the last {depth} rows, oldest first, with a column for each "
                 f"of {listing(names)}."
+            )
+        if y is not None and design.caps:
+            rows = np.column_stack(
+                [
+                    capped(own, design.caps[name]) if name in design.caps else own
+                    for name, own in zip(names, rows.T, strict=True)
+                ]
             )
         recent = rows[len(rows) - depth :]
         holes = ~np.isfinite(recent)
@@ -522,7 +586,8 @@ class FittedSystem(FittedVAR):
     def held_out(self, horizon: int, target: str) -> Floats:
         design = self.sample_design
         errors = np.full((len(design.full), len(design.names)), np.nan)
-        errors[design.rows] = self.estimate.held_out[1]
+        # Intervals must allow for the dates that were capped.
+        errors[design.rows] = self.estimate.held_out[1] + (design.uncapped.targets - design.targets)
         return (
             errors if horizon == 1 else propagated(errors, self.estimate.process.ma_rep(horizon - 1), target)
         )
@@ -531,7 +596,7 @@ class FittedSystem(FittedVAR):
         design = self.current_design
         errors = np.full(self.current_design.responses.shape, np.nan)
         errors[: len(design.history)] = (
-            design.history - design.regressors(np.arange(len(design.history))) @ self.estimate.coef
+            design.actual - design.regressors(np.arange(len(design.history))) @ self.estimate.coef
         )
         return errors
 
@@ -555,6 +620,8 @@ class FittedSystem(FittedVAR):
         # A system is linear, so each variable can be let in alone.
         base = forecast(np.zeros(len(names), bool))
         parts = pd.Series([forecast(alone) - base for alone in np.eye(len(names), dtype=bool)], names)
+        if len(design.responses) > self.origin + 1:
+            parts["(values after the origin)"] = self.forecast(request).mean[-1, k] - base - parts.sum()
         return pd.concat([pd.Series({"const": base}), parts[parts != 0]])
 
     def variables(self, horizon: int, response: str) -> dict[str, bool] | None:
@@ -579,7 +646,9 @@ class FittedSystem(FittedVAR):
         if staging.own_lags:
             notes.append(f"Each equation starts from least squares on its own first {staging.own_lags} lags.")
         notes += persistence_note(staging.persistent, bool(staging.walks.any()))
-        return notes + dominant_rows(self.sample_design, shares, system=True)
+        return notes + (
+            caps_note(self.current_design) or dominant_rows(self.sample_design, shares, system=True)
+        )
 
     def record(self) -> dict[str, Any]:
         check_syntax(self.current_design.spec.formula)
@@ -644,7 +713,9 @@ def reordered(
     )
     settings = old.settings
     square = np.ix_(places, places)
-    design = new._design_for(np.unique(old.design.lagged[0]).tolist(), settings.trend)
+    design = new._design_for(np.unique(old.design.lagged[0]).tolist(), settings.trend).with_caps(
+        old.design.caps
+    )
     settings = replace(
         settings,
         names=names,
@@ -666,4 +737,6 @@ def reordered(
             draws.plan,
             draws.values[:, np.append(regressors, len(regressors) + np.array(places))][:, :, places],
         )
-    return FittedSystem(new, SystemEstimate(design, settings, search, old.staging.persistent)), draws
+    return FittedSystem(
+        new, SystemEstimate(design, settings, search, old.staging.persistent, old.staging.pulls[places])
+    ), draws

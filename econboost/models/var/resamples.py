@@ -130,7 +130,9 @@ def causality(
         for name in estimate.staging.persistent
         if name not in {design.names[k] for k in {*caused} & {*causing}}
     )
-    null = _Null(Staging(design, persistent), caused, tested, estimate.options["nu"])
+    null = _Null(
+        Staging(design, persistent, pulls=np.zeros(len(design.names))), caused, tested, estimate.options["nu"]
+    )
     coef = estimate.coef.copy()
     statistic, coef[:, caused], search = null.fitted(estimate.x, design.targets)
     errors = design.targets - estimate.x @ coef

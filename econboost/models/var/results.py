@@ -296,7 +296,7 @@ class VARResults(BootstrapResults, ABC):
     @property
     def endog(self) -> Floats:
         """The responses, dates by series, presample rows included."""
-        return self._fitted.current_design.history.copy()
+        return self._fitted.current_design.actual.copy()
 
     @property
     def nobs(self) -> int:
@@ -334,20 +334,29 @@ class VARResults(BootstrapResults, ABC):
     def _pairs(self) -> pd.MultiIndex:
         return pd.MultiIndex.from_product([self._estimate.design.labels, self.names])
 
-    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Give bootstrap percentile intervals.
+    def conf_int(
+        self, alpha: float = 0.05, method: Literal["debias", "bootstrap"] = "debias"
+    ) -> pd.DataFrame:
+        """Give confidence intervals for the true coefficients, which allow for the search.
+
+        They lie around the unshrunk estimates of ``debias()``. Where that cannot serve, as for splines and other
+        losses, they are the bootstrap's.
 
         Parameters
         ----------
         alpha : float
-            They cover 1 - alpha.
+            Among the coefficients that the fit selected, the intervals miss this share or less.
+        method : {"debias", "bootstrap"}
+            ``"bootstrap"`` gives the percentiles of the shrunk estimate's draws. They show how it varies, and are
+            no confidence intervals.
 
         Returns
         -------
         DataFrame
-            Columns 0 and 1, with a row for each ``(regressor, equation)``.
+            The lower and the upper ends, in columns 0 and 1. NaN where the rows are too few, and for a constant
+            beside more candidates than half the rows.
         """
-        return pd.DataFrame(percentiles(coefficient_draws(self).values, alpha).reshape(2, -1).T, self._pairs)
+        return pd.DataFrame(self._bounds(alpha, method), self._pairs)
 
     def cov_params(self) -> pd.DataFrame:
         """Give the covariance of the bootstrap draws.

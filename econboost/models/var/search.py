@@ -14,7 +14,7 @@ from econboost import _limits
 from econboost._checks import NotDefined, between, listing, option, whole
 from econboost._types import Floats, Ints
 from econboost.core import stopping
-from econboost.core.persistence import change_name, changes_of, read_persistent
+from econboost.core.persistence import change_name, changes_of, pull, read_persistent
 from econboost.core.stopping import CV
 from econboost.engine.changes import Changes
 from econboost.engine.prices import factor_price, price
@@ -37,6 +37,8 @@ class SystemSettings:
     persistent: Any = ()
     own_lags: int = 0
     ic: str | None = None
+    extremes: str = "keep"
+    extended: bool | None = False
     names: list[str] = field(kw_only=True)
 
     def __post_init__(self) -> None:
@@ -62,11 +64,18 @@ class SystemSettings:
             ic=option("ic", self.ic, (None, "aic", "bic", "hqic", "fpe")),
             cov=_read_covariance(self.cov, names),
             stop=stop,
+            extremes=option("extremes", self.extremes, ("auto", "keep")),
+            extended=stopping.read_extended(self.extended),
             nu=between("nu", self.nu, 0, 1, "(]"),
             max_steps=None
             if self.max_steps is None
             else whole("max_steps", self.max_steps, 0, _limits.STEPS),
         )
+
+    @property
+    def caps_extremes(self) -> bool:
+        """With the steps given, boosting is the textbook's."""
+        return self.extremes == "auto" and isinstance(self.stop, str | CV)
 
     def options(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "names"}
@@ -97,9 +106,17 @@ def _read_covariance(cov: Any, names: list[str]) -> str | Floats:
 
 
 class Staging:
-    """Regressors are numbered in the design's order. ``walks`` has 1 where an equation starts as a random walk."""
+    """Regressors are numbered in the design's order. ``walks`` has 1 where an equation starts as a random walk,
+    and ``pulls`` has what each equation's start adds to that.
+    """
 
-    def __init__(self, design: SystemDesign, persistent: tuple[str, ...] = (), own_lags: int = 0) -> None:
+    def __init__(
+        self,
+        design: SystemDesign,
+        persistent: tuple[str, ...] = (),
+        own_lags: int = 0,
+        pulls: Floats | None = None,
+    ) -> None:
         self.design = design
         self.persistent = persistent
         self.own_lags = own_lags
@@ -110,6 +127,19 @@ class Staging:
         for k, name in enumerate(design.names):
             if name in nearest:
                 self.walks[place[nearest[name]], k] = 1
+        self.pulls = self._pulls() if pulls is None else pulls
+        self.start = self.walks * (1 + self.pulls)
+
+    def _pulls(self) -> Floats:
+        design = self.design
+        pulls = np.zeros(len(design.names))
+        if self.walks.any() and design.layout.constant:
+            x = design.regressors()
+            fixed = x[:, design.marked("fixed") & ~self.walks.any(axis=1)].T
+            for k in np.flatnonzero(self.walks.any(axis=0)):
+                level = x @ self.walks[:, k]
+                pulls[k] = pull(level, design.targets[:, k] - level, fixed, design.weights)
+        return pulls
 
     @cached_property
     def labels(self) -> list[str]:
@@ -123,8 +153,8 @@ class Staging:
         return labels
 
     def explained(self, x: Floats, y: Floats) -> Floats:
-        """What the equations explain: the changes of the persistent responses, and the others themselves."""
-        return y - x @ self.walks if self.persistent else y
+        """What the equations explain: the responses less their starts."""
+        return y - x @ self.start if self.persistent else y
 
     def _own(self, equation: int) -> Ints:
         """Its unshrunk lags. A persistent series' are its changes, and its level stays shrunk."""
@@ -156,7 +186,7 @@ class Staging:
 
     def levels(self, boosted: Floats, equations: Any = slice(None)) -> Floats:
         """Those coefficients as the model's in levels."""
-        return self.changes.levels(boosted.swapaxes(-1, -2)).swapaxes(-1, -2) + self.walks[:, equations]
+        return self.changes.levels(boosted.swapaxes(-1, -2)).swapaxes(-1, -2) + self.start[:, equations]
 
 
 # Running a system's boosting, and stopping it.
@@ -193,12 +223,9 @@ class SystemSearch:
         return np.bincount(self.taken.equations.ravel(), minlength=len(self.covariance))
 
 
-def default_steps(method: str, equations: int) -> int:
-    """A step's cost grows with the square of the system's size, so the number of steps grows only as its root.
-
-    A componentwise step serves one equation; a row step serves all, but has more columns to choose from.
-    """
-    return 1000 + round({"componentwise": 1500, "row": 250, "equation": 0}[method] * (equations - 1) ** 0.5)
+def first_run(method: str, equations: int) -> int:
+    """How many steps are enough for most systems. A componentwise step serves one equation, and a row step all."""
+    return 300 + round({"componentwise": 500, "row": 80, "equation": 0}[method] * (equations - 1) ** 0.5)
 
 
 def criterion(name: str, log_det: Any, d: Any, rows: float, equations: int) -> Any:
@@ -273,16 +300,27 @@ class Searcher:
 
     def search(self, fit: Moments) -> SystemSearch:
         """The whole fit, given the system's unweighted moments."""
+        pilot = None if self.method == "equation" else self._pilot(fit)
+        for most in stopping.lengths(self.options["max_steps"], first_run(self.method, self.q)):
+            search = self._search(fit, pilot, most)
+            if not search.capped:
+                break
+        return search
+
+    def _wants_more(self, curve: Floats, step: int, most: int, scale: float) -> bool:
+        """Whether ``most`` steps were too few. Componentwise steps take turns among the equations."""
+        if self.options["max_steps"] is not None:
+            return stopping.still_improving(curve, step, most, scale)
+        turns = self.q if self.method == "componentwise" else 1
+        return len(curve) > most and stopping.satisfied_at(curve, scale, turns) is None
+
+    def _search(self, fit: Moments, pilot: Steps | None, most: int) -> SystemSearch:
         stop = self.options["stop"]
-        most = self.options["max_steps"]
-        if most is None:
-            most = default_steps(self.method, self.q)
         longest = most if isinstance(stop, str | CV) else np.max(stop)
         width = 1 if self.method == "componentwise" else self.q
         _limits.check_memory("The path", 16.0 * longest * width, "Use fewer steps.")
-        if self.method == "equation":
+        if pilot is None:
             return self._separately(fit, stop, most)
-        pilot = self._pilot(fit)
         ready = None
         covariance = self._covariance(fit, pilot)
         if self._is("auto") and self.method == "componentwise":
@@ -290,9 +328,11 @@ class Searcher:
             if common > _COMMON:
                 covariance = np.diag(covariance.diagonal())
             elif common > _SPECIFIC:
-                ready = self._better_of(fit, covariance)
+                ready = self._better_of(
+                    fit, covariance, most if stop == CV() else 3 * first_run(self.method, self.q)
+                )
                 covariance = ready.covariance
-        if ready is not None and stop == CV() and self.options["max_steps"] is None:
+        if ready is not None and stop == CV():
             return ready
         precision = inverse(covariance)
         steps = self._run(fit, precision, longest)
@@ -302,7 +342,11 @@ class Searcher:
         elif isinstance(stop, CV):
             step, curve = self._cross_validate(fit, [steps], precision, stop)[0]
             search = SystemSearch(
-                steps, step, _ONE, curve, capped=stopping.still_improving(curve, step, most, curve[step])
+                steps,
+                step,
+                _ONE,
+                curve,
+                capped=self._wants_more(curve, step, most, stopping.loss_scale(curve)),
             )
         else:
             search = SystemSearch(steps, len(steps), _ONE)
@@ -311,12 +355,11 @@ class Searcher:
     def _is(self, cov: str) -> bool:
         return isinstance(self.options["cov"], str) and self.options["cov"] == cov
 
-    def _better_of(self, fit: Moments, estimate: Floats) -> SystemSearch:
+    def _better_of(self, fit: Moments, estimate: Floats, most: int) -> SystemSearch:
         """The default search under the estimated covariance if that forecasts better than its diagonal, both the
         series one by one and their common movement.
         """
         diagonal = np.diag(estimate.diagonal())
-        most = default_steps(self.method, self.q)
         cv = CV(min(5, len(fit.r)))
         pairs = list(self._folds(fit, [], _ONE, cv))
         sizes = np.sqrt(estimate.diagonal())
@@ -343,7 +386,7 @@ class Searcher:
         _, covariance, step, curve = found[int((found[1][0] < found[0][0]).all())]
         steps = fit.boost_pairs(inverse(covariance), self.nu, most)
         curve = np.pad(curve, (0, max(len(steps) + 1 - len(curve), 0)), "edge")
-        capped = stopping.still_improving(curve, step, most, curve[step])
+        capped = self._wants_more(curve, step, most, stopping.loss_scale(curve))
         return SystemSearch(steps, min(step, len(steps)), covariance, curve[: len(steps) + 1], capped=capped)
 
     def slopes(self, fit: Moments, search: SystemSearch) -> Floats:
@@ -401,13 +444,18 @@ class Searcher:
         if q == 1:
             log_det[np.isnan(log_det)] = -np.inf
         curve = criterion(name, log_det, df, rows, q) + factor_penalty(name, steps, self.widths)
+        candidates = fit.x.shape[1]
+        if stopping.is_extended(self.options.get("extended"), candidates, rows):
+            is_new = np.zeros(len(steps) + 1)
+            is_new[np.unique(steps.equation * candidates + steps.column, return_index=True)[1] + 1] = 1
+            curve += stopping.search_charge(is_new.cumsum(), candidates * q // steps.delta.shape[1]) / rows
         if name == "aicc" and q > 1 and np.isinf(curve[0]):
             raise NotDefined(
                 f"stop='aicc' is not defined for {q} series on {rows} rows. Use stop='cv' or method='equation'."
             )
         step = int(np.where(np.isnan(curve), np.inf, curve).argmin())
         return SystemSearch(
-            steps, step, _ONE, df=df, exact=exact, capped=stopping.still_improving(curve, step, most, q)
+            steps, step, _ONE, df=df, exact=exact, capped=self._wants_more(curve, step, most, q)
         )
 
     def _separately(self, fit: Moments, stop: Any, most: int) -> SystemSearch:
@@ -416,7 +464,9 @@ class Searcher:
         if isinstance(stop, CV):
             found = self._cross_validate(fit, paths, _ONE, stop)
             alone = [
-                SystemSearch(path, m, _ONE, capped=stopping.still_improving(curve, m, most, curve[m]))
+                SystemSearch(
+                    path, m, _ONE, capped=self._wants_more(curve, m, most, stopping.loss_scale(curve))
+                )
                 for path, (m, curve) in zip(paths, found, strict=True)
             ]
         elif isinstance(stop, str):

@@ -14,6 +14,7 @@ from econboost._types import Floats, Ints, Which
 from econboost.core import stopping
 from econboost.core.bootstrap import Draws
 from econboost.data.labels import show
+from econboost.inference.searched import NOTE, TrueCoefficients
 from econboost.models.var.estimate import FittedSystem, SystemEstimate
 from econboost.report.cells import number, share
 from econboost.report.tables import coefficient_table, make_summary
@@ -22,12 +23,12 @@ if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
 
 _SMALL_SYSTEM = 8
-_TESTS = "For such tests, use debias() on a BoostReg of one equation, or LocalProjection for responses."
 
 
 def system_summary(
     fitted: FittedSystem,
     draws: Callable[[], Draws] | None,
+    true: TrueCoefficients | None,
     alpha: float,
     equations: Which | None,
     max_rows: int | None,
@@ -43,9 +44,11 @@ def system_summary(
     if equations is not None or len(names) <= _SMALL_SYSTEM:
         shown = positions(names, names if equations is None else equations, "equations")
         drawn = None if draws is None else draws()
-        tables += [_equation(estimate, k, drawn, alpha, most) for k in shown]
+        tables += [_equation(estimate, k, drawn, true, alpha, most) for k in shown]
         if drawn is not None:
-            notes.append(Note(drawn.note(), _TESTS))
+            notes.append(drawn.note())
+        if true is not None:
+            notes.append(NOTE.format(count=true.count))
     else:
         notes.append(
             Note(advice=f"For an equation's coefficients, use summary(equations=[{names[0]!r}]) or params.")
@@ -159,7 +162,12 @@ def _overview(estimate: SystemEstimate, most: int | None, notes: list[str]) -> p
 
 
 def _equation(
-    estimate: SystemEstimate, k: int, draws: Draws | None, alpha: float, most: int | None
+    estimate: SystemEstimate,
+    k: int,
+    draws: Draws | None,
+    true: TrueCoefficients | None,
+    alpha: float,
+    most: int | None,
 ) -> tuple[str, pd.DataFrame]:
     design = estimate.design
     fixed = design.marked("fixed")
@@ -169,5 +177,8 @@ def _equation(
     title = f"Equation {design.names[k]}"
     if len(kept) < len(terms):
         title += f": the {len(kept)} of {len(terms)} terms that move the fit most"
-    some = None if draws is None else Draws(draws.plan, draws.values[:, kept, k]).spread(alpha)
-    return title, coefficient_table([design.labels[j] for j in kept], estimate.coef[kept, k], some, alpha)
+    spread = None if draws is None else (draws.errors[kept, k], draws.frequency[kept, k])
+    tests = true and true.table(alpha, (kept * estimate.neqs + k).tolist())
+    return title, coefficient_table(
+        [design.labels[j] for j in kept], estimate.coef[kept, k], spread, tests, alpha
+    )
