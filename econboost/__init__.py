@@ -32,7 +32,6 @@ if TYPE_CHECKING:
     from econboost.models.panel.results import AutoVARResults
     from econboost.models.var.boosted import BoostVAR
     from econboost.models.var.boosted_results import BoostVARResults
-    from econboost.models.var.responses import ShrinkageWarning
 
 # These wait for their first use, so that a script pays only for the parts that it needs.
 _MODULE_OF = {
@@ -50,7 +49,6 @@ _MODULE_OF = {
     "load": "loading",
     "AutoVAR": "models.panel.model",
     "AutoVARResults": "models.panel.results",
-    "ShrinkageWarning": "models.var.responses",
     "BoostVAR": "models.var.boosted",
     "BoostVARResults": "models.var.boosted_results",
 }
@@ -79,7 +77,6 @@ __all__ = [
     "LocalProjectionResults",
     "LocalWeights",
     "Quantile",
-    "ShrinkageWarning",
     "StoppingWarning",
     "Vintages",
     "backtest",

@@ -20,7 +20,7 @@ from econboost.models.boost import models
 from econboost.models.boost.results import BoostResults
 from econboost.models.panel import members, model
 from econboost.models.pool import CombinationResults
-from econboost.models.var import boosted
+from econboost.models.var import boosted, shocks
 from econboost.models.var.boosted_results import BoostVARResults
 from econboost.rivals import base, combination
 from econboost.rivals.base import RivalResults
@@ -33,6 +33,7 @@ Loaded: TypeAlias = (
     | AutoBoostResults
     | CombinationResults
     | LocalProjectionResults
+    | shocks.Responses
     | Results
 )
 
@@ -47,6 +48,7 @@ _READERS: dict[str, Callable[[dict[str, Any], Mapping[str, Any]], Any]] = {
     "CombinationResults": lambda record, env: combination.restore(record, partial(_restore, env=env)),
     "AutoBoostResults": auto.restore,
     "LocalProjectionResults": projection.restore,
+    "Responses": lambda record, env: shocks.restore(record, partial(_restore, env=env)),
     "Results": entry.restore,
 }
 

@@ -14,6 +14,7 @@ from econboost.models.panel.results import AutoVARResults
 from econboost.models.pool import CombinationResults
 from econboost.models.var.boosted_results import BoostVARResults
 from econboost.models.var.responses import ImpulseResponses
+from econboost.models.var.shocks import ShockResponses
 from econboost.models.var.statsmodels_results import FEVD
 from econboost.report.effects import StabilityTable
 from econboost.rivals.base import RivalResults
@@ -37,6 +38,7 @@ __all__ = [
     "Prediction",
     "Results",
     "RivalResults",
+    "ShockResponses",
     "StabilityTable",
     "SystemBacktestResults",
     "SystemForecast",

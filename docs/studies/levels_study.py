@@ -1,6 +1,6 @@
 """VARs and autoregressions of series in levels, against their usual rivals.
 
-    python docs/studies/levels_study.py --md fred-md-2019.csv [system single transformed cointegrated bands]
+    python docs/studies/levels_study.py --md fred-md-2019.csv [system single transformed cointegrated]
 
 It prints the figures of docs/studies/levels.md.
 """
@@ -148,27 +148,15 @@ def cointegrated(samples=30, rows=200, series=8):
     return pd.DataFrame(errors).mean()
 
 
-def bands(levels):
-    """Output's response to the funds rate, in percent for a shock of one standard deviation, with 95% bands."""
-    irf = eb.BoostVAR(levels[:"2007"]).fit(LAGS).bootstrap(100, scheme="residual").irf(48)
-    at = (slice(None, None, 12), TWENTY.index("INDPRO"), TWENTY.index("FEDFUNDS"))
-    lower, upper = irf.errband_mc(orth=True)
-    return pd.DataFrame(
-        {"lower": lower[at], "response": irf.orth_irfs[at], "upper": upper[at]}, range(0, 49, 12)
-    ).T
-
-
 def main():
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument(
-        "parts", nargs="*", default=["system", "single", "transformed", "cointegrated", "bands"]
-    )
+    parser.add_argument("parts", nargs="*", default=["system", "single", "transformed", "cointegrated"])
     parser.add_argument("--md", required=True, help="FRED-MD as of October 2019")
     given = parser.parse_args()
     dataset = eb.read_dataset(given.md)
-    parts = {part.__name__: lambda part=part: part(in_levels(dataset)) for part in (system, single, bands)}
+    parts = {part.__name__: lambda part=part: part(in_levels(dataset)) for part in (system, single)}
     parts |= {"transformed": lambda: transformed(dataset), "cointegrated": cointegrated}
     warnings.simplefilter("ignore", eb.StoppingWarning)
     for name in given.parts:

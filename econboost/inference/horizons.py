@@ -177,6 +177,14 @@ class Projector:
             chosen += selection.controls(self.movers, self.beside, instrumented)[1].tolist()
         return np.array(list(dict.fromkeys(chosen)), np.intp)
 
+    def shock_size(self) -> float:
+        """The standard deviation of the shock, given the controls, in a projection with no states."""
+        selection, instrumented = self._selection(0, free=np.zeros(0, np.intp))
+        fit = selection.estimate(self.movers, np.append(self.beside, self.chosen)).tested
+        shock = selection.prepared(instrumented or self.movers)[0]
+        movers = np.linalg.qr(fit.pulls.T)[0]
+        return float(np.hypot(np.linalg.norm(fit.unexplained(shock)), np.linalg.norm(shock @ movers)))
+
     def at(self, horizon: int) -> Horizon:
         question = self.question
         selection, instrumented = self._selection(horizon, free=np.zeros(0, np.intp))

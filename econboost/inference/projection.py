@@ -271,6 +271,13 @@ class LocalProjectionResults:
     def _by_horizon(self, values: np.ndarray, states: bool = True) -> pd.Series | pd.DataFrame:
         return self._report.by_horizon(values, states)
 
+    def _shock_size(self) -> float:
+        """The standard deviation of the shock, given the controls."""
+        found = self._found
+        return Projector(
+            self._model._designs[0], self._model._question, found.rule, found.extra_lag
+        ).shock_size()
+
     @property
     def cov_type(self) -> str:
         """The kind of errors, in words."""
@@ -324,8 +331,8 @@ class LocalProjectionResults:
             alpha of a list. An end is infinite if the data cannot bound the effect.
         """
         if np.ndim(alpha):
-            return pd.concat({one: self.conf_int(one) for one in _alphas(alpha)}, axis=1, names=["alpha"])
-        lower, upper = self._found.effects.bounds(_alphas(alpha)[0]).T
+            return pd.concat({one: self.conf_int(one) for one in read_alphas(alpha)}, axis=1, names=["alpha"])
+        lower, upper = self._found.effects.bounds(read_alphas(alpha)[0]).T
         return self._report.side_by_side({0: lower, 1: upper})
 
     def test_states(self) -> pd.DataFrame:
@@ -361,7 +368,7 @@ class LocalProjectionResults:
         statsmodels.iolib.summary.Summary
             With ``as_text``, ``as_latex``, ``as_html`` and ``as_csv``.
         """
-        return self._report.summary(_alphas(alpha))
+        return self._report.summary(read_alphas(alpha))
 
     def plot(self, alpha: float | Sequence[float] = 0.05, ax: Axes | None = None) -> Figure:
         """Draw each response in a panel, with its band, and with a line for each state.
@@ -377,7 +384,7 @@ class LocalProjectionResults:
         -------
         matplotlib.figure.Figure
         """
-        return self._report.figure(_alphas(alpha), ax)
+        return self._report.figure(read_alphas(alpha), ax)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write these results, with their data, to a file that `econboost.load` reads.
@@ -409,7 +416,8 @@ class LocalProjectionResults:
         archive.write(path, FORMAT, record)
 
 
-def _alphas(alpha: float | Sequence[float]) -> list[float]:
+def read_alphas(alpha: float | Sequence[float]) -> list[float]:
+    """One level or several, as a list."""
     alphas = list(alpha) if np.ndim(alpha) else [alpha]  # type: ignore[arg-type]
     if not alphas:
         raise ValueError("alpha is empty. Give a number such as 0.05, or a list such as [0.1, 0.32].")

@@ -1,4 +1,4 @@
-"""Figures of dynamics: which series drives which, responses to shocks, and shares of variance."""
+"""Figures of dynamics: which series drives which, responses to shocks, shares of variance and histories."""
 
 from __future__ import annotations
 
@@ -105,9 +105,10 @@ def _lines_in_bands(ax: Axes, lines: Sequence[Response]) -> None:
     ends = np.concatenate([line.bands.ravel() for line in lines])
     # A weak instrument can give a band with no end, or one so wide that it would flatten all the others.
     limit = 4 * max(
-        np.abs(estimates).max(), np.median(np.abs(ends[np.isfinite(ends)])) if np.isfinite(ends).any() else 0
+        np.nan_to_num(np.abs(estimates)).max(),
+        np.median(np.abs(ends[np.isfinite(ends)])) if np.isfinite(ends).any() else 0,
     )
-    shown = np.concatenate([[0], estimates, ends[np.abs(ends) <= limit]])
+    shown = np.concatenate([[0], np.nan_to_num(estimates), ends[np.abs(ends) <= limit]])
     ax.axhline(0, color="0.4", linewidth=0.8)
     for line, colour, style in zip(lines, (canvas.INK, "#b5482a"), ("-", "--"), strict=False):
         x = np.arange(len(line.estimate))
@@ -176,9 +177,8 @@ def response_grid(
     figsize: tuple[float, float] | None,
     line: Mapping[str, Any],
     fontsize: float | None,
-    unshrunk: Floats | None,
 ) -> Figure:
-    """``values`` and ``unshrunk`` are periods by responses by impulses, and ``bands`` two such arrays."""
+    """``values`` are periods by responses by impulses, and ``bands`` two such arrays."""
     down = len(responses)
     across = len(impulses)
     if down > max(2 * across, 4):
@@ -190,15 +190,10 @@ def response_grid(
         _response(
             ax, np.arange(len(values)), values[:, i, j], None if bands is None else bands[:, :, i, j], line
         )
-        if unshrunk is not None:
-            marker = "x" if len(values) == 1 else ""
-            ax.plot(unshrunk[:, i, j], color="#b5482a", linestyle="--", linewidth=1.1, marker=marker)
         parts = [f"{canvas.short_label(impulses[j], 24)} →", canvas.short_label(responses[i], 24)]
         _fit_title(ax, parts, "medium" if across < 4 else "small")
         if fontsize:
             ax.title.set_fontsize(fontsize)
-    if unshrunk is not None:
-        panels[0].legend(panels[0].lines[1:], ["Boosted", "Least squares"], frameon=False, fontsize="x-small")
     return figure
 
 
@@ -232,6 +227,52 @@ def variance_shares(
     figure.legend(
         *panels[0].get_legend_handles_labels(), loc="outside right center", frameon=False, title="Shock"
     )
+    return figure
+
+
+def leading(parts: pd.DataFrame) -> pd.DataFrame:
+    """A column for each shock. With more than there are colours, the lesser ones are summed in a last one."""
+    if parts.shape[1] <= len(_COLOURS):
+        return parts
+    order = np.argsort(-np.abs(parts.to_numpy()).sum(axis=0), kind="stable")
+    kept, rest = np.split(order, [len(_COLOURS) - 1])
+    return pd.concat(
+        [parts.iloc[:, np.sort(kept)], parts.iloc[:, rest].sum(axis=1).rename("All others")], axis=1
+    )
+
+
+def history_bars(parts: pd.DataFrame, name: str, ax: Axes | None) -> Figure:
+    """``parts`` is dates by shocks. Those that add stack upward from zero, and those that take away downward."""
+    is_own_figure = ax is None
+    figure, ax = canvas.axes(ax, (9.0, 4.5))
+    parts = leading(parts)
+    x = canvas.dates(parts.index)
+    places = require("matplotlib.dates", "plot").date2num(x) if x.dtype.kind == "M" else x
+    step = np.diff(places).min() if len(x) > 1 else 1
+    # Bars touch once there are so many that gaps would shimmer.
+    width = step * (0.8 if len(x) <= 120 else 1.1)
+    above = np.zeros(len(x))
+    below = np.zeros(len(x))
+    for (shock, column), colour in zip(parts.items(), _COLOURS, strict=False):
+        values = column.to_numpy()
+        ax.bar(
+            x,
+            values,
+            width,
+            np.where(values >= 0, above, below),
+            color="0.75" if shock in ("others", "All others") else colour,
+            linewidth=0,
+            label=canvas.short_label(shock, 24),
+        )
+        above = above + np.maximum(values, 0)
+        below = below + np.minimum(values, 0)
+    ax.use_sticky_edges = False
+    ax.plot(x, above + below, color="black", linewidth=1, label="All shocks")
+    ax.axhline(0, color="0.4", linewidth=0.8)
+    canvas.date_axis(ax, parts.index, "")
+    ax.set_title(f"What the shocks added to the baseline of {canvas.label(name)}", wrap=True)
+    place: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1, 0.5)} if is_own_figure else {}
+    ax.legend(frameon=False, fontsize="small", **place)
     return figure
 
 

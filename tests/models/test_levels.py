@@ -115,16 +115,6 @@ def test_a_weighted_system_reaches_weighted_least_squares_and_ignores_dates_left
     assert "4 rows have zero weight" in text(theirs)
 
 
-@pytest.mark.parametrize("scheme", ["stationary", "residual", "wild"])
-def test_bands_hold_their_own_estimate(scheme):
-    irf = eb.BoostVAR(MACRO.transformed().dropna()).fit(2, stop=60).bootstrap(30, scheme).irf(12)
-    for (lower, upper), estimate in (
-        (irf.errband_mc(True, signif=0.5), irf.orth_irfs),
-        (irf.cum_errband_mc(), irf.cum_effects),
-    ):
-        assert ((lower <= estimate) & (estimate <= upper)).all()
-
-
 def test_responses_of_a_cointegrated_system_beat_least_squares():
     errors = runpy.run_path(str(STUDIES / "levels_study.py"))["cointegrated"](10)
     assert errors["BoostVAR"] < errors["least squares"]

@@ -6,14 +6,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import replace
 from types import SimpleNamespace
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Literal, overload
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from econboost import _limits
-from econboost._checks import NotDefined, between, listing, option, positions, whole
+from econboost._checks import NotDefined, between, listing, option, positions, seed, whole
 from econboost._types import (
     Data,
     Floats,
@@ -36,11 +36,17 @@ from econboost.core.news import News
 from econboost.data.meanings import system_table
 from econboost.data.tables import as_pandas
 from econboost.formula.terms.builtin import trend_letters
+from econboost.models.var.cores import Cores
 from econboost.models.var.fitted import FittedVAR, VAREstimate
+from econboost.models.var.identification import identified, read_identification
+from econboost.models.var.judgement import as_surprises
 from econboost.models.var.news import Subject, news_of
+from econboost.models.var.policy import Shocks, with_policy
 from econboost.models.var.responses import ImpulseResponses
+from econboost.models.var.sample import sample_of
 from econboost.models.var.scenarios import Conditions, Paths, with_scenario
 from econboost.models.var.search import require_regular
+from econboost.models.var.shocks import ShockResponses
 from econboost.report import systems
 from econboost.report.fans import fan_panels
 
@@ -52,9 +58,10 @@ if TYPE_CHECKING:
         NormalityTestResults,
     )
     from statsmodels.tsa.vector_ar.irf import ErrorBand
-    from statsmodels.tsa.vector_ar.var_model import FEVD, ForecastInterval
+    from statsmodels.tsa.vector_ar.var_model import ForecastInterval
 
     from econboost.core.prediction import SystemForecast
+    from econboost.models.var.statsmodels_results import FEVD
 
 
 class VARResults(BootstrapResults, ABC):
@@ -185,48 +192,112 @@ class VARResults(BootstrapResults, ABC):
         """
         return self._estimate.process.mse(whole("steps", steps, 1))
 
+    @overload
     def irf(
-        self, periods: int = 10, var_decomp: ArrayLike | None = None, var_order: Which | None = None
-    ) -> ImpulseResponses:
-        """Give impulse responses, with bootstrap bands on request.
+        self,
+        periods: int = ...,
+        var_decomp: ArrayLike | None = ...,
+        var_order: Which | None = ...,
+        *,
+        shrunk: bool = ...,
+        reps: int = ...,
+        rng: Seed = ...,
+    ) -> ImpulseResponses: ...
+
+    @overload
+    def irf(
+        self,
+        periods: int = ...,
+        *,
+        shock: str | int,
+        instrument: pd.Series | None = ...,
+        signs: Mapping[str, str] | None = ...,
+        sign_periods: int | None = ...,
+        shrunk: bool = ...,
+        reps: int = ...,
+        rng: Seed = ...,
+    ) -> ShockResponses: ...
+
+    def irf(
+        self,
+        periods: int = 10,
+        var_decomp: ArrayLike | None = None,
+        var_order: Which | None = None,
+        *,
+        shock: str | int | None = None,
+        instrument: pd.Series | None = None,
+        signs: Mapping[str, str] | None = None,
+        sign_periods: int | None = None,
+        shrunk: bool = False,
+        reps: int = 500,
+        rng: Seed = 0,
+    ) -> ImpulseResponses | ShockResponses:
+        """Estimate impulse responses, without the shrinkage that serves a forecast.
 
         Parameters
         ----------
         periods : int
             The last period after the shock.
         var_decomp : array, optional
-            The matrix whose columns are the orthogonal shocks. By default the Cholesky factor of ``sigma_u``.
+            The matrix whose columns are the orthogonal shocks. By default the Cholesky factor.
         var_order : list of str or int, optional
             Must be None, as in statsmodels. For another Cholesky order, use ``reorder(order).irf()``.
+        shock : str or int, optional
+            Give only the responses to this series' shock, scaled to move it by 1 on impact. The shock is that of
+            the Cholesky order, unless there is an instrument or there are signs.
+        instrument : Series, optional
+            By date, and correlated with that shock but with no other. It may have holes.
+        signs : dict, optional
+            ``"+"`` or ``"-"`` for the responses of some series. With ``"-"`` for its own, the shock is one of -1.
+        sign_periods : int, optional
+            For how many periods the signs hold. By default 1, which is on impact.
+        shrunk : bool
+            Give the fit's own responses, those of `ma_rep`. They have no bands.
+        reps, rng : int
+            The number of bootstrap draws behind errors and bands, and their seed.
 
         Returns
         -------
-        ImpulseResponses
+        ImpulseResponses or ShockResponses
+            The second if there is a ``shock``.
 
         Examples
         --------
-        >>> eb.BoostVAR(data[["realgdp", "unemp"]]).fit(2).irf(8).orth_irfs.shape
-        (9, 2, 2)
+        >>> res = eb.BoostVAR(data[["realgdp", "unemp"]]).fit(2)
+        >>> res.irf(8).orth_irfs.shape, res.irf(8, shock="unemp").responses.shape
+        ((9, 2, 2), (9, 2))
         """
         if var_order is not None:
             raise NotDefined("var_order is not defined, here or in statsmodels. Use reorder(order).irf().")
-        return ImpulseResponses(self, self._estimate, periods, var_decomp)
+        cores = Cores(sample_of(self._fitted))
+        process = self._estimate.process
+        arguments = {
+            "periods": whole("periods", periods, 0, _limits.HORIZON),
+            "var_decomp": None if var_decomp is None else process.factor(var_decomp),
+            "shrunk": bool(shrunk),
+            "reps": whole("reps", reps, 2),
+            "rng": seed(rng),
+        }
+        arguments |= read_identification(cores.sample, arguments, shock, instrument, signs, sign_periods)
+        if shock is None:
+            return ImpulseResponses(self, cores, arguments, process)
+        return ShockResponses(self, cores, arguments, identified(cores, process, arguments))
 
-    def fevd(self, periods: int = 10, var_decomp: ArrayLike | None = None) -> FEVD:
-        """Decompose the forecast errors' variance.
+    def fevd(self, periods: int = 10, var_decomp: ArrayLike | None = None, *, shrunk: bool = False) -> FEVD:
+        """Decompose the forecast errors' variance, by the responses of `irf`.
 
         Parameters
         ----------
-        periods, var_decomp
+        periods, var_decomp, shrunk
             As for `irf`.
 
         Returns
         -------
-        statsmodels.tsa.vector_ar.var_model.FEVD
+        FEVD
         """
         from econboost.models.var.statsmodels_results import FEVD
 
-        return FEVD(self, var_decomp, whole("periods", periods, 1))
+        return FEVD(self.irf(whole("periods", periods, 1), var_decomp, shrunk=shrunk))
 
     def simulate_var(
         self,
@@ -377,7 +448,7 @@ class VARResults(BootstrapResults, ABC):
     to_vecm = Absent("statsmodels' VECM, as shrinkage leaves the long-run matrix with no meaningful rank")
 
     stability = Absent("stability() on a BoostReg of one equation")
-    irf_resim = Absent("irf().errband_mc() or irf().stderr(), which resample the boosted fit")
+    irf_resim = Absent("irf().errband_mc() or irf().stderr()")
 
     @property
     def dates(self) -> pd.Index:
@@ -632,7 +703,7 @@ class VARResults(BootstrapResults, ABC):
         burn: int = 100,
         cum: bool = False,
     ) -> ErrorBand:
-        """Give bootstrap bands of the impulse responses.
+        """Give confidence intervals of the impulse responses.
 
         Parameters
         ----------
@@ -679,17 +750,25 @@ class VARResults(BootstrapResults, ABC):
         exog: Data | None,
         volatility: str,
         conditions: Conditions | None,
-        shocks: Which | None,
+        shocks: Shocks | None,
         adjust: Paths | None,
     ) -> Request:
         fitted = self._fitted
         request = self._request(fitted, steps, exog, volatility)
+        given = None
         if adjust is not None:
             timeline = fitted.model._frame.timeline
-            added = future_values(adjust, "adjust", self.names, timeline, fitted.origin, request.horizons[-1])
-            request = replace(request, adjust=np.nan_to_num(added))
+            given = future_values(adjust, "adjust", self.names, timeline, fitted.origin, request.horizons[-1])
+            request = replace(request, adjust=np.nan_to_num(given))
         fitted.warn_if_explosive(request.horizons[-1])
-        return with_scenario(fitted, request, conditions, shocks)
+        if shocks is None:
+            request = with_scenario(fitted, request, conditions)
+        else:
+            request = with_policy(fitted, request, conditions, shocks)
+        if given is None:
+            return request
+        # Only now, so that the user hears of no idle judgement but their own.
+        return replace(request, adjust=as_surprises(fitted, request, given))
 
     def forecast(  # type: ignore[override]
         self,
@@ -699,7 +778,7 @@ class VARResults(BootstrapResults, ABC):
         *,
         exog: Data | None = None,
         conditions: Conditions | None = None,
-        shocks: Which | None = None,
+        shocks: Shocks | None = None,
         adjust: Paths | None = None,
     ) -> Floats | pd.DataFrame:
         """Forecast every series: by date with ``forecast(steps)``, or as statsmodels does with ``forecast(y, steps)``.
@@ -781,7 +860,7 @@ class VARResults(BootstrapResults, ABC):
         *,
         volatility: Volatility = "local",
         conditions: Conditions | None = None,
-        shocks: Which | None = None,
+        shocks: Shocks | None = None,
         adjust: Paths | None = None,
     ) -> SystemForecast:
         """Forecast from the last date with every response, with intervals, quantiles and joint paths.
@@ -797,12 +876,14 @@ class VARResults(BootstrapResults, ABC):
         conditions : DataFrame or dict, optional
             Values that every path must have: dates by series, or a dated Series for each name. NaN is free. In place
             of a Series, another model's ``get_forecast`` brings its uncertainty along.
-        shocks : list of str, optional
-            Only these series' orthogonalised shocks bring the conditions about. Without them, the forecast is what the
-            other series usually do when that path occurs, which is not the effect of a policy. Another model's
-            forecast beside such a path is the starting point, which any shock may bring about.
+        shocks : list of str, ShockResponses or LocalProjectionResults, optional
+            Only these shocks bring the conditions about, and their unshrunk responses are added to the forecast.
+            Names stand for the shocks of the Cholesky order. Without any, the forecast is what the other series
+            usually do when that path occurs, which is not the effect of a policy. Another model's forecast beside
+            such a path is the starting point, which any shock may bring about.
         adjust : DataFrame or dict, optional
-            Judgement, in the form of ``conditions``. It is added to that date's equation, and so carries on.
+            Judgement, in the form of ``conditions``. It is a surprise in that series, and so carries on. The other
+            series move at once as their errors usually do with it, unless they are adjusted too, if only by zero.
 
         Returns
         -------
@@ -833,7 +914,7 @@ class VARResults(BootstrapResults, ABC):
         ax: Axes | None = None,
         volatility: Volatility = "local",
         conditions: Conditions | None = None,
-        shocks: Which | None = None,
+        shocks: Shocks | None = None,
         adjust: Paths | None = None,
     ) -> Figure:
         """Draw a fan chart of each series after its latest data.

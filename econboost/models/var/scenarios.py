@@ -1,4 +1,4 @@
-"""A user's ``conditions`` and ``shocks``, checked and then imposed on a system's forecast."""
+"""A user's ``conditions``, checked and then imposed on a system's forecast."""
 
 from __future__ import annotations
 
@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from econboost._checks import listing, positions, warn
-from econboost._types import Bools, Floats, Which
+from econboost._checks import listing, warn
+from econboost._types import Bools, Floats
 from econboost.core.errors import Distribution, ExtrapolationWarning
 from econboost.core.future import by_series, future_values
 from econboost.core.model import Request
 from econboost.data.labels import show
 from econboost.models.var.fitted import FittedVAR
-from econboost.models.var.process import Gain, cholesky
+from econboost.models.var.process import Gain
 
 if TYPE_CHECKING:
     from econboost.core.prediction import Prediction
@@ -29,17 +29,13 @@ Conditions: TypeAlias = "pd.DataFrame | pd.Series | Mapping[str, pd.Series | Pre
 _UNLIKELY = 1e-6
 
 
-def with_scenario(fitted: FittedVAR, request: Request, conditions: Any, shocks: Which | None) -> Request:
+def with_scenario(fitted: FittedVAR, request: Request, conditions: Any) -> Request:
     """The request with the conditions in it. The user hears of known values that it still leaves unused."""
-    if conditions is None and shocks is not None:
-        raise ValueError(
-            "shocks says what brings conditions about. Give conditions too, or leave shocks out."
-        )
     if conditions is None:
         _warn_of_idle_judgement(fitted, request, ~np.isnan(fitted.used_after_origin(request.horizons[-1])))
         _warn_of_ragged_end(fitted, np.zeros((request.horizons[-1], fitted.estimate.neqs), bool))
         return request
-    scenario = Scenario(fitted, request.horizons[-1], conditions, shocks)
+    scenario = Scenario(fitted, request.horizons[-1], conditions)
     _warn_of_ragged_end(fitted, scenario.cells)
     _warn_of_idle_judgement(fitted, request, scenario.cells)
     return replace(request, impose=scenario.imposed_on) if scenario.is_asked.any() else request
@@ -73,7 +69,7 @@ def _warn_of_ragged_end(fitted: FittedVAR, imposed: Bools) -> None:
 class Scenario:
     """``values`` are steps by series, with NaN where a path is free. ``drawn`` has the uncertain ones, by series."""
 
-    def __init__(self, fitted: FittedVAR, steps: int, conditions: Any, shocks: Which | None) -> None:
+    def __init__(self, fitted: FittedVAR, steps: int, conditions: Any) -> None:
         self.fitted = fitted
         self.names = fitted.estimate.names
         self.drawn: dict[int, Floats] = {}
@@ -83,7 +79,6 @@ class Scenario:
         self.is_asked = ~np.isnan(self.values) & np.isnan(known)
         self.values = np.where(np.isnan(known), self.values, known)
         self.cells = ~np.isnan(self.values)
-        self.shocks = None if shocks is None else positions(self.names, shocks, "shocks")
         if not self.cells.any():
             warn("conditions has no values, so the forecast is the free one.")
 
@@ -118,13 +113,6 @@ class Scenario:
                 f"{known[step, k]:g} there. Start the path later, or take that value out of the data."
             )
 
-    def _gain_for(self, cells: Bools) -> Gain:
-        if self.shocks is None:
-            return self.fitted.gain(cells)
-        estimate = self.fitted.estimate
-        named = cholesky(estimate.sigma)[:, self.shocks]
-        return Gain(estimate.process, named @ named.T, cells)
-
     def _free_cells(self, gain: Gain) -> tuple[Bools, Bools]:
         """For each of its cells: whether the shocks reach it, and whether they can move it apart from those before."""
         variances = self.fitted.estimate.sigma.diagonal()[np.nonzero(gain.cells)[1]]
@@ -136,46 +124,18 @@ class Scenario:
         held = self.cells & ~asked
         if held.any():
             # One that the shocks do not reach, or reach only through the others, needs no condition of its own.
-            held[held] = self._free_cells(self._gain_for(held.copy()))[1]
-        gain = self._gain_for(held | asked)
-        reached, is_free = self._free_cells(gain)
-        for at in np.flatnonzero(~is_free):
-            step, k = np.argwhere(gain.cells)[at]
-            if self.shocks is not None and not self.is_asked[step, k]:
-                raise ValueError(
-                    f"The data have {self._cell(step, k)} already, and the named shocks cannot meet the path without "
-                    "moving it. Start the path later, or take that value out of the data."
-                )
-            raise ValueError(self._unmet(self._cell(step, k), reached[at]))
-        return gain
-
-    def _gains(self) -> list[Gain]:
-        """Another model's forecast is a starting point, which any shock may bring about. Named shocks do the rest."""
-        start = self.is_asked & np.isin(np.arange(len(self.names)), list(self.drawn))
-        paths = self.is_asked & ~start
-        if self.shocks is None or not start.any() or not paths.any():
-            return [self._gain(self.is_asked)]
-        return [self.fitted.gain(self.cells & ~paths), self._gain(paths)]
-
-    def _unmet(self, cell: str, is_reached: bool) -> str:
-        start = f"The condition on {cell} cannot be met:"
-        if self.shocks is None:
-            return f"{start} in this model the conditions before it already fix that value. Leave it out."
-        shocks = listing(self.names[k] for k in self.shocks)
-        if self.drawn and not np.delete(self.is_asked, list(self.drawn), axis=1).any():
-            return f"{start} only the shocks of {shocks} may move. To start from another forecast, leave shocks out."
-        if is_reached:
-            return (
-                f"{start} the shocks of {shocks} are used up by the conditions before it. Name more shocks."
+            held[held] = self._free_cells(self.fitted.gain(held.copy()))[1]
+        gain = self.fitted.gain(held | asked)
+        for step, k in np.argwhere(gain.cells)[~self._free_cells(gain)[1]]:
+            raise ValueError(
+                f"The condition on {self._cell(step, k)} cannot be met: in this model the conditions before it "
+                "already fix that value. Leave it out."
             )
-        return (
-            f"{start} the shocks of {shocks} have no effect on it by then. Name that series' own shock too, or put "
-            "those series before it with reorder()."
-        )
+        return gain
 
     def imposed_on(self, free: Distribution) -> Distribution:
         fitted = self.fitted
-        gains = self._gains()
+        gains = [self._gain(self.is_asked)]
         central = fitted.to_state(free.mean)[None]
         for gain in gains:
             wanted = fitted.to_state(self.values)[gain.cells]

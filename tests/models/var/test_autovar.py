@@ -50,7 +50,7 @@ def test_it_is_the_plain_var_that_its_params_say():
     forecast = res.forecast(9)
     np.testing.assert_allclose(forecast.assign(a=np.log(forecast.a)), path[-9:], atol=1e-9)
     np.testing.assert_allclose(res.forecast(res.endog[-5:], 9), forecast)
-    np.testing.assert_allclose(res.irf(3).irfs[1], res.coefs[0])
+    np.testing.assert_allclose(res.irf(3, shrunk=True).irfs[1], res.coefs[0])
     np.testing.assert_allclose(res.fittedvalues.iloc[-1], res.apply(data[:-1]).forecast(1).iloc[0])
     for name in data:
         assert res.explain(3, response=name).sum() == pytest.approx(forecast[name].iloc[2])

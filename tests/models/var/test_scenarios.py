@@ -63,6 +63,11 @@ def test_named_shocks_move_the_forecast_along_their_impulse_responses(res):
 
 def test_judgement_carries_on(res):
     moved = res.forecast(6, adjust={"a": pd.Series([0.3], AHEAD[1:2])}) - res.forecast(6)
+    np.testing.assert_allclose(
+        moved[1:], res.ma_rep(4) @ (0.3 * res.sigma_u.a / res.sigma_u.a.a).to_numpy(), atol=1e-12
+    )
+    alone = pd.DataFrame([[0.3, 0, 0, 0]], AHEAD[1:2], list("abcd"))
+    moved = res.forecast(6, adjust=alone) - res.forecast(6)
     np.testing.assert_allclose(moved[1:], 0.3 * res.ma_rep(4)[:, :, 0], atol=1e-12)
 
 

@@ -15,7 +15,7 @@ DATA = varsim(COEFS, np.zeros(2), np.array([[1, 0.8], [0.8, 4]]), 600, rng=np.ra
 
 @pytest.fixture(scope="module")
 def irf():
-    return eb.BoostVAR(DATA).fit(2, cov="diagonal", stop=500, nu=1).bootstrap(500, scheme="residual").irf(3)
+    return eb.BoostVAR(DATA).fit(2, stop=5).irf(3)
 
 
 @pytest.fixture(autouse=True)
@@ -31,7 +31,7 @@ def close(ours, theirs):
 
 
 @pytest.mark.parametrize("orth", [False, True])
-def test_at_least_squares_the_errors_are_the_delta_methods(irf, orth):
+def test_the_errors_are_the_delta_methods(irf, orth):
     theirs = VAR(DATA).fit(2).irf(3)
     for name in ("stderr", "cum_effect_stderr"):
         assert_allclose(getattr(irf, name)(orth), getattr(theirs, name)(orth), rtol=0.15, atol=1e-12)

@@ -29,7 +29,7 @@ def test_more_series_than_rows(method):
     point, lower, upper = results.forecast_interval(y[:45], 2)
     assert np.mean((y[45] - point[0]) ** 2) < 2
     assert np.mean((lower[0] < y[45]) & (y[45] < upper[0])) > 0.85
-    factor = results.irf(2).P
+    factor = results.irf(2, shrunk=True).P
     assert_allclose(factor @ factor.T, results.sigma_u, atol=1e-6)
     assert_allclose(results.fevd(2).decomp.sum(axis=2), 1, atol=1e-6)
     assert "singular" in results.summary().as_text()

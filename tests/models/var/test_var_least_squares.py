@@ -1,70 +1,123 @@
-"""A boosted VAR's responses beside those of least squares."""
+"""The responses of both VARs are those of least squares, whole or on a core, however much the fit is shrunk."""
 
-import warnings
+import runpy
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
+import statsmodels.api as sm
 from numpy.testing import assert_allclose
 from statsmodels.tsa.api import VAR
 from support import fred_file, simulated
 
 import econboost as eb
+from econboost._checks import NotDefined
 
 DATA = simulated(200, 3)
-THEIRS = VAR(DATA.to_numpy()).fit(2).irf(6)
+STUDY = runpy.run_path(str(Path(__file__).parents[3] / "docs" / "studies" / "responses.py"))
 
 
-def test_heavy_shrinkage_is_warned_of_with_least_squares_own_numbers():
-    with pytest.warns(eb.ShrinkageWarning, match="y to x1 at period 2") as caught:
-        eb.BoostVAR(DATA).fit(2, stop=1).irf(6)
-    # Given the shock's size, its error is a combination of those of the plain responses.
-    weights = np.kron(THEIRS.P[:, 1], np.eye(3)[0])
-    error = np.sqrt(weights @ THEIRS.cov()[2] @ weights)
-    assert f"has {THEIRS.orth_irfs[2, 0, 1]:.3g} with a standard error of {error:.2g}." in str(
-        caught[0].message
-    )
+def text(summary):
+    return " ".join(str(summary).split())
 
 
-@pytest.mark.parametrize(("rows", "stop"), [(200, 2000), (22, 1)])
-def test_there_is_no_warning_if_they_agree_or_least_squares_lacks_rows(rows, stop):
-    with warnings.catch_warnings(action="error", category=eb.ShrinkageWarning):
-        irf = eb.BoostVAR(DATA[:rows]).fit(2, stop=stop).irf(6)
-    assert len(irf.plot(plot_stderr=False).axes[0].lines) == (3 if rows == 200 else 2)
+@pytest.mark.parametrize("model", ["BoostVAR", "AutoVAR"])
+def test_responses_and_variance_shares_are_statsmodels(model):
+    res = eb.BoostVAR(DATA).fit(2, stop=1) if model == "BoostVAR" else eb.AutoVAR(DATA, lags=2).fit()
+    theirs = VAR(DATA.to_numpy()).fit(res.k_ar)
+    for name in ("irfs", "orth_irfs", "orth_cum_effects", "lr_effects", "P"):
+        assert_allclose(getattr(res.irf(6), name), getattr(theirs.irf(6), name), atol=1e-10)
+    assert_allclose(res.fevd(6).decomp, theirs.fevd(6).decomp, atol=1e-10)
+    unit = theirs.irf(6).orth_irfs[:, :, 1] / theirs.irf(6).P[1, 1]
+    assert_allclose(res.irf(6, shock="x1").responses, unit, atol=1e-10)
+    assert res.irf(6, shock="x1").size == pytest.approx(theirs.irf(6).P[1, 1])
+    assert_allclose(res.irf(6, shrunk=True).irfs, res.ma_rep(6))
+    own = res.orth_ma_rep(6)[:, :, 1]
+    assert_allclose(res.irf(6, shock="x1", shrunk=True).responses, own / own[0, 1])
+    with pytest.raises(NotDefined, match="Leave shrunk=True out"):
+        res.irf(6, shrunk=True).errband_mc()
 
 
-@pytest.mark.filterwarnings("ignore::econboost.ShrinkageWarning")
-def test_the_figure_has_least_squares_and_says_what_its_bands_are_not():
-    irf = eb.BoostVAR(DATA).fit(2, stop=5).bootstrap(20).irf(6)
-    panel = {"impulse": "x1", "response": "y"}
-    figure = irf.plot(orth=True, **panel)
-    assert_allclose(figure.axes[0].lines[2].get_ydata(), THEIRS.orth_irfs[:, 0, 1], atol=1e-12)
-    assert "not confidence intervals" in figure.get_suptitle()
-    assert [text.get_text() for text in figure.axes[0].get_legend().texts] == ["Boosted", "Least squares"]
-    summed = irf.plot_cum_effects(plot_stderr=False, **panel)
-    assert_allclose(summed.axes[0].lines[2].get_ydata(), THEIRS.cum_effects[:, 0, 1], atol=1e-12)
-    assert len(irf.plot(least_squares=False, **panel).axes[0].lines) == 2
+def test_kilians_oil_var():
+    oil = eb.read_dataset(fred_file("structural/kilian-2009.csv")).levels
+    res = eb.BoostVAR(oil).fit(24)
+    theirs = VAR(oil.to_numpy()).fit(24)
+    assert_allclose(res.irf(18).orth_irfs, theirs.irf(18).orth_irfs, atol=1e-9)
+    assert_allclose(res.fevd(18).decomp, theirs.fevd(18).decomp, atol=1e-9)
 
 
-@pytest.mark.filterwarnings("ignore::econboost.ShrinkageWarning")
+def test_weights_holes_exog_and_gaps_in_the_lags():
+    data = DATA.assign(w=np.random.default_rng(1).uniform(0.5, 2, 200))
+    data.loc[data.index[50], "y"] = np.nan
+    model = eb.BoostVAR.from_formula("y + x1 ~ lags(y, [1, 3]) + lag(x1) + x2", data, weights="w")
+    irf = model.fit(stop=3).irf(3, reps=100)
+    x = sm.add_constant(pd.concat([data.y.shift(1), data.x1.shift(1), data.y.shift(3), data.x2], axis=1))
+    theirs = sm.WLS(data.y, x, data.w, missing="drop").fit()
+    assert_allclose(irf.irfs[1, 0], theirs.params.iloc[1:3])
+    assert_allclose(irf.stderr()[1, 0], theirs.bse.iloc[1:3], rtol=0.25)
+
+
+def test_many_weak_lags_keep_their_sum():
+    """y answers each of 12 lags of x by 0.1, of which the fit itself keeps under half."""
+    z = np.random.default_rng(0).normal(size=(400, 4))
+    z[:, 1] += np.convolve(z[:, 0], [0] + [0.1] * 12)[:400]
+    irf = eb.BoostVAR(z).fit(12, stop=20).irf(12, reps=100)
+    lower, upper = irf.cum_errband_mc()
+    assert 0.7 < lower[12, 1, 0] < 1.2 < upper[12, 1, 0] < 2
+
+
+def test_a_crash_does_not_rule_the_responses_and_is_named():
+    calm = DATA.assign(x2=DATA.x2.cumsum())
+    crashed = calm.copy()
+    crashed.iloc[150] -= 80
+    ours, theirs = (eb.AutoVAR(data, lags=2).fit().irf(8, shock="x1") for data in (crashed, calm))
+    plain = VAR(crashed.to_numpy()).fit(3).irf(8).orth_irfs[:, :, 1]
+    ruled = np.abs(plain / plain[0, 1] - theirs.responses.to_numpy()).max()
+    assert np.abs(ours.responses - theirs.responses).max(axis=None) < ruled / 2
+    assert "caps" in text(ours.summary()) and "2012-07" in text(ours.summary())
+    assert "caps" not in text(theirs.summary())
+    assert_allclose(ours.history("x2").sum(axis=1), crashed.x2[ours.history("x2").index], atol=1e-8)
+
+
+@pytest.mark.parametrize("way", ["Cholesky", "instrument"])
+def test_bands_cover_in_a_short_persistent_sample(way):
+    held = STUDY["coverage"]("one root of 0.95", 120, way, samples=25, reps=100)
+    assert held.mean() > 0.8
+
+
+@pytest.mark.parametrize("kind", ["factors", "network"])
+def test_a_wide_panel_keeps_its_responses(kind):
+    found = STUDY["panel"](kind, 60, 240, samples=6)
+    assert 0.8 < found["kept"] < 1.2 and found["coverage"] > 0.75
+
+
+def test_a_wide_panel_with_holes():
+    data = simulated(150, 16)
+    data.iloc[:60, 5] = data.iloc[70, 6] = data.iloc[-1, 7:10] = np.nan
+    res = eb.AutoVAR(data, lags=3).fit()
+    irf = res.irf(4, shock="x1")
+    assert irf.responses.loc[0, "y"] == 0 and irf.responses.loc[1, "y"] == pytest.approx(0.6, abs=0.2)
+    assert np.isfinite(irf.conf_int()).all(axis=None)
+    assert "Short holes in x6" in text(irf.summary()) and "fewer dates" in text(irf.summary())
+    everything = res.irf(4)
+    assert_allclose(everything.orth_irfs[:, :, 1], irf.responses * irf.size, atol=1e-10)
+    assert_allclose(everything.irfs[0], np.eye(16), atol=1e-10)
+    assert not np.triu(everything.P, 1).any()
+    # In truth x1 has 0.36 (1 + 1 + 0.5625) of y's variance at four steps, y itself 1.33, and the others nothing.
+    shares = res.fevd(4).decomp
+    assert_allclose(shares.sum(axis=2), 1)
+    assert_allclose(shares[0, 3, :2], [0.59, 0.41], atol=0.2)
+    for responses, name in ((everything, "y"), (irf, "y"), (irf, "x6")):
+        table = responses.history(name)
+        assert_allclose(table.sum(axis=1), data[name][table.index], atol=1e-8)
+    with pytest.raises(NotDefined, match="Use cum_effects"):
+        _ = everything.lr_effects
+
+
 def test_long_names_do_not_make_titles_collide():
     data = DATA.set_axis(["REAL_ECONOMIC_ACTIVITY", "real_price_oil", "d_production"], axis=1)
     figure = eb.BoostVAR(data).fit(1, stop=5).irf(2).plot(plot_stderr=False, figsize=(6, 5))
     figure.draw_without_rendering()
     boxes = [ax.title.get_window_extent() for ax in figure.axes]
     assert not any(box.count_overlaps(boxes[:i]) for i, box in enumerate(boxes))
-
-
-def test_kilians_finding_is_not_overturned_in_silence():
-    oil = eb.read_dataset(fred_file("structural/kilian-2009.csv")).levels
-    with pytest.warns(eb.ShrinkageWarning, match="real_price_oil to real_economic_activity.* 4.33"):
-        eb.BoostVAR(oil).fit(24).irf(12)
-
-
-@pytest.mark.filterwarnings("ignore::econboost.ShrinkageWarning")
-def test_a_panels_figure_gives_least_squares_a_shock_of_the_same_size():
-    data = DATA.mul(np.where(np.arange(len(DATA)) < 30, 8, 1), axis=0)
-    res = eb.AutoVAR(data, lags=2).fit()
-    ours, theirs = res.irf(6).plot(orth=True, impulse="y", response="y", plot_stderr=False).axes[0].lines[1:]
-    plain = VAR(data.to_numpy()).fit(2).irf(6).orth_irfs[:, 0, 0]
-    assert plain[0] > 2 * ours.get_ydata()[0]
-    assert_allclose(theirs.get_ydata(), plain * ours.get_ydata()[0] / plain[0], atol=1e-12)

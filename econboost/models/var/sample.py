@@ -1,0 +1,170 @@
+"""The data from which a VAR's responses are estimated afresh, without shrinkage."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from econboost._checks import listing, plural
+from econboost._types import Bools, Floats, Ints
+from econboost.core.extremes import capped_table
+from econboost.core.persistence import persistent_columns
+from econboost.data.frames import Frame
+from econboost.data.labels import show
+from econboost.models.var.design import SystemDesign
+from econboost.models.var.estimate import FittedSystem
+from econboost.models.var.fitted import FittedVAR
+
+# One missing month would otherwise cost a year of rows. Over a longer gap a straight line is no guess.
+_LONGEST_BRIDGED = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Tables have a row for each date, and NaN in their holes. Series are in the model's state, so some in logs."""
+
+    frame: Frame
+    names: list[str]
+    logged: Bools
+    actual: Floats  # the series as given
+    values: Floats  # with extreme dates capped, and short holes bridged
+    lifts: Floats  # what takes a row's outcome and lags back to the actual level, if changes were capped
+    others: Floats  # the constant, trends, seasons and exog
+    weights: Floats  # zero where a date is no outcome
+    lags: Ints  # of each lagged regressor
+    series: Ints  # of each lagged regressor
+    notes: list[str]
+
+    @property
+    def dates(self) -> pd.Index:
+        return self.frame.index[: len(self.values)]
+
+    @property
+    def depth(self) -> int:
+        return int(self.lags.max(initial=0))
+
+    @property
+    def labels(self) -> list[str]:
+        """What the responses are of."""
+        return [f"log {name}" if log else name for name, log in zip(self.names, self.logged, strict=True)]
+
+    @cached_property
+    def persistent(self) -> Bools:
+        return persistent_columns(self.values)
+
+    def usable(self, depth: int) -> Bools:
+        """Dates by series: whether it has a value of its own there, and so many lags."""
+        return self._runs > depth
+
+    @cached_property
+    def _runs(self) -> Ints:
+        """At each outcome, for how many dates the series has had no hole."""
+        rows = np.arange(len(self.values))[:, None]
+        last_hole = np.maximum.accumulate(np.where(np.isnan(self.values), rows, -1))
+        return (rows - last_hole) * ~np.isnan(self.actual) * (self.weights > 0)[:, None]
+
+
+def sample_of(fitted: FittedVAR) -> Sample:
+    """The data that the fit was estimated on, even if it has since been applied to others."""
+    if isinstance(fitted, FittedSystem):
+        return _boosted_sample(fitted.estimate.design)
+    return _panel_sample(fitted.sample)
+
+
+def _boosted_sample(design: SystemDesign) -> Sample:
+    """That of `BoostVAR`, whose design has its rows, weights and caps."""
+    count = len(design.history)
+    actual = design.uncapped.history
+    cells = np.zeros(actual.shape, bool)
+    in_changes = np.zeros(len(design.names), bool)
+    for k, name in enumerate(design.names):
+        if name in design.caps:
+            cells[:, k] = design.caps[name].binds(actual[:, k])
+            in_changes[k] = design.caps[name].in_changes
+    weights = np.zeros(count)
+    weights[design.rows] = design.relative_weights
+    others = design.regressors(np.arange(count))[:, : design.lead]
+    weights[_crises(cells)] = 0
+    notes = _capped_notes(cells, design.names, design.frame.index)
+    if np.ptp(design.weights):
+        notes.append("Dates have the weights of the fit.")
+    return Sample(
+        frame=design.frame,
+        names=design.names,
+        logged=np.zeros(len(design.names), bool),
+        actual=actual,
+        values=design.history,
+        lifts=_lifts(actual, design.history) * in_changes,
+        others=others,
+        weights=weights,
+        lags=design.lagged[0],
+        series=design.lagged[1],
+        notes=notes,
+    )
+
+
+def _panel_sample(fitted: Any) -> Sample:
+    """That of `AutoVAR`: every lag of every series up to the origin, a constant, and seasons if it found any."""
+    frame = fitted.model._frame
+    names = fitted.estimate.names
+    depth = fitted.estimate.depth
+    differenced = fitted.estimate.scaling.differenced
+    actual = fitted.state[: fitted.origin + 1]
+    capped, cells = capped_table(actual, differenced)
+    notes = _capped_notes(cells, names, frame.index)
+    values = _bridged(capped)
+    bridged = np.isnan(capped) & ~np.isnan(values)
+    if bridged.any():
+        holed = listing(np.array(names)[bridged.any(axis=0)].tolist())
+        notes.append(f"Short holes in {holed} are interpolated where they serve as lags.")
+    seasons = frame.timeline.season if fitted.estimate.scaling.is_seasonal.any() else 1
+    lags, series = every_lag(depth, len(names))
+    return Sample(
+        frame=frame,
+        names=names,
+        logged=fitted.logged,
+        actual=actual,
+        values=values,
+        lifts=_lifts(actual, capped) * differenced,
+        others=np.eye(seasons)[np.arange(len(actual)) % seasons],
+        weights=1.0 * ~_crises(cells),
+        lags=lags,
+        series=series,
+        notes=notes,
+    )
+
+
+def every_lag(depth: int, count: int) -> tuple[Ints, Ints]:
+    """The lag and the series of each regressor, for so many lags of so many series."""
+    return np.repeat(np.arange(1, depth + 1), count), np.tile(np.arange(count), depth)
+
+
+def _lifts(actual: Floats, capped: Floats) -> Floats:
+    return pd.DataFrame(actual - capped).ffill().shift().fillna(0).to_numpy()
+
+
+def _bridged(table: Floats) -> Floats:
+    rows = pd.DataFrame(np.where(np.isnan(table), np.nan, np.arange(len(table))[:, None]))
+    gaps = (rows.bfill() - rows.ffill() - 1).to_numpy()
+    return np.where(gaps <= _LONGEST_BRIDGED, pd.DataFrame(table).interpolate().to_numpy(), table)
+
+
+def _crises(cells: Bools) -> Bools:
+    """The dates at which several series are capped. Even capped, they would decide how the errors move together."""
+    several = cells.sum(axis=1) >= max(2, cells.shape[1] / 10)
+    is_rebound = np.append(False, several[:-1]) & cells.any(axis=1)
+    return several | is_rebound
+
+
+def _capped_notes(cells: Bools, names: list[str], dates: pd.Index) -> list[str]:
+    if not cells.any():
+        return []
+    capped = listing(np.array(names)[cells.any(axis=0)].tolist())
+    note = f"A few dates would rule the estimate, so it caps {plural(int(cells.sum()), 'extreme value')} of {capped}."
+    if len(rows := np.flatnonzero(_crises(cells))):
+        note += f" The worst dates serve only as lags: {listing((show(dates[row]) for row in rows), 12)}."
+    return [note]
