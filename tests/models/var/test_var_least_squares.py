@@ -67,17 +67,18 @@ def test_many_weak_lags_keep_their_sum():
     assert 0.7 < lower[12, 1, 0] < 1.2 < upper[12, 1, 0] < 2
 
 
-def test_a_crash_does_not_rule_the_responses_and_is_named():
-    calm = DATA.assign(x2=DATA.x2.cumsum())
-    crashed = calm.copy()
+def test_a_crash_is_capped_serves_only_as_a_lag_and_is_named():
+    crashed = DATA.copy()
     crashed.iloc[150] -= 80
-    ours, theirs = (eb.AutoVAR(data, lags=2).fit().irf(8, shock="x1") for data in (crashed, calm))
-    plain = VAR(crashed.to_numpy()).fit(3).irf(8).orth_irfs[:, :, 1]
-    ruled = np.abs(plain / plain[0, 1] - theirs.responses.to_numpy()).max()
-    assert np.abs(ours.responses - theirs.responses).max(axis=None) < ruled / 2
-    assert "caps" in text(ours.summary()) and "2012-07" in text(ours.summary())
-    assert "caps" not in text(theirs.summary())
-    assert_allclose(ours.history("x2").sum(axis=1), crashed.x2[ours.history("x2").index], atol=1e-8)
+    res = eb.AutoVAR(crashed, lags=2).fit()
+    low, median, high = crashed.quantile([0.25, 0.5, 0.75]).to_numpy()
+    capped = crashed.clip(lower=median - 5 * (high - low), axis=1)
+    x = sm.add_constant(pd.concat([capped.shift(k) for k in range(1, res.k_ar + 1)], axis=1).to_numpy())
+    theirs = sm.OLS(capped.y.mask(capped.index == "2012-07").to_numpy(), x, missing="drop").fit()
+    assert_allclose(res.irf(1).irfs[1, 0], theirs.params[1:4])
+    irf = res.irf(8, shock="x1")
+    assert "caps 3 extreme values" in text(irf.summary()) and "only as lags: 2012-07." in text(irf.summary())
+    assert_allclose(irf.history("x2").sum(axis=1), crashed.x2[res.k_ar :], atol=1e-8)
 
 
 @pytest.mark.parametrize("way", ["Cholesky", "instrument"])
