@@ -146,8 +146,11 @@ def value_record(value: Any) -> dict[str, Any]:
     name = getattr(value, "__name__", None)
     if name in allowed.NUMPY and getattr(np, name) is value:
         return {"kind": "numpy", "name": name}
-    if value is C or (name in patsy_names() and getattr(value, "__module__", "").startswith("patsy")):
-        return {"kind": "patsy", "name": name}
+    if value is C or str(getattr(value, "__module__", "")).startswith("patsy"):
+        # A stateful transform goes by the name of its class: bs calls itself BS.
+        name = next((public for public, own in patsy_names().items() if own is value), name)
+        if name in patsy_names():
+            return {"kind": "patsy", "name": name}
     if isinstance(value, dict | list | tuple | range | set | frozenset | pd.Index | np.ndarray):
         members = value.items() if isinstance(value, dict) else value
         items = [

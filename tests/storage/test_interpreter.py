@@ -60,6 +60,8 @@ HONEST = [
     ("log(x) + numpy.exp(z) + I(x * numpy.pi)", {"log": np.log, "numpy": np}, {}),
     ("bounded(x, 1.2, 1.8)", {"bounded": np.clip}, {}),
     ("C(g, Sum) + C(x > 1.5, Treatment(reference=True))", {}, {}),
+    ("bs(x, df=4) + curve(z, df=3)", {"bs": patsy.bs, "curve": patsy.cr}, {}),
+    ("center(x) + scale(z)", {"center": patsy.center, "scale": patsy.scale}, {}),
     ("C(g, contrast=Poly([1, 2, 10]))", {}, {}),
     ("C(g, ContrastMatrix([[1], [0], [2]], ['a']))", {}, {}),
     ("C(g, coding['g'] if 1 else Diff)", {"coding": {"g": patsy.builtins.Helmert}}, {}),
