@@ -11,12 +11,12 @@ import pandas as pd
 from econboost import _limits
 from econboost._checks import listing, warn, whole
 from econboost.data.annual import Annual
-from econboost.data.calendar import find_dates
 from econboost.data.conversion import Converter
-from econboost.data.frames import Frame, row_labels
+from econboost.data.frames import Frame, objects_of, row_labels
+from econboost.data.holes import KEEP_CODES, with_codes_kept
 from econboost.data.labels import are_years, show
-from econboost.data.regular import regular_dates
-from econboost.data.tables import as_pandas
+from econboost.data.regular import Irregular, every_period, regular_dates, with_planned_gaps
+from econboost.data.tables import as_pandas, find_dates
 from econboost.data.tcodes import Codes, checked_codes, transform
 
 
@@ -124,7 +124,8 @@ class Dataset:
         frame = transform(self._open.drop(columns=absent), codes)
         frame.attrs["tcodes"] = {name: codes[name] for name in frame.columns}
         self._recoded.update(name for name in self._codes if codes[name] != self._codes[name])
-        return frame
+        # A change may be -999 by chance.
+        return with_codes_kept(frame, frame.to_numpy().T)
 
     def to_levels(self, forecast: _Forecast, tcodes: Codes | None = None) -> _Forecast:
         """Turn forecasts of transformed series back into the series' own units.
@@ -250,7 +251,13 @@ def _checked_levels(levels: pd.DataFrame | pd.Series, tcodes: Codes | None) -> p
         or dates.hasnans
     ):
         raise ValueError("levels needs a date for every row in its index: periods, timestamps or integers.")
-    dates = regular_dates(dates.astype("int64") if dates.dtype.kind in "iu" else dates)
+    try:
+        dates = regular_dates(dates.astype("int64") if dates.dtype.kind in "iu" else dates)
+    except Irregular:
+        if (periods := with_planned_gaps(dates)) is None:
+            raise
+        dates = every_period(periods, warn)
+        levels = levels.set_axis(periods).reindex(dates)
     # Floats need no conversion, and going through them by column takes most of the time on a wide panel.
     floats = all(isinstance(dtype, np.dtype) and dtype.kind == "f" for dtype in levels.dtypes)
     values = levels.to_numpy(dtype=float, copy=True) if floats else np.empty(levels.shape)
@@ -258,6 +265,8 @@ def _checked_levels(levels: pd.DataFrame | pd.Series, tcodes: Codes | None) -> p
         for column, (name, series) in zip(values.T, levels.items(), strict=True):
             if series.dtype.kind in "mM" or isinstance(series.dtype, pd.PeriodDtype):
                 raise ValueError(f"{name!r} holds dates. Make it the index, with set_index({name!r}).")
+            if series.dtype == object:
+                series = pd.Series(objects_of(series))
             column[:] = pd.to_numeric(series, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
             if (bad := np.flatnonzero(~np.isfinite(column) & series.notna().to_numpy())).size:
                 raise ValueError(
@@ -265,6 +274,8 @@ def _checked_levels(levels: pd.DataFrame | pd.Series, tcodes: Codes | None) -> p
                     "not a finite number. Correct it, or make it NaN."
                 )
     frame = pd.DataFrame(values, dates.rename("date"), levels.columns).sort_index()
+    if levels.attrs.get(KEEP_CODES):
+        with_codes_kept(frame, values.T)
     if isinstance(dates, pd.DatetimeIndex) and frame.index.equals(pd.bdate_range(dates.min(), dates.max())):
         return frame.asfreq("B")
     return frame

@@ -7,23 +7,29 @@ import numbers
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
+from pandas.io.stata import StataMissingValue
 
 from econboost._checks import listing, suggestion, warn
 from econboost._types import Floats, Ints
-from econboost.data.calendar import find_dates
+from econboost.data.holes import KEEP_CODES, refuse_codes, with_codes_kept
 from econboost.data.labels import are_years, as_dates, show
-from econboost.data.regular import LONGEST_CLOSURE, Irregular, working_week
-from econboost.data.tables import as_table
+from econboost.data.regular import LONGEST_CLOSURE, Irregular, every_period, with_planned_gaps, working_week
+from econboost.data.tables import as_table, find_dates
 from econboost.data.timeline import Timeline
+
+Table = TypeVar("Table", pd.Series, pd.DataFrame)
+
+# What marks a value as missing though pandas' isna does not know it.
+_MARKS = type(np.ma.masked), StataMissingValue
 
 
 class Provenance(NamedTuple):
     """How a frame was made from a user's table: the table's own index, the row of it that each of the frame's
-    rows is, and the columns of numbers or text that became the dates.
+    rows is (-1 if it has none), and the columns of numbers or text that became the dates.
     """
 
     labels: pd.Index
@@ -72,20 +78,24 @@ class Frame:
         if not len(table):
             raise ValueError("The data have no rows.")
         dates, used = find_dates(table, regressors)
+        labels = table.index
         try:
-            timeline, order = Timeline.of(row_labels(table.index, regular) if dates is None else dates)
+            timeline, rows = _placed(row_labels(labels, regular) if dates is None else dates, regular)
         except ValueError:
             if regular:
                 raise
             used = [label for label in used if table[label].dtype.kind not in "iuf"]
-            timeline = Timeline(dates if used and dates is not None else table.index, None)
-            order = None
-        source = Provenance(table.index, np.arange(len(table)) if order is None else order)
-        table = table if order is None else table.iloc[order]
+            timeline = Timeline(dates if used and dates is not None else labels, None)
+            rows = None
+        source = Provenance(labels, np.arange(len(table)) if rows is None else rows)
+        table = table if rows is None else rows_of(table, rows)
         if used := [label for label in used if str(label) not in regressors]:
             source = source._replace(calendar=table[used].rename(columns=str).set_axis(timeline.index))
             table = table.drop(columns=used)
-        return split(table, timeline, source)
+        frame = split(table, timeline, source)
+        if not table.attrs.get(KEEP_CODES):
+            refuse_codes(frame.values, frame.names, frame.index)
+        return frame
 
     def __len__(self) -> int:
         return self.values.shape[1]
@@ -159,7 +169,7 @@ class Frame:
         table = pd.DataFrame(self.values.T, self.index, self.names, copy=True)
         for name in [*self.kinds, *self.labels]:
             table[name] = self.series(name)
-        return table
+        return with_codes_kept(table, self.values)
 
     def holds(self, name: str, column: pd.Series) -> bool:
         """Whether a column already has these values on the dates that they share."""
@@ -275,6 +285,22 @@ class Frame:
         return replace(self, values=values, labels=labels)
 
 
+def _placed(dates: pd.Index, regular: bool) -> tuple[Timeline, Ints | None]:
+    """The timeline, and the row that each of its dates has, unless they are all in place."""
+    try:
+        return Timeline.of(dates)
+    except Irregular:
+        if not regular or (periods := with_planned_gaps(dates)) is None:
+            raise
+    index = every_period(periods, warn)
+    return Timeline(index, 1), periods.get_indexer(index)
+
+
+def rows_of(table: Table, rows: Ints) -> Table:
+    """These rows, of which -1 is an empty one."""
+    return table.iloc[rows] if rows.min() >= 0 else table.reset_index(drop=True).reindex(rows)
+
+
 def row_labels(index: pd.Index, regular: bool) -> pd.Index:
     """The labels of rows that have no dates. Those left over from sorting or slicing never reorder the rows."""
     labels = as_dates(index)
@@ -299,7 +325,7 @@ def row_labels(index: pd.Index, regular: bool) -> pd.Index:
 
 def objects_of(column: pd.Series) -> np.ndarray:
     values = np.array(column.astype(object), dtype=object)
-    values[pd.isna(values)] = None
+    values[pd.isna(values) | np.array([isinstance(value, _MARKS) for value in values], bool)] = None
     return values
 
 
@@ -308,7 +334,7 @@ def split(data: pd.DataFrame, timeline: Timeline, source: Provenance | None = No
     if len(set(names)) < len(names):
         twice = next(name for i, name in enumerate(names) if name in names[:i])
         raise ValueError(f"The data have two columns named {twice!r}. Rename or drop one.")
-    tcodes = dict(data.attrs.get("tcodes", {}))
+    tcodes = {str(name): code for name, code in data.attrs.get("tcodes", {}).items()}
     dtypes = data.dtypes.tolist()
     if set(dtypes) <= {np.dtype(float)}:
         return Frame(timeline, names, np.array(data.to_numpy(float).T, order="C"), {}, {}, {}, tcodes, source)

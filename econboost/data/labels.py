@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import json
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -28,6 +30,8 @@ def as_dates(index: pd.Index, like: pd.Index | None = None) -> pd.Index:
     """
     if is_dated(index) or isinstance(index, pd.RangeIndex | pd.MultiIndex) or not len(index):
         return index
+    if isinstance(index.dtype, pd.ArrowDtype) and (freq := arrow_frequency(index.dtype.pyarrow_dtype)):
+        return periods_of(index, freq).rename(index.name)
     kind = pd.api.types.infer_dtype(np.asarray(index, dtype=object), skipna=True)
     if kind in ("date", "datetime", "datetime64"):
         return pd.DatetimeIndex(list(index), name=index.name)
@@ -50,6 +54,19 @@ def as_dates(index: pd.Index, like: pd.Index | None = None) -> pd.Index:
         except ValueError:
             pass
     return index
+
+
+def arrow_frequency(dtype: Any) -> str | None:
+    """The frequency, if this type of Arrow's or polars' marks whole numbers as pandas' periods."""
+    if getattr(dtype, "extension_name", None) == "pandas.period":
+        return dtype.freq
+    if hasattr(dtype, "ext_name") and dtype.ext_name() == "pandas.period":
+        return json.loads(dtype.ext_metadata())["freq"]
+    return None
+
+
+def periods_of(ordinals: Iterable[Any], freq: str) -> pd.PeriodIndex:
+    return pd.PeriodIndex.from_ordinals([pd.NaT.value if pd.isna(n) else n for n in ordinals], freq=freq)
 
 
 def are_years(index: pd.Index) -> bool:

@@ -10,11 +10,11 @@ import pandas as pd
 
 from econboost._checks import listing
 from econboost._types import Data
-from econboost.data.calendar import find_dates
-from econboost.data.frames import Frame, Provenance, split
+from econboost.data.frames import Frame, Provenance, Table, rows_of, split
+from econboost.data.holes import KEEP_CODES, refuse_codes
 from econboost.data.labels import are_years, as_dates, is_dated, show
 from econboost.data.regular import LONGEST_CLOSURE
-from econboost.data.tables import as_pandas, as_table, dated, is_labelled
+from econboost.data.tables import as_pandas, as_table, dated, find_dates, is_labelled
 from econboost.data.timeline import Timeline
 
 
@@ -29,7 +29,7 @@ def aligned(frame: Frame, values: Any, what: str, by_position: bool = False) -> 
         if dates is not None:
             if not dates.is_unique:
                 raise ValueError(f"{what} repeats the date {show(dates[dates.duplicated()][0])}. Drop one.")
-            return values.set_axis(dates).copy()
+            return _without_codes(values.set_axis(dates).copy())
         if values.index.is_unique and source.labels.is_unique and source.labels.isin(values.index).all():
             values = values.reindex(source.labels)
     if len(values) != len(source.labels):
@@ -37,7 +37,14 @@ def aligned(frame: Frame, values: Any, what: str, by_position: bool = False) -> 
             f"{what} has {len(values)} rows and the data have {len(source.labels)}. Give one for each row of the "
             "data, or index it by their dates."
         )
-    return values.iloc[source.rows].set_axis(frame.index).copy()
+    return _without_codes(rows_of(values, source.rows).set_axis(frame.index).copy())
+
+
+def _without_codes(table: Table) -> Table:
+    if not table.attrs.get(KEEP_CODES):
+        numbers = pd.DataFrame(table).select_dtypes("number")
+        refuse_codes(numbers.to_numpy(float, na_value=np.nan).T, list(numbers.columns), table.index)
+    return table
 
 
 def _own_dates(frame: Frame, values: pd.Series | pd.DataFrame, labels: pd.Index) -> pd.Index | None:
@@ -150,7 +157,7 @@ def with_future(frame: Frame, start: int, stop: int, exog: Any, names: list[str]
         found = dates.get_indexer(wanted)
         rows = np.flatnonzero(found >= 0)
         found = found[found >= 0]
-    table = table.iloc[found]
+    table = _without_codes(table).iloc[found]
     return longer.overwritten(start + rows, split(table, Timeline(table.index, None)))
 
 

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from pandas.tseries.frequencies import to_offset
 
+from econboost._checks import listing
 from econboost._types import Ints
 from econboost.data.labels import is_dated, month_numbers, show
 
@@ -60,7 +61,7 @@ def regular_dates(dates: pd.Index, freq: str | None = None, rows: Sequence[int] 
         dates = dates.tz_localize(None).normalize()
         freq = freq or _frequency(dates)
         if freq != "B":
-            dates = dates.to_period(_week_of(dates) if freq == "W" else freq)
+            dates = as_weeks(dates) if freq == "W" else dates.to_period(freq)
         elif (weekend := dates[dates.day_of_week > 4]).size:
             raise Irregular(f"{show(weekend[0])} is not a business day. Pass freq='D'.")
     order = dates.argsort(kind="stable")
@@ -70,6 +71,64 @@ def regular_dates(dates: pd.Index, freq: str | None = None, rows: Sequence[int] 
     else:
         checked = stepped(dates[order], numbers, 1)[0]
     return dates if checked.dtype == dates.dtype else checked[order.argsort()]
+
+
+def with_planned_gaps(dates: pd.Index, freq: str | None = None) -> pd.PeriodIndex | None:
+    """The dates as months or quarters, if their gaps follow a plan. Where gaps are the exception, rows are lost."""
+    if not is_dated(dates) or dates.hasnans:
+        return None
+    if isinstance(dates, pd.PeriodIndex):
+        readings = [dates] if dates.freqstr[0] in "MQ" else []
+    else:
+        readings = [dates.tz_localize(None).to_period(unit) for unit in "MQ" if freq in (None, unit)]
+    return next(
+        (own for own in readings if own.is_unique and (_starts_sparse(own) or _skips_seasons(own))), None
+    )
+
+
+def _starts_sparse(periods: pd.PeriodIndex) -> bool:
+    """Whether a survey was taken now and then at first, and later in every period."""
+    steps = np.diff(np.sort(periods.asi8))
+    skips = np.flatnonzero(steps > 1)
+    if len(skips) < 3:
+        return False
+    early = skips[-1] + 1
+    return bool(len(skips) >= 0.75 * early and len(steps) - early >= 3)
+
+
+def _skips_seasons(periods: pd.PeriodIndex) -> bool:
+    """Whether the same few parts of the year are absent year after year, as January is in China."""
+    absent = pd.period_range(periods.min(), periods.max()).difference(periods)
+    if not 0 < len(absent) < len(periods) / 2:
+        return False
+    # An office may take up or give up such a practice, so it need not hold in every year.
+    years = pd.Series(absent.year).groupby(absent.month)
+    return bool((years.size() > 1).all() and (years.diff().dropna() == 1).all())
+
+
+def every_period(dates: pd.PeriodIndex, tell: Callable[[str], None]) -> pd.PeriodIndex:
+    """All from the first to the last. ``tell`` hears of those that the dates lack."""
+    periods = pd.period_range(dates.min(), dates.max(), name=dates.name)
+    if len(absent := periods.difference(dates)):
+        tell(
+            f"The data have no row for {len(absent)} periods, which were read as missing: "
+            f"{listing(map(show, absent), 3)}. They have one for every period from {show(absent[-1] + 1)} on."
+        )
+    return periods
+
+
+def as_weeks(dates: pd.DatetimeIndex, week: str | None = None) -> pd.PeriodIndex:
+    """The week of each date, though holidays may have moved a few of the dates by some days.
+
+    Unless ``week`` says, they end on the commonest weekday, or on the latest in use if that holds every date.
+    """
+    weekday = np.bincount(dates.day_of_week).argmax()
+    weeks = [week] if week else [f"W-{_WEEKDAYS[day]}" for day in (weekday, dates.day_of_week.max())]
+    readings = [dates.to_period(own) for own in weeks]
+    moves = (dates.day_of_week - weekday + 3) % 7 - 3
+    if np.mean(moves == 0) >= 2 / 3:
+        readings.append((dates - pd.to_timedelta(moves, unit="D")).to_period(weeks[0]))
+    return min(readings, key=lambda periods: (np.diff(np.sort(periods.asi8)) != 1).sum())
 
 
 def working_week(dates: pd.DatetimeIndex) -> pd.DateOffset:
@@ -118,23 +177,13 @@ def _stepped_stamps(dates: pd.DatetimeIndex, rows: Sequence[int] | None) -> tupl
         periods, step = stepped(local.to_period("M"), rows)
         return (periods.asfreq({3: "Q", 12: "Y"}[step]), 1) if step in (3, 12) else (periods, step)
     if usual == 7 and least.days < 7:
-        return stepped(local.to_period(_week_of(local)), rows, 1)
+        return stepped(as_weeks(local), rows, 1)
     at = max(int(fits.argmin()) - 1, 0)
     raise _skip(dates[at] + step, dates, rows, at)
 
 
 def _days_apart(dates: pd.DatetimeIndex) -> Ints:
     return np.diff(dates.tz_localize(None).to_numpy().astype("datetime64[D]")) // _DAY
-
-
-def _week_of(dates: pd.DatetimeIndex) -> str:
-    """Weeks that end on the commonest weekday, or on the latest in use if a holiday has delayed a date."""
-
-    def faults(week: str) -> int:
-        return int((np.diff(np.sort(dates.to_period(week).asi8)) != 1).sum())
-
-    days = np.bincount(dates.day_of_week).argmax(), dates.day_of_week.max()
-    return min((f"W-{_WEEKDAYS[day]}" for day in days), key=faults)
 
 
 def _frequency(stamps: pd.DatetimeIndex) -> str:

@@ -30,14 +30,16 @@ def checked_codes(tcodes: Codes | None, names: pd.Index) -> dict[Hashable, int]:
     if not isinstance(tcodes, Mapping | pd.Series):
         raise TypeError(f"tcodes must be one code or a mapping from names to codes, not {tcodes!r}.")
     codes = {}
+    # Models spell every name as text, so 2 and "2" are one series.
+    labels = {str(label): label for label in names}
     for name, code in tcodes.items():
-        if name not in names:
+        if name not in names and str(name) not in labels:
             raise ValueError(f"tcodes names {name!r}, which is not a series.{suggestion(name, names)}")
         if isinstance(code, bool) or not isinstance(code, numbers.Real) or code not in MEMORY:
             raise ValueError(
                 f"The transformation code of {name!r} is {code!r}. Use a whole number from 1 to 7."
             )
-        codes[name] = int(float(code))
+        codes[labels.get(str(name), name)] = int(float(code))
     return codes
 
 

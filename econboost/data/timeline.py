@@ -11,7 +11,7 @@ import pandas as pd
 
 from econboost._types import Ints
 from econboost.data.labels import are_years, as_dates, is_dated, month_numbers, show
-from econboost.data.regular import stepped
+from econboost.data.regular import as_weeks, stepped
 
 _SEASONS = {"Y": 1, "Q": 4, "M": 12, "W": 52, "D": 7, "B": 5, "C": 5, "h": 24}
 
@@ -86,7 +86,9 @@ class Timeline:
             dates = dates.to_timestamp()
         if isinstance(dates, pd.DatetimeIndex):
             if isinstance(own, pd.PeriodIndex):
-                return dates.tz_localize(None).to_period(own.freq)
+                local = dates.tz_localize(None)
+                is_weekly = own.freqstr[0] == "W" and not dates.hasnans
+                return as_weeks(local, own.freqstr) if is_weekly else local.to_period(own.freq)
             if dates.tz != own.tz:
                 dates = dates.tz_convert(own.tz) if dates.tz and own.tz else dates.tz_localize(own.tz)
         if is_dated(dates) and self.months and not dates.equals(own):

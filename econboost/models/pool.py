@@ -19,7 +19,7 @@ from econboost.core.errors import Distribution, InputWarnings
 from econboost.core.forecasts import as_predictions, shifted
 from econboost.core.model import Fitted, Model, Request, afresh, library_class, model_record
 from econboost.core.results import Forecaster, Results, applied, forecaster_facts, results_record
-from econboost.data.frames import Frame
+from econboost.data.frames import Frame, split
 from econboost.data.labels import is_dated, show
 from econboost.data.meanings import as_kind
 from econboost.data.mixed_frequency import MidasPlan
@@ -156,10 +156,10 @@ def united(frames: dict[str, Frame]) -> Frame:
                     )
                 column = old.combine_first(column)
             columns[label] = column
-    united = Frame.of(pd.DataFrame(columns).reindex(timeline.index))
+    united = split(pd.DataFrame(columns).reindex(timeline.index), timeline)
     tcodes = {name: code for frame in frames.values() for name, code in frame.tcodes.items()}
     ingredients = {source: found for frame in frames.values() for source, found in frame.ingredients.items()}
-    return replace(united, timeline=timeline, tcodes=tcodes, ingredients=ingredients)
+    return replace(united, tcodes=tcodes, ingredients=ingredients)
 
 
 # A *pool*: several forecasters on one timeline, each of which is handed only its own data.

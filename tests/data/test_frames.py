@@ -1,7 +1,12 @@
 """Frames as users have them."""
 
+import io
+
 import numpy as np
 import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from numpy.testing import assert_allclose
 from support import fit, simulated, toy
@@ -122,3 +127,131 @@ def test_a_number_names_the_column_with_that_label(columns):
     assert_allclose(Combination([var], response=0).fit().forecast(), var.forecast(steps=1)["0"])
     last = eb.Custom(lambda known, steps: [known.iloc[-1, columns.index(0)]] * steps, data, 0)
     assert_allclose(eb.backtest({"c": last}, start=157).forecasts.actual, data[0][-2:])
+
+
+class Table(pd.DataFrame):
+    _constructor = property(lambda self: Table)
+
+
+class Column(pd.Series):
+    _constructor = property(lambda self: Column)
+
+
+def parquet(data):
+    file = io.BytesIO()
+    data.to_parquet(file)
+    return io.BytesIO(file.getvalue())
+
+
+DATED = DATA.set_axis(pd.period_range("1990Q2", periods=60, freq="Q-MAR"))[::-1]
+PASSAGES = {
+    "a subclass": Table,
+    "Arrow": pa.Table.from_pandas,
+    "Arrow without pandas' notes": lambda data: pa.Table.from_pandas(data).replace_schema_metadata(),
+    "parquet to Arrow": lambda data: pq.read_table(parquet(data)),
+    "parquet to polars": lambda data: pl.read_parquet(parquet(data)),
+    "parquet to lazy polars": lambda data: pl.scan_parquet(parquet(data)),
+    "parquet to pandas' Arrow types": lambda data: pd.read_parquet(parquet(data), dtype_backend="pyarrow"),
+}
+
+
+@pytest.mark.parametrize("passage", PASSAGES)
+@pytest.mark.parametrize("data", [DATED, DATED.rename_axis("when"), DATED.rename_axis("when").reset_index()])
+def test_dates_survive_the_passage(passage, data):
+    res = fit(FORMULA, PASSAGES[passage](data))
+    pd.testing.assert_series_equal(res.params, EXPECTED.params)
+    assert res.forecast().index[0] == DATED.index[0] + 1
+    assert eb.Dataset(PASSAGES[passage](data)).levels.index.equals(DATED.index[::-1])
+
+
+def test_a_subclass_of_series_keeps_its_dates():
+    assert eb.BoostAR(Column(DATED.y), 2).fit().forecast().equals(eb.BoostAR(DATED.y, 2).fit().forecast())
+
+
+def test_left_over_row_numbers_in_a_parquet_file_are_no_series():
+    data = DATED.rename_axis("when").reset_index().sample(frac=1, random_state=0)
+    pd.testing.assert_series_equal(fit(FORMULA, pl.read_parquet(parquet(data))).params, EXPECTED.params)
+
+
+HOLE = np.arange(60) == 20
+
+
+@pytest.mark.parametrize(
+    "y",
+    [
+        np.ma.array(np.where(HOLE, 1e20, DATA.y), mask=HOLE),
+        np.ma.array(DATA.y.to_numpy(int), mask=HOLE),
+        pl.Series(DATA.y.to_numpy(int)).scatter(20, None),
+        pa.chunked_array([pa.array(DATA.y.to_numpy(int), mask=HOLE)]),
+        pa.array(DATA.y.to_numpy(), mask=HOLE),
+        *(
+            pd.Series(
+                [mark if hole else value for value, hole in zip(DATA.y, HOLE, strict=True)], dtype=object
+            )
+            for mark in (None, pd.NA, pd.NaT, np.ma.masked, pd.io.stata.StataMissingValue(101))
+        ),
+    ],
+)
+def test_whatever_marks_a_value_as_missing_makes_a_hole(y):
+    holed = np.where(HOLE, np.nan, DATA.y)
+    right = eb.BoostAR(holed, 1).fit(stop=20).params
+    assert_allclose(eb.BoostAR(y, 1).fit(stop=20).params, right)
+    assert_allclose(eb.BoostReg.from_formula("y ~ lag(y)", {"y": y}).fit(stop=20).params, right)
+    x = DATA.x1.to_numpy()
+    assert_allclose(eb.BoostReg(x, y).fit(stop=20).params, eb.BoostReg(x, holed).fit(stop=20).params)
+
+
+RATES = DATA / 100 + 5
+CODED = RATES.assign(x1=RATES.x1.mask(HOLE, -999))
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
+        lambda data: fit(FORMULA, data),
+        lambda data: eb.BoostAR(data.x1, 2),
+        lambda data: eb.BoostAR(RATES.y, 2, exog=data[["x1"]]),
+        lambda data: eb.AutoVAR(data),
+        lambda data: eb.Dataset(data),
+        lambda data: fit(FORMULA, RATES[:20]).append(data[20:21]),
+        lambda data: fit("y ~ x1", RATES[:20]).forecast(2, data),
+    ],
+)
+def test_a_code_in_a_frame_is_refused_until_it_is_settled(use):
+    with pytest.raises(ValueError, match=r"'x1' has -999 at .*replace\(-999"):
+        use(CODED)
+    kept = CODED.copy()
+    kept.attrs["keep_codes"] = True
+    use(kept)
+
+
+def test_a_number_that_is_known_to_be_a_value_stays_one():
+    levels = eb.read_dataset(io.StringIO(CODED.to_csv()), missing=[]).levels
+    model = eb.rivals.OLS("y ~ lag(x1)", levels)
+    assert_allclose(Combination([model]).fit().forecast(), model.fit().forecast())
+    falls = eb.Dataset(pd.Series(np.where(HOLE, -99.0, 2).cumsum() + 500, DATA.index, name="jobs"), 2)
+    assert eb.BoostAR(falls.transformed()["jobs"], 1).fit().nobs == 58
+    usual = pd.Series(np.where(HOLE, -99, 30 * DATA.y), DATA.index)
+    assert eb.BoostAR(usual, 1).fit().nobs == 59
+
+
+def test_a_week_that_a_holiday_moved_is_still_that_week():
+    saturdays = pd.date_range("2020-01-04", periods=60, freq="W-SAT")
+    data = DATA.set_axis(saturdays + pd.to_timedelta(2 * HOLE - (np.arange(60) == 40), unit="D"))
+    pd.testing.assert_series_equal(fit(FORMULA, data).params, EXPECTED.params)
+    assert eb.Dataset(data).levels.index.equals(saturdays.to_period("W-SAT"))
+    right = eb.BoostAR(DATA.y[5:], 1, exog=DATA[["x1"]]).fit().params
+    assert_allclose(eb.BoostAR(data.y[5:], 1, exog=data[["x1"]]).fit().params, right)
+
+
+@pytest.mark.parametrize("stamped", [False, True])
+def test_a_month_that_is_absent_every_year_is_a_hole(stamped):
+    months = DATA.set_axis(pd.period_range("2000-02", periods=60, freq="M"))[:59]
+    given = months[months.index.month > 1]
+    holed = given.reindex(months.index)
+    given = (given.to_timestamp() if stamped else given)[::-1]
+    with pytest.warns(UserWarning, match="no row for 4 periods, which were read as missing: 2001-01"):
+        found = eb.BoostAR(given.y, 1, exog=given.x1.to_numpy()).fit()
+    assert found.params.equals(eb.BoostAR(holed.y, 1, exog=holed[["x1"]]).fit().params)
+    with pytest.warns(UserWarning, match="no row for 4 periods"):
+        assert_allclose(eb.Dataset(given).levels, holed)

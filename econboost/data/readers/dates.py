@@ -8,7 +8,6 @@ import functools
 import re
 import unicodedata
 from collections.abc import Sequence
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +16,7 @@ import pandas as pd
 from econboost.data.labels import month_numbers, show
 from econboost.data.readers.numbers import is_number
 from econboost.data.readers.parts import Table
-from econboost.data.regular import Irregular, regular_dates
+from econboost.data.regular import Irregular, regular_dates, with_planned_gaps
 
 # What a date's text says: year, month, day, quarter, half, week, serial; first and second for a day and a
 # month in unknown order; part for a month or a quarter.
@@ -301,8 +300,8 @@ def parse_dates(table: Table, dayfirst: bool | None, freq: str | None) -> pd.Ind
     if gapless or (freq not in ("B", "D") and any((own.day == 1).all() for own in irregular.values())):
         regular = gapless
     if not regular:
-        for (reading, own), excuse in product(irregular.items(), (_with_planned_gaps, _with_moved_weeks)):
-            if (periods := excuse(own, freq)) is not None:
+        for reading, own in irregular.items():
+            if (periods := with_planned_gaps(own, freq)) is not None:
                 regular[reading] = periods
     if not regular:
         raise ValueError(str(min(failures, key=lambda error: error.faults)))
@@ -363,51 +362,6 @@ def _has_gaps(index: pd.Index) -> bool:
     if isinstance(index, pd.PeriodIndex):
         return False
     return bool(np.busday_count(index.min().date(), index.max().date()) >= (index.day_of_week < 5).sum())
-
-
-def _with_planned_gaps(stamps: pd.DatetimeIndex, freq: str | None) -> pd.PeriodIndex | None:
-    """Months or quarters whose gaps follow a plan. Where gaps are the exception, rows have been lost."""
-    for unit in ("M", "Q"):
-        periods = stamps.to_period(unit)
-        if (
-            freq in (None, unit)
-            and periods.is_unique
-            and (_starts_sparse(periods) or _skips_seasons(periods))
-        ):
-            return periods
-    return None
-
-
-def _starts_sparse(periods: pd.PeriodIndex) -> bool:
-    """Whether a survey was taken now and then at first, and later in every period."""
-    steps = np.diff(np.sort(periods.asi8))
-    skips = np.flatnonzero(steps > 1)
-    if len(skips) < 3:
-        return False
-    early = skips[-1] + 1
-    return bool(len(skips) >= 0.75 * early and len(steps) - early >= 3)
-
-
-def _skips_seasons(periods: pd.PeriodIndex) -> bool:
-    """Whether the same few parts of the year are absent year after year, as January is in China."""
-    absent = pd.period_range(periods.min(), periods.max()).difference(periods)
-    if not 0 < len(absent) < len(periods) / 2:
-        return False
-    # An office may take up or give up such a practice, so it need not hold in every year.
-    years = pd.Series(absent.year).groupby(absent.month)
-    return bool((years.size() > 1).all() and (years.diff().dropna() == 1).all())
-
-
-def _with_moved_weeks(stamps: pd.DatetimeIndex, freq: str | None) -> pd.PeriodIndex | None:
-    """The weeks of dates that fall on one weekday, but for a few that holidays have moved by some days."""
-    weekday = np.bincount(stamps.day_of_week).argmax()
-    moves = (stamps.day_of_week - weekday + 3) % 7 - 3
-    if freq not in (None, "W") or not 2 / 3 <= np.mean(moves == 0) < 1:
-        return None
-    try:
-        return regular_dates(stamps - pd.to_timedelta(moves, unit="D"), "W")
-    except Irregular:
-        return None
 
 
 def _months_became_days(stamps: pd.DatetimeIndex) -> bool:

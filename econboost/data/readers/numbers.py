@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from econboost._checks import listing
+from econboost.data.holes import codes_among
 from econboost.data.readers.parts import Cell, PlainColumn, text_of
 
 _HOLES: dict[Cell, float] = {
@@ -345,9 +346,6 @@ _CODE = re.compile(r"(?<![\w.,-])(?:-9+[.,]9+|9{2,}[.,]9+|(?:-([1-9])\1+|9{3,})(
 _SHORT_CODE = re.compile(
     r"(?:\b(?:as|by)|[=:]) ?(-\d)(?![\w%]|[.,]\d)|(?<!\w)(-\d) ?(?:=|means|denotes|indicates)"
 )
-_NINES = [float(f"{'9' * whole}.{'9' * part}") for whole in range(2, 10) for part in range(5)]
-_OTHER_CODES = [-777, -7777, -77777, -888, -8888, -88888]
-_USUAL = np.array([-value for value in _NINES] + [value for value in _NINES if value >= 999] + _OTHER_CODES)
 
 
 DASHES = {"-", "–", "—"}
@@ -399,54 +397,14 @@ def _declared_codes(remarks: list[str]) -> list[float]:
 
 def _evident_codes(values: np.ndarray, place: Callable[[int], str]) -> np.ndarray:
     """Where a usual code cannot be a value of its series. One that could be either is refused."""
-    # Few numbers end in 77 or more, as every code does, and this test is faster than looking them all up.
-    hundreds = np.abs(values) / 100
-    usual = hundreds - np.floor(hundreds) > 0.76
-    usual[usual] = np.isin(values[usual], _USUAL)
-
-    evident = np.zeros(values.shape, bool)
-    doubtful = np.zeros(values.shape, bool)
-    for row in np.flatnonzero(usual.any(axis=1)):
-        series = values[row]
-        others = series[~usual[row] & ~np.isnan(series)]
-        for code in np.unique(series[usual[row]]):
-            own = series == code
-            if _is_foreign(code, others):
-                evident[row] |= own
-            elif _stands_out(code, int(own.sum()), others):
-                doubtful[row] |= own
-    # A file has one code for all its series. But a positive one, such as 999, is too common a value for that.
-    known = np.unique(values[evident])
-    if known.size:
-        evident |= np.isin(values, known[known < 0]) | (doubtful & np.isin(values, known))
-    if (doubtful := doubtful & ~evident).any():
+    evident, doubtful = codes_among(values)
+    if doubtful.any():
         code = text_of(values[doubtful][0])
         raise ValueError(
             f"{place(int(doubtful.argmax()))} has {code}, which may be a value or a code for a missing one. "
             f"Pass missing={code} if it is a code, and missing=[] if it is a value."
         )
     return evident
-
-
-def _is_foreign(code: float, others: np.ndarray) -> bool:
-    """Whether a number is of another sign or size than all the other values of its series."""
-    if not others.size:
-        return code < 0
-    distance = max(others.min() - code, code - others.max())
-    always_positive = others.min() >= 0 and len(others) >= 12
-    return bool((code < 0 and always_positive) or distance > max(np.ptp(others), abs(code) / 2))
-
-
-def _stands_out(code: float, count: int, others: np.ndarray) -> bool:
-    """Whether a number is suspiciously frequent, or lies well outside the other values of its series."""
-    if not others.size:
-        return True
-    if count > 2 * np.unique(others, return_counts=True)[1].max():
-        return True
-    distance = max(others.min() - code, code - others.max())
-    if distance <= abs(code) / 10:
-        return False
-    return bool(count > 1 or code < 0 <= others.min() or distance > np.ptp(others) / 2)
 
 
 def with_dashes_settled(

@@ -13,6 +13,7 @@ import pandas as pd
 
 from econboost._checks import listing, option, warn
 from econboost.data.dataset import Dataset
+from econboost.data.holes import KEEP_CODES
 from econboost.data.labels import show
 from econboost.data.readers.dates import FREQUENCIES, is_plain_date, looks_like_date, parse_dates
 from econboost.data.readers.files import Source, read_sheets
@@ -31,6 +32,7 @@ from econboost.data.readers.numbers import (
 from econboost.data.readers.parts import Cell, Options, Sheet, Table, text_of
 from econboost.data.readers.shapes import one_table
 from econboost.data.readers.tables import NoTable, find_tables
+from econboost.data.regular import every_period
 
 _REMARK_ROWS = 60  # how far from either end of a sheet its notes are looked for
 
@@ -172,7 +174,10 @@ def read_sheet(sheet: Sheet, options: Options) -> tuple[Dataset, list[str]]:
             f"The file is not Unicode. Read as {sheet.guessed_encoding}, it has the names "
             f"{listing(map(repr, foreign))}. Pass encoding= to confirm or correct that."
         )
-    levels = _with_every_period(pd.DataFrame(values.T, dates, names), table.notes)
+    levels = pd.DataFrame(values.T, dates, names)
+    if isinstance(dates, pd.PeriodIndex):
+        levels = levels.reindex(every_period(dates, table.notes.append))
+    levels.attrs[KEEP_CODES] = True  # those that are left have been judged to be values
     return Dataset(levels, _codes(table)), table.notes
 
 
@@ -201,21 +206,6 @@ def _remarks(sheet: Sheet) -> list[str]:
 def _is_datum(cell: Cell) -> bool:
     text = text_of(cell).replace("−", "-")
     return (looks_like_date(text) or is_number(text)) and not is_code(text)
-
-
-def _with_every_period(levels: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-    """The levels, with holes for the periods that the file has no rows for."""
-    if not isinstance(levels.index, pd.PeriodIndex):
-        return levels
-    periods = pd.period_range(levels.index.min(), levels.index.max(), name=levels.index.name)
-    absent = periods.difference(levels.index)
-    if absent.empty:
-        return levels
-    notes.append(
-        f"The file has no row for {len(absent)} periods, which were read as missing: "
-        f"{listing(map(show, absent), 3)}. It has one for every period from {show(absent[-1] + 1)} on."
-    )
-    return levels.reindex(periods)
 
 
 def _other_sheets(read: Sheet, rest: Iterator[Sheet]) -> list[str]:

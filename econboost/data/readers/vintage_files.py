@@ -19,6 +19,7 @@ import pandas as pd
 
 from econboost._checks import listing, warn
 from econboost.data.dataset import Dataset
+from econboost.data.holes import KEEP_CODES
 from econboost.data.readers.dates import frequency_of, looks_like_date
 from econboost.data.readers.files import is_hidden, is_workbook, may_be_table, read_sheets
 from econboost.data.readers.headings import FLAG_HEADING, column_named, fewest_labels, find_dating, row_names
@@ -268,6 +269,7 @@ class _Columns:
         if gone := [header for header in names if header not in levels]:
             raise ValueError(f"{self._file.name!r} no longer has {gone[0]!r}. Call read_vintages again.")
         levels = levels[list(names)].rename(columns=names)
+        levels.attrs[KEEP_CODES] = True
         own = {} if codes is None else {names[header]: codes[header] for header in names if header in codes}
         return Dataset(levels.loc[levels.first_valid_index() : levels.last_valid_index()], own)
 
@@ -300,6 +302,7 @@ def _with_unchanged_values(levels: pd.DataFrame, file: _File) -> pd.DataFrame:
                 "repeats none. If it has only the new and revised values, download all observations. If it "
                 "is whole, delete the rows that it lacks, or give each vintage a file."
             )
+    whole.attrs[KEEP_CODES] = True  # the reader has judged them
     return whole
 
 
