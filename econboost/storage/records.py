@@ -148,7 +148,7 @@ def value_record(value: Any) -> dict[str, Any]:
         return {"kind": "numpy", "name": name}
     if value is C or str(getattr(value, "__module__", "")).startswith("patsy"):
         # A stateful transform goes by the name of its class: bs calls itself BS.
-        name = next((public for public, own in patsy_names().items() if own is value), name)
+        name = name.lower() if name and hasattr(value, "__patsy_stateful_transform__") else name
         if name in patsy_names():
             return {"kind": "patsy", "name": name}
     if isinstance(value, dict | list | tuple | range | set | frozenset | pd.Index | np.ndarray):
