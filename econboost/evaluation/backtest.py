@@ -29,10 +29,10 @@ from econboost.evaluation.entrants import (
     enter,
     find_copies,
     on_one_frequency,
+    refuse_outside_data,
     response_of,
     responses_listed,
     trace_delays,
-    warn_of_outside_data,
 )
 from econboost.evaluation.ledger import Actuals, Ledger
 from econboost.evaluation.race import Outcomes, Race, Races
@@ -53,7 +53,7 @@ def backtest(
     response: str | int | None = None,
     window: int | None = None,
     refit_every: int = 1,
-    known_ahead: str | Iterable[str] = (),
+    known_ahead: str | int | Iterable[str] = (),
     delay: Mapping[str, int] | None = None,
     n_jobs: int = 1,
     checkpoint: str | os.PathLike[str] | None = None,
@@ -76,7 +76,7 @@ def backtest(
     response: list[str] | tuple[str, ...] | pd.Index,
     window: int | None = None,
     refit_every: int = 1,
-    known_ahead: str | Iterable[str] = (),
+    known_ahead: str | int | Iterable[str] = (),
     delay: Mapping[str, int] | None = None,
     n_jobs: int = 1,
     checkpoint: str | os.PathLike[str] | None = None,
@@ -98,7 +98,7 @@ def backtest(
     response: str | int | Iterable[str] | None = None,
     window: int | None = None,
     refit_every: int = 1,
-    known_ahead: str | Iterable[str] = (),
+    known_ahead: str | int | Iterable[str] = (),
     delay: Mapping[str, int] | None = None,
     n_jobs: int = 1,
     checkpoint: str | os.PathLike[str] | None = None,
@@ -170,7 +170,7 @@ def backtest(
     window = None if window is None else whole("window", window, 2)
     refit_every = whole("refit_every", refit_every, 1)
     n_jobs = check_jobs(n_jobs)
-    ahead = sorted({known_ahead} if isinstance(known_ahead, str) else set(map(str, known_ahead)))
+    ahead = sorted({str(known_ahead)} if isinstance(known_ahead, str | int) else set(map(str, known_ahead)))
     delays = _delays(delay)
     _check_real_time(vintages, option("actual", actual, ("latest", "first")), delays)
 
@@ -258,7 +258,7 @@ def _plans(call: _Call, entrants: list[Entrant], responses: Sequence[Any]) -> di
     published: dict[str, History] = {}
     if call.vintages is not None:
         leaders = [field.leader for field in fields.values()]
-        published = dict(zip(fields, histories(call.vintages, leaders), strict=True))
+        published = dict(zip(fields, histories(call.vintages, leaders, entrants), strict=True))
     copies: dict[tuple[int, ...], Copies] = {}  # by the entrants' data, which responses nearly always share
 
     def planned(name: str) -> _Plan:
@@ -331,7 +331,7 @@ def _with_delays(entrants: list[Entrant], call: _Call, copies: Copies) -> tuple[
     late, notes = trace_delays(entrants, call.delays, call.ahead, copies)
     prepared = []
     for entrant, own in zip(entrants, late, strict=True):
-        warn_of_outside_data(entrant.name, entrant.model._outside(), len(entrant.frame))
+        refuse_outside_data(entrant.name, entrant.model._outside(), len(entrant.frame))
         forecast = own.keys() & entrant.model._forecast_columns(entrant.response)
         if forecast and call.target != "point":
             raise ValueError(f"With {min(forecast)!r} itself delayed, only target='point' can be scored.")

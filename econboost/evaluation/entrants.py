@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dis
 import inspect
+import re
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -19,6 +20,7 @@ from econboost.core.model import Fitted, Model
 from econboost.core.results import Forecaster
 from econboost.data.frames import Frame
 from econboost.data.labels import is_dated, show
+from econboost.data.tables import as_pandas
 from econboost.data.timeline import Timeline
 from econboost.formula.columns import gather
 from econboost.formula.specification import WEIGHTS
@@ -284,8 +286,8 @@ def _holders(entrants: list[Entrant], late: Mapping[str, int]) -> dict[str, list
 def trace_delays(
     entrants: list[Entrant], delays: Mapping[str, int], ahead: list[str], copies: Copies
 ) -> tuple[list[dict[str, int]], list[str]]:
-    """Each entrant's late columns with their delays, and notes on those that were not named. Warns of any that
-    could hide a late series.
+    """Each entrant's late columns with their delays, and notes on those that were not named. Refuses columns that
+    give a late series away, and warns of any that could.
     """
     late = {name: periods for name, periods in delays.items() if periods}
     if not late:
@@ -319,12 +321,16 @@ def trace_delays(
         for source in (name for name in late if name in holders[name][0].frame.row):
             for pair in _reveals(entrant, unsettled, holders[source][0], source):
                 if not delays.keys() >= set(pair) and any(n in read and n not in delays for n in pair):
-                    warn(
-                        f"{pair[0]} and {pair[1]} together give {source}, which is late, so {entrant.name!r} may look "
-                        f"ahead. Give the one that is made from it a delay too, or say of both that they are on time, "
+                    fact = (
+                        f"{pair[0]} and {pair[1]} together give {source}, which is late, so {entrant.name!r}"
+                    )
+                    remedy = (
+                        "Give the one that is made from it a delay too, or say of both that they are on time, "
                         "with a delay of 0."
                     )
-                    break
+                    if all(read.get(name, np.inf) <= late[source] for name in pair):
+                        raise ValueError(f"{fact} would look ahead. {remedy}")
+                    warn(f"{fact} may look ahead. {remedy}")
         if doubtful := sorted(
             n for n in entrant.model._first_lags() if n not in settled and (n in hidden or n not in beside)
         ):
@@ -435,22 +441,29 @@ def _filters_of(x: Floats, candidates: Floats, depth: int) -> Iterator[tuple[int
 # Finding data that a model reaches by itself, which no backtest can cut at an origin.
 
 
-def warn_of_outside_data(name: str, variables: Mapping[str, Any], rows: int) -> None:
+def refuse_outside_data(name: str, variables: Mapping[str, Any], rows: int) -> None:
     found = [path for label, value in variables.items() for path in _series_in(value, label, rows, 4)]
     if found:
-        warn(
+        raise ValueError(
             f"{name!r} reaches {listing(dict.fromkeys(found), 3)}, which holds a series that cannot be cut at each "
-            "origin, so its forecasts may look ahead. Make the series a column of the data, and pass it as an "
-            "argument."
+            "origin, so its forecasts would look ahead. Make the series a column of the data and pass it as an "
+            "argument, or compute it within the function from its arguments. Numbers that are no series, such as "
+            "a grid, can be made within the function too."
         )
 
 
 def _series_in(value: Any, path: str, rows: int, depth: int) -> Iterator[str]:
+    long = max(rows // 2, 20)
+    if type(value).__module__.partition(".")[0] in ("polars", "pyarrow"):
+        value = as_pandas(value)
     if isinstance(value, pd.Series | pd.DataFrame | np.ndarray):
         dated = is_dated(getattr(value, "index", pd.Index([])))
-        if value.ndim and (dated or len(value) >= max(rows // 2, 20)):
+        if value.ndim and (dated or len(value) >= long):
             yield path
-    elif isinstance(value, list | tuple) and len(value) >= max(rows // 2, 20) and isinstance(value[0], float):
+    elif (
+        isinstance(value, list | tuple | Mapping)
+        and sum(isinstance(v, float) for _, v in _parts(value)) >= long
+    ):
         yield path
     elif depth:
         for label, part in _parts(value):
@@ -470,14 +483,18 @@ def _parts(value: Any) -> Iterable[tuple[Any, Any]]:
     if inspect.ismethod(value):
         return [("its object", value.__self__), ("its function", value.__func__)]
     if inspect.isfunction(value):
-        if "site-packages" in value.__code__.co_filename:
-            return ()
+        package = (value.__module__ or "").partition(".")[0]
+        if package == "econboost" or re.search("(site|dist)-packages", value.__code__.co_filename):
+            return ()  # a library's tables are not the user's data
         read = {
             name: value.__globals__[name] for name in _globals_of(value.__code__) if name in value.__globals__
         }
         defaults = ("its defaults", [value.__defaults__, value.__kwdefaults__])
         return [*read.items(), *inspect.getclosurevars(value).nonlocals.items(), defaults]
-    return () if inspect.ismodule(value) or inspect.isclass(value) else getattr(value, "__dict__", {}).items()
+    if inspect.ismodule(value) or inspect.isclass(value):
+        return ()
+    call = inspect.getattr_static(type(value), "__call__", None)
+    return [*getattr(value, "__dict__", {}).items(), *(_parts(call) if inspect.isfunction(call) else ())]
 
 
 def _globals_of(code: CodeType) -> Iterator[str]:

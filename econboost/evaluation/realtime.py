@@ -17,6 +17,7 @@ from econboost._process import caught_warnings
 from econboost._types import Bools, Floats, Ints, When
 from econboost.core.model import Fitted
 from econboost.core.results import Forecaster
+from econboost.data.dataset import Dataset
 from econboost.data.frames import Frame
 from econboost.data.labels import show
 from econboost.data.mixed_frequency import Calendar, last_rows, read_faster
@@ -33,8 +34,48 @@ if TYPE_CHECKING:
     from econboost.models.adapters.mixed import AdaptedByQuarter
 
 
-def _published(vintages: Vintages, date: When) -> Frame:
-    return Frame.of(vintages[date].transformed())
+def _transformed(vintages: Vintages, date: When, codes: Mapping[str, int]) -> pd.DataFrame:
+    """A vintage under a model's own codes, since a publisher may change its own from one vintage to the next."""
+    dataset = vintages[date]
+    own = {} if dataset.tcodes is None else dataset.tcodes.to_dict()
+    wanted = {name: codes.get(str(name), code) for name, code in own.items()}
+    return (dataset if wanted == own else Dataset(dataset.levels, wanted)).transformed()
+
+
+def _published(vintages: Vintages, date: When, codes: Mapping[str, int]) -> Frame:
+    return Frame.of(_transformed(vintages, date, codes))
+
+
+def codes_of(frame: Frame, vintages: Vintages) -> dict[str, int]:
+    """The codes that make a model's data from the vintages' levels.
+
+    They are the data's own, unless the latest vintage's come nearer, as when it holds growth rates already.
+    """
+    date = vintages.dates[-1]
+    if not frame.tcodes:
+        return {}
+    with caught_warnings():  # the wrong code may take the log of a negative number
+        theirs = _published(vintages, date, {})
+        disputed = [
+            n for n in theirs.names if n in frame.row and frame.tcodes.get(n) not in (None, theirs.tcodes[n])
+        ]
+        if not disputed:
+            return frame.tcodes
+        ours = _published(vintages, date, frame.tcodes)
+
+    def distance(name: str, vintage: Frame) -> float:
+        gaps = np.abs(np.subtract(*_in_common(name, frame, vintage)))
+        return float(np.median(gaps)) if len(gaps) else np.inf
+
+    return frame.tcodes | {n: theirs.tcodes[n] for n in disputed if distance(n, theirs) < distance(n, ours)}
+
+
+def _in_common(name: str, frame: Frame, vintage: Frame) -> Floats:
+    """A series in each, on the dates at which both have it."""
+    start = vintage.timeline.periods_since(frame.timeline)
+    rows = np.arange(max(start, 0), min(start + len(vintage), len(frame)))
+    pair = np.array([frame.numbers(name)[rows], vintage.numbers(name)[rows - start]])
+    return pair[:, ~np.isnan(pair).any(axis=0)]
 
 
 def _placed(series: Floats, start: int, length: int) -> Floats:
@@ -50,7 +91,7 @@ class RealTimeEntrant(Entrant):
     """Sees the vintage that ``schedule`` gives each origin, and of its own ``frame`` only what no vintage has.
 
     It takes the ``columns`` named, or all if that is None, from ``first`` on. ``renamed`` gives it its own name
-    for the response.
+    for the response. ``codes`` replace the vintages' own.
     """
 
     vintages: Vintages
@@ -58,6 +99,7 @@ class RealTimeEntrant(Entrant):
     timeline: Timeline
     columns: list[str] | None
     first: int | None
+    codes: dict[str, int]
     renamed: dict[str, str] = field(default_factory=dict)
 
     def row(self, origin: int, frame: Frame, start: int | None) -> int:
@@ -68,13 +110,14 @@ class RealTimeEntrant(Entrant):
         cut = origin if self.ahead or self.model._hidden else None
         columns = None if self.columns is None else tuple(self.columns)
         rows = self.timeline.index[0], self.first, start, cut
-        return self.variant, self.schedule[origin], rows, columns, *self.renamed
+        return self.variant, self.schedule[origin], rows, columns, tuple(self.codes.items()), *self.renamed
 
     def only_gains_rows(self) -> bool:
         return False
 
     def known_at(self, origin: int, start: int | None, reach: int, like: Frame | None = None) -> Frame:
-        frame = _published(self.vintages, self.schedule[origin]).renamed(self.renamed)
+        codes = self.codes if like is None else like.tcodes | self.codes
+        frame = _published(self.vintages, self.schedule[origin], codes).renamed(self.renamed)
         offset = frame.timeline.periods_since(self.timeline)
         own = [*(name for name in self.model._hidden if name in self.frame), *self.ahead]
         begin = max([0, *(row - offset for row in (start, self.first) if row is not None)])
@@ -129,13 +172,17 @@ class Release:
 
 @dataclass(eq=False)
 class History:
-    """Every vintage that has the response, oldest first. ``name`` is theirs for it, if it is one of their series."""
+    """Every vintage that has the response, oldest first. ``name`` is theirs for it, if it is one of their series.
+
+    ``codes`` are those of the series that it is made from, which hold for every vintage.
+    """
 
     vintages: Vintages
     timeline: Timeline
     releases: list[Release]
     leader: Entrant
     name: str | None
+    codes: dict[str, int]
 
     @property
     def origins(self) -> list[int]:
@@ -223,7 +270,9 @@ class History:
         """The response in a vintage, as it would be in the base year of another."""
         changed = [name for name, base in release.base.items() if source.base.get(name, base) != base]
         factors = {name: splice_factor(source.levels[name], release.levels[name]) for name in changed}
-        series = _response_in(rescaled(_published(self.vintages, release.date), factors), self.leader)[1]
+        series = _response_in(
+            rescaled(_published(self.vintages, release.date, self.codes), factors), self.leader
+        )[1]
         return _placed(np.asarray(series), release.start, len(self.timeline))
 
     def entrant(self, entrant: Entrant, schedule: dict[int, Release], ahead: list[str]) -> RealTimeEntrant:
@@ -253,15 +302,16 @@ class History:
                 f"{entrant.name!r} reads {listing(dict.fromkeys(revised))} from your variables, as revised, not "
                 "from the vintages."
             )
+        codes = codes_of(frame, self.vintages) | self.codes
         if unlike := unlike_series(
             frame,
-            _published(self.vintages, like.date).renamed(renamed),
+            _published(self.vintages, like.date, codes).renamed(renamed),
             [n for n in lags if n not in ahead],
         ):
             warn(
                 f"{entrant.name!r} was built on values of {listing(unlike)} that are unlike those of the vintage "
                 f"{show(like.date)}. The backtest uses the vintages' transformed(), so it scores another model. "
-                "Give read_vintages your tcodes, and change units in the formula."
+                "Build it on transformed(), with your tcodes, and change units in the formula."
             )
         takes_all = any(lag == np.inf for lag in lags.values()) and not own < like.columns and not renamed
         return RealTimeEntrant(
@@ -271,30 +321,36 @@ class History:
             timeline=self.timeline,
             columns=None if takes_all else frame.columns,
             first=offset if offset > like.start else None,
+            codes=codes,
             renamed=renamed,
         )
 
 
-def histories(vintages: Vintages, leaders: list[Entrant]) -> list[History]:
-    """That of each leader's response. Every vintage is read once."""
+def histories(vintages: Vintages, leaders: list[Entrant], entrants: list[Entrant]) -> list[History]:
+    """That of each leader's response, under the codes of the entrants' data. Every vintage is read once."""
     if not isinstance(vintages, Vintages):
         raise TypeError(f"vintages must come from read_vintages or Vintages, not {type(vintages).__name__}.")
-    drafts = [_Draft(leader) for leader in leaders]
+    # A model of statsmodels' has no codes, but all agree on a response's values.
+    codes = {name: code for e in [*entrants, *leaders] for name, code in codes_of(e.frame, vintages).items()}
+    drafts = [_Draft(vintages, leader, codes) for leader in leaders]
     # Newest first, since that one gives the timeline and the units.
     for date in reversed(vintages):
-        frame = _published(vintages, date)
+        frame = _published(vintages, date, {})
         levels = vintages[date].levels.rename(columns=str)
         fingerprint = digest([frame.names, frame.values])
         for draft in drafts:
             draft.add(date, frame, levels, fingerprint)
-    return [draft.history(vintages, frame.columns) for draft in drafts]
+    return [draft.history(frame.columns) for draft in drafts]
 
 
 class _Draft:
     """A `History` while the vintages are read, newest first."""
 
-    def __init__(self, leader: Entrant) -> None:
+    def __init__(self, vintages: Vintages, leader: Entrant, stated: dict[str, int]) -> None:
+        self.vintages = vintages
         self.leader = leader
+        self.stated = stated
+        self.codes: dict[str, int] = {}
         self.releases: list[Release] = []
         self.lacking: list[str] = []
         self.timeline: Timeline | None = None
@@ -306,6 +362,11 @@ class _Draft:
         if series is None or np.isnan(series).all():
             self.lacking.append(show(date))
             return
+        sources = [source] if source else sorted(leader.model._made_from(leader.response))
+        if self._recodes(date, frame, sources):
+            frame = _published(self.vintages, date, self.codes)
+            series = np.asarray(_response_in(frame, leader)[1])
+            fingerprint = digest([frame.names, frame.values])
         self.timeline = self.timeline or frame.timeline
         self.name = self.name or source
         if frame.timeline.season != leader.frame.timeline.season:
@@ -313,7 +374,6 @@ class _Draft:
                 f"The vintage {show(date)} runs from {frame.timeline.span()}, and the model's data from "
                 f"{leader.frame.timeline.span()}. Build the model on a vintage's transformed()."
             )
-        sources = [source] if source else sorted(leader.model._made_from(leader.response))
         levels = levels[sources]
         base = dict.fromkeys(sources, 0)
         columns = frozenset(frame.columns)
@@ -327,7 +387,20 @@ class _Draft:
         placed = _placed(series, start, max(len(self.timeline), start + len(frame)))
         self.releases.append(Release(date, placed, fingerprint, columns, start, levels, base))
 
-    def history(self, vintages: Vintages, columns: list[str]) -> History:
+    def _recodes(self, date: When, frame: Frame, sources: list[str]) -> bool:
+        """Whether a vintage has other codes than the model for the series that the response is made from."""
+        for name in sources:
+            code = frame.tcodes[name]
+            stated = self.stated.get(name)
+            if self.codes.setdefault(name, stated or code) != code and stated is None:
+                raise ValueError(
+                    f"{name!r} has code {code} in the vintage {show(date)} and {self.codes[name]} in a later one, "
+                    f"and the data of {self.leader.name!r} do not say which they have. Build the model on a "
+                    f"vintage's transformed(), or pass tcodes={{{name!r}: ...}} to read_vintages."
+                )
+        return any(frame.tcodes[name] != self.codes[name] for name in sources)
+
+    def history(self, columns: list[str]) -> History:
         response = self.leader.response
         if self.timeline is None:
             raise ValueError(
@@ -342,17 +415,14 @@ class _Draft:
         for release in self.releases:
             release.values = _placed(release.values, 0, length)
         timeline = self.timeline.extended(length - len(self.timeline))
-        return History(vintages, timeline, self.releases[::-1], self.leader, self.name)
+        return History(self.vintages, timeline, self.releases[::-1], self.leader, self.name, self.codes)
 
 
 def unlike_series(frame: Frame, vintage: Frame, names: list[str]) -> list[str]:
     """The series that differ by more than revisions would, as in other units or under another transformation."""
     found = []
-    start = vintage.timeline.periods_since(frame.timeline)
-    rows = np.arange(max(start, 0), min(start + len(vintage), len(frame)))
     for name in (name for name in names if name in frame.row and name in vintage.row):
-        pair = np.array([frame.numbers(name)[rows], vintage.numbers(name)[rows - start]])
-        pair = pair[:, ~np.isnan(pair).any(axis=0)]
+        pair = _in_common(name, frame, vintage)
         if pair.shape[1] > 8 and np.median(np.abs(pair[0] - pair[1])) > 0.7 * pair.std(axis=1).min():
             found.append(name)
     return found
@@ -428,6 +498,7 @@ class FasterSchedule:
     vintages: Vintages
     known: int | None
     dates: dict[int, When]
+    codes: dict[str, int]
     fingerprint: str
     note: str
 
@@ -437,6 +508,7 @@ class FasterSchedule:
     ) -> FasterSchedule:
         known = entrant.model._faster()[0].given
         publications = _Publications(vintages, timeline)
+        codes = _published(vintages, vintages.dates[-1], {}).tcodes  # a plain fit is made on the latest
         dates = {}
         contents = []
         for origin, release in schedule.items():
@@ -446,7 +518,7 @@ class FasterSchedule:
                 date = publications.first_with(known, origin, release.date)
             if date is not None:
                 dates[origin] = date
-                fast = _read(vintages, date)
+                fast = _read(vintages, date, codes)
                 contents.append([origin, show(fast.index[0]), digest([fast.names, fast.values])])
         if not dates:
             raise ValueError(
@@ -461,7 +533,7 @@ class FasterSchedule:
             f"{entrant.name!r} sees one vintage of its faster series at each origin: {rule}. "
             f"At {show(timeline.date(last))} that is {show(dates[last])}."
         )
-        return cls(vintages, known, dates, digest([known, contents]), note)
+        return cls(vintages, known, dates, codes, digest([known, contents]), note)
 
     def at(self, origin: int) -> Frame:
         if origin not in self.dates:
@@ -469,11 +541,11 @@ class FasterSchedule:
                 "No vintage of the faster series goes with this origin: none was out yet, or none ends where known "
                 "says. Add that vintage, or change start or end."
             )
-        return _read(self.vintages, self.dates[origin])
+        return _read(self.vintages, self.dates[origin], self.codes)
 
 
-def _read(vintages: Vintages, date: When) -> Frame:
-    return read_faster(vintages[date].transformed(), "faster")
+def _read(vintages: Vintages, date: When, codes: Mapping[str, int]) -> Frame:
+    return read_faster(_transformed(vintages, date, codes), "faster")
 
 
 def _last_day(date: When) -> pd.Timestamp:
@@ -509,7 +581,7 @@ class _Publications:
     def _reach(self, date: When) -> tuple[Ints, int]:
         """How many periods most series of a vintage run past each row, and how many periods a row has."""
         if date not in self.reaches:
-            fast = _read(self.vintages, date)
+            fast = _read(self.vintages, date, {})
             calendar = Calendar.of(self.rows, len(self.rows) - 1, fast, "faster")
             usual_end = int(pd.Series(last_rows(fast)).mode().iloc[-1])
             self.reaches[date] = (usual_end - calendar.ends, calendar.per)

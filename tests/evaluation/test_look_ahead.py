@@ -4,6 +4,7 @@ import warnings
 from types import SimpleNamespace
 
 import numpy as np
+import polars as pl
 import pytest
 import statsmodels.formula.api as smf
 from hypothesis import given, settings
@@ -120,16 +121,32 @@ def test_what_cannot_be_traced_is_warned_of_until_it_is_declared():
         eb.backtest(race, start=105, delay={"x": 1, "ranks": 1})
 
 
-def test_what_cannot_be_cut_is_warned_of():
+def test_what_cannot_be_cut_is_refused():
     holder, values = SimpleNamespace(x=BASE.x), BASE.x.tolist()  # noqa: F841
 
     def demeaned(x):
         return x - BASE.x.mean()
 
-    for term in ("demeaned(x)", "I(x - holder.x.mean())", "I(x - np.mean(values))"):
-        with pytest.warns(UserWarning, match="cannot be cut"):
+    by_date, column = BASE.x.to_dict(), pl.Series(values)
+
+    def looked_up(x):
+        return x - max(by_date.values())
+
+    class Centred:
+        def __call__(self, x):
+            return x - column.mean()
+
+    centred = Centred()  # noqa: F841
+    for term in (
+        "demeaned(x)",
+        "I(x - holder.x.mean())",
+        "I(x - np.mean(values))",
+        "looked_up(x)",
+        "centred(x)",
+    ):
+        with pytest.raises(ValueError, match="cannot be cut"):
             eb.backtest({"m": OLS(f"y ~ lag({term}, 1)", BASE)}, start=107)
-    with pytest.warns(UserWarning, match="through BASE.*cannot be cut"):
+    with pytest.raises(ValueError, match="through BASE.*cannot be cut"):
         eb.backtest({"m": eb.Custom(lambda data, steps: [BASE.y.mean()] * steps, BASE.y)}, start=107)
 
 
@@ -143,3 +160,16 @@ def test_a_long_mean_is_traced_and_a_product_is_warned_of():
             eb.backtest(race, start=105, delay={"x": 1})
         with warnings.catch_warnings(action="error"):
             eb.backtest(race, start=105, delay={"x": 1, name: 1})
+        race = {"m": OLS(f"y ~ lag({name}, 1) + lag(z, 1)", d[["y", "x", "z", name]])}
+        with pytest.raises(ValueError, match=f"z and {name} together give x.*would look ahead"):
+            eb.backtest(race, start=105, delay={"x": 1})
+
+
+def test_a_function_that_filters_its_own_argument_is_scored():
+    hpfilter = eb.hpfilter
+
+    def gap(x):
+        return hpfilter(x, lamb=1600).cycle
+
+    found = eb.backtest({"m": OLS("y ~ lag(gap(x), 1)", BASE[:40])}, start=38).forecasts.forecast
+    assert_allclose(found, OLS("y ~ lag(gap(x), 1)", BASE[:39]).fit().forecast())

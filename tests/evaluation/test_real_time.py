@@ -173,3 +173,39 @@ def test_a_shift_that_is_not_undone_is_named(rebased, message):
     model = eb.rivals.OLS("realgdp ~ lag(realgdp) + lag(m1)", logs)
     with pytest.warns(UserWarning, match=message):
         eb.backtest({"m": model}, start="2007Q1", end="2008Q2", vintages=vintages, refit_every=6)
+
+
+def recoded(name):
+    """The later vintages give a series code 6 in place of 5."""
+    return eb.Vintages(
+        {end + 1: eb.Dataset(LEVELS[:end], {**CODES, name: 5 + (k > 3)}) for k, end in enumerate(ENDS)}
+    )
+
+
+@pytest.mark.parametrize("actual", ["first", "latest"])
+@pytest.mark.parametrize("name", ["realgdp", "realcons"])
+@pytest.mark.parametrize("code", [5, 6])
+def test_a_model_keeps_its_own_transformation_when_a_vintage_changes_a_code(name, code, actual):
+    data = eb.Dataset(LEVELS, CODES).transformed({name: code})
+    models = {"AR": AutoReg(data.realgdp["1970":], 1), "OLS": rivals.OLS(FORMULA, data)}
+    options = {"start": ENDS[0], "horizons": [1, 2], "refit_every": 3}
+    pd.testing.assert_frame_equal(
+        eb.backtest(models, vintages=recoded(name), actual=actual, **options).forecasts,
+        eb.backtest(models, **options).forecasts,
+        rtol=1e-9,
+    )
+
+
+def test_a_changed_code_is_refused_if_the_model_does_not_say_which_it_has():
+    bare = pd.Series(DATA.realgdp.to_numpy(), DATA.index, name="realgdp")
+    with pytest.raises(ValueError, match="code 5 in the vintage 2008Q3 and 6 in a later one"):
+        eb.backtest({"m": eb.BoostAR(bare, 1)}, start=ENDS[0], vintages=recoded("realgdp"))
+
+
+def test_vintages_that_hold_growth_rates_already_are_not_transformed_again():
+    published = eb.Vintages({end + 1: eb.Dataset(DATA[:end], 1) for end in ENDS})
+    models = {"OLS": rivals.OLS(FORMULA, DATA)}
+    assert_allclose(
+        eb.backtest(models, start=ENDS[0], vintages=published).forecasts.forecast,
+        eb.backtest(models, start=ENDS[0]).forecasts.forecast,
+    )
