@@ -34,7 +34,6 @@ from econboost.core.formula_model import FormulaModel, design_notes, dominant_ro
 from econboost.core.inputs import (
     Feedback,
     ForecastInputs,
-    bridged,
     direct_forecasts,
     is_known_ahead,
     iterated_forecasts,
@@ -43,6 +42,7 @@ from econboost.core.inputs import (
 from econboost.core.model import Fitted, Request, afresh
 from econboost.core.stopping import IdleWarning, idle_note
 from econboost.data.frames import Frame
+from econboost.data.holes import bridged
 from econboost.engine.losses import SQUARED, Loss
 from econboost.formula.allowed import check_syntax
 from econboost.formula.causality import reads_only_the_past

@@ -15,13 +15,13 @@ from econboost.core.errors import PATHS, extreme_inputs, grid
 from econboost.core.estimator import Predictor
 from econboost.core.model import Request
 from econboost.data.frames import Frame
+from econboost.data.holes import bridged
 from econboost.data.labels import show
 from econboost.engine.losses import Loss
 from econboost.formula.columns import Series, accumulate, gather
 from econboost.formula.design import Design
 
 # A longer hole is not a late or skipped release, and its neighbours say little about it.
-_LONGEST_BRIDGE = 4
 _BASIS = re.compile(r"\)\[\d+\]$")  # how the name of one column of bs(x) or cr(x) ends
 
 
@@ -191,21 +191,6 @@ class ForecastInputs:
             f"The forecast needs {listing(lacking or [s.name for s in about])} at {show(frame.index[at])}, "
             "which is missing. Give the value, reach the series through panel(), which fills holes, or use later lags."
         )
-
-
-def bridged(values: Floats, depth: int) -> Floats:
-    """Series with the short holes among their last ``depth`` values interpolated. A ragged end stays as it is."""
-    start = max(values.shape[1] - depth - _LONGEST_BRIDGE - 1, 0)
-    holes = np.isnan(values[:, start:])
-    if not holes.any():
-        return values
-    values = values.copy()
-    for series in (values[row, start:] for row in np.flatnonzero(holes.any(axis=1))):
-        known = np.flatnonzero(~np.isnan(series))
-        for before, after in zip(known[:-1], known[1:], strict=True):
-            if 1 < after - before <= _LONGEST_BRIDGE + 1:
-                series[before : after + 1] = np.linspace(series[before], series[after], after - before + 1)
-    return values
 
 
 def iterated_mean(

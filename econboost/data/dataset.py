@@ -10,8 +10,7 @@ import pandas as pd
 
 from econboost import _limits
 from econboost._checks import listing, warn, whole
-from econboost.data.annual import Annual
-from econboost.data.conversion import Converter
+from econboost.data.conversion import Annual, Converter, Scale
 from econboost.data.frames import Frame, objects_of, row_labels
 from econboost.data.holes import KEEP_CODES, with_codes_kept
 from econboost.data.labels import are_years, show
@@ -127,11 +126,14 @@ class Dataset:
         # A change may be -999 by chance.
         return with_codes_kept(frame, frame.to_numpy().T)
 
-    def to_levels(self, forecast: _Forecast, tcodes: Codes | None = None) -> _Forecast:
+    def to_levels(
+        self, forecast: _Forecast, tcodes: Codes | None = None, *, scale: Scale | None = None
+    ) -> _Forecast:
         """Turn forecasts of transformed series back into the series' own units.
 
         Logs are undone by ``exp`` alone, with no correction for the variance. A distribution is converted path by
-        path, so its intervals are those of the level.
+        path, so its intervals are those of the level. A short hole in the levels is bridged along a straight line, and
+        levels that a hole hid from the model come out as they are.
 
         Parameters
         ----------
@@ -142,6 +144,9 @@ class Dataset:
         tcodes : int, mapping or Series, optional
             The codes that the data were transformed with. By default those that the forecast carries,
             or else the data set's own. A model of the levels themselves, or of their logs, is recognised.
+        scale : float or mapping, optional
+            The forecast is this many times the transformed series: 100 for a model of percentages. A forecast
+            whose model did not end on the data's own value is refused without it; 1 says that its units are right.
 
         Returns
         -------
@@ -155,16 +160,21 @@ class Dataset:
         >>> macro.to_levels(fc).quantile([0.05, 0.95]).shape
         (8, 2)
         """
-        return self._converter.completed(forecast, tcodes).converted(forecast, tcodes, None)
+        return self._converter.ready_for(forecast, tcodes, scale).converted(forecast, None)
 
     def to_growth(
-        self, forecast: _Forecast, periods: int | None = None, *, tcodes: Codes | None = None
+        self,
+        forecast: _Forecast,
+        periods: int | None = None,
+        *,
+        tcodes: Codes | None = None,
+        scale: Scale | None = None,
     ) -> _Forecast:
         """Turn forecasts of transformed series into the percent change of their levels, such as inflation.
 
         Parameters
         ----------
-        forecast, tcodes
+        forecast, tcodes, scale
             As for `to_levels`.
         periods : int, optional
             The change is over this many periods, and is not annualised. By default over a year.
@@ -185,9 +195,8 @@ class Dataset:
             periods = self._timeline.season
         if periods is None:
             raise ValueError("The dates do not show how many periods make a year. Give periods.")
-        return self._converter.completed(forecast, tcodes).converted(
-            forecast, tcodes, whole("periods", periods, 1, _limits.HORIZON)
-        )
+        periods = whole("periods", periods, 1, _limits.HORIZON)
+        return self._converter.ready_for(forecast, tcodes, scale).converted(forecast, periods)
 
     def to_annual(
         self,
@@ -196,6 +205,7 @@ class Dataset:
         how: Literal["mean", "last"] = "mean",
         *,
         tcodes: Codes | None = None,
+        scale: Scale | None = None,
     ) -> _Forecast:
         """Turn forecasts of transformed series into figures for calendar years, path by path.
 
@@ -203,7 +213,7 @@ class Dataset:
 
         Parameters
         ----------
-        forecast, tcodes
+        forecast, tcodes, scale
             As for `to_levels`. Of fitted values, each year takes the one for its last period, and the data before.
         growth : bool or list of str
             True gives the percent change on the year before. False gives the level, as for an unemployment rate.
@@ -224,7 +234,7 @@ class Dataset:
         >>> macro.to_annual(fc).conf_int().index.astype(str).tolist()
         ['2009', '2010']
         """
-        return Annual(self._converter.completed(forecast, tcodes), growth, how).converted(forecast, tcodes)
+        return Annual(self._converter.ready_for(forecast, tcodes, scale), growth, how).converted(forecast)
 
 
 def _checked_levels(levels: pd.DataFrame | pd.Series, tcodes: Codes | None) -> pd.DataFrame:

@@ -67,7 +67,7 @@ def _unmasked(array: np.ma.MaskedArray) -> np.ndarray | pd.DataFrame:
         return pd.DataFrame({name: _unmasked(array[name]) for name in array.dtype.names})
     if not array.mask.any():
         return array.data
-    return array.astype(float if array.dtype.kind in "biuf" else object).filled(np.nan)
+    return np.ma.filled(array.astype(float if array.dtype.kind in "biuf" else object), np.nan)
 
 
 def as_table(data: Any, names: list[str] | None = None, known: Collection[str] | None = None) -> pd.DataFrame:

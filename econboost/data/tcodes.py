@@ -21,6 +21,11 @@ LOGS = (4, 5, 6)
 SUMS = {"point": 0, "sum": 1, "mean": 1, "double_sum": 2}
 
 
+def label_of(name: Hashable, names: pd.Index) -> Hashable:
+    """A series' own label. Models spell every name as text, so 2 and "2" are one series."""
+    return name if name in names else next((label for label in names if str(label) == str(name)), name)
+
+
 def checked_codes(tcodes: Codes | None, names: pd.Index) -> dict[Hashable, int]:
     """Codes by name, from one code for all or from a mapping that may leave series out."""
     if tcodes is None:
@@ -30,16 +35,14 @@ def checked_codes(tcodes: Codes | None, names: pd.Index) -> dict[Hashable, int]:
     if not isinstance(tcodes, Mapping | pd.Series):
         raise TypeError(f"tcodes must be one code or a mapping from names to codes, not {tcodes!r}.")
     codes = {}
-    # Models spell every name as text, so 2 and "2" are one series.
-    labels = {str(label): label for label in names}
-    for name, code in tcodes.items():
-        if name not in names and str(name) not in labels:
+    for given, code in tcodes.items():
+        if (name := label_of(given, names)) not in names:
             raise ValueError(f"tcodes names {name!r}, which is not a series.{suggestion(name, names)}")
         if isinstance(code, bool) or not isinstance(code, numbers.Real) or code not in MEMORY:
             raise ValueError(
                 f"The transformation code of {name!r} is {code!r}. Use a whole number from 1 to 7."
             )
-        codes[labels.get(str(name), name)] = int(float(code))
+        codes[name] = int(float(code))
     return codes
 
 
@@ -78,24 +81,33 @@ def transform(levels: pd.DataFrame, codes: Mapping[Hashable, int]) -> pd.DataFra
     return pd.DataFrame(values, levels.index, levels.columns).iloc[lost:]
 
 
+def differences(code: int) -> int:
+    """How often a code's values are added up to give the level, its log or its growth rate."""
+    return 1 if code == 7 else MEMORY[code]
+
+
+def summed(path: np.ndarray, target: str, times: int) -> np.ndarray:
+    """Forecasts of a target, as the transformed series added up so many times."""
+    # Sum or difference only as often as needed, so that a lone cumulative forecast stays usable.
+    change = path * np.arange(1, path.shape[-1] + 1) if target == "mean" else path
+    for _ in range(times - SUMS[target]):
+        change = np.cumsum(change, axis=-1)
+    for _ in range(SUMS[target] - times):
+        change = np.diff(change, prepend=0.0)
+    return change
+
+
 def invert(path: np.ndarray, anchors: np.ndarray, code: int, target: str) -> np.ndarray:
     """Levels at horizons 1, 2, ... from forecasts for them, NaN where those do not suffice.
 
     ``anchors`` are the ``MEMORY[code]`` levels that end at the origin. Several paths run along a last axis.
     """
-    horizons = np.arange(1, path.shape[-1] + 1)
-    differences = 1 if code == 7 else MEMORY[code]
-    # Sum or difference only as often as needed, so that a lone cumulative forecast stays usable.
-    change = path * horizons if target == "mean" else path
-    for _ in range(differences - SUMS[target]):
-        change = np.cumsum(change, axis=-1)
-    for _ in range(SUMS[target] - differences):
-        change = np.diff(change, prepend=0.0)
+    change = summed(path, target, differences(code))
     if code == 7:
         return anchors[1] * np.cumprod(anchors[1] / anchors[0] + change, axis=-1)
     base = np.log(anchors) if code in LOGS else anchors
-    if differences >= 1:
+    if MEMORY[code] >= 1:
         change = change + base[-1]
-    if differences == 2:
-        change = change + horizons * (base[1] - base[0])
+    if MEMORY[code] == 2:
+        change = change + np.arange(1, path.shape[-1] + 1) * (base[1] - base[0])
     return np.exp(change) if code in LOGS else change

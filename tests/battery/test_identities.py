@@ -2,7 +2,6 @@
 
 import fnmatch
 import re
-import warnings
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -183,12 +182,11 @@ def draws_to_levels(case):
 
 @check(EACH_MODEL)
 def bounds_to_levels(case):
-    """Bounds for single periods do not add up to those of the level, so converting them is never silent."""
+    """Bounds for single periods do not add up to those of the level, so converting them is refused."""
     dataset = levels_of(case)
     fan = case.distribution
     for bound in (fan.conf_int()["lower"], fan.quantile(0.1), fan.summary_frame()["mean_ci_lower"]):
-        with pytest.raises((UserWarning, ValueError), match="(?i)quantile|bound"), warnings.catch_warnings():
-            warnings.simplefilter("error")
+        with pytest.raises(ValueError, match="(?i)quantile|bound"):
             dataset.to_levels(bound.rename("y"))
 
 

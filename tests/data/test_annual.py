@@ -85,7 +85,7 @@ def test_a_lone_sum_gives_the_last_period_but_no_average():
 
 def test_bounds_of_a_series_in_levels_do_not_average():
     bound = eb.BoostAR(DATA["infl"], 2).fit().get_forecast(5).quantile(0.1)
-    with pytest.warns(UserWarning, match="do not give those of a year"):
+    with pytest.raises(ValueError, match="do not give those of a year"):
         MACRO.to_annual(bound, growth=False)
 
 
@@ -96,8 +96,8 @@ def test_what_has_no_annual_figure_is_refused():
         MACRO.to_annual(MACRO.to_annual(AR.forecast(4)))
     with pytest.raises(ValueError, match="growth names 'gdp'"):
         MACRO.to_annual(SYSTEM, growth=["gdp"])
-    holed = MACRO.levels.drop(pd.Period("2008Q2")).reindex(MACRO.levels.index)
-    with pytest.raises(ValueError, match="level at 2008Q2"):
+    holed = MACRO.levels.drop(pd.period_range("2007Q2", "2008Q2", freq="Q")).reindex(MACRO.levels.index)
+    with pytest.raises(ValueError, match="level at 2008Q1, 2008Q2"):
         eb.Dataset(holed, MACRO.tcodes).to_annual(AR.forecast(4))
     for freq, words in (("W", "month, quarter or year"), ("Q-NOV", "straddle")):
         x = pd.Series(1.0, pd.period_range("2000-01", periods=30, freq=freq), name="x")

@@ -68,7 +68,7 @@ def test_a_backtest_is_no_path():
         MACRO.to_levels(forecasts([1, 2]))
 
 
-def test_bounds_warn_wherever_they_come_from():
+def test_bounds_are_refused_wherever_they_come_from():
     single, system = AR.get_forecast(8), VAR.get_forecast(8)
     for bound in (
         single.conf_int()["lower"],
@@ -78,7 +78,7 @@ def test_bounds_warn_wherever_they_come_from():
         system.quantile(0.1)["realgdp"],
         system.summary_frame()["realgdp"]["mean_ci_lower"],
     ):
-        with pytest.warns(UserWarning, match="do not add up"):
+        with pytest.raises(ValueError, match="do not add up"):
             MACRO.to_levels(bound.rename("realgdp"))
     with warnings.catch_warnings(action="error"):
         assert_allclose(
@@ -157,9 +157,9 @@ def test_backtests_and_new_rows_know_their_units():
         predicted = eb.rivals.OLS(f"{name} ~ lag({name})", data).fit().predict(data["2005":"2007"]).dropna()
         for values in (predicted, by_date(backtested(data, name), name)):
             assert_allclose(MACRO.to_levels(values), undo(values))
-    with pytest.warns(UserWarning, match="in other units"):
+    with pytest.raises(ValueError, match="in other units"):
         MACRO.to_levels(by_date(backtested(100 * DATA, "realgdp"), "realgdp"))
-    with pytest.warns(UserWarning, match="in other units"):
+    with pytest.raises(ValueError, match="in other units"):
         MACRO.to_levels(
             eb.rivals.OLS("I(100 * realgdp) ~ lag(unemp)", DATA).fit().forecast().rename("realgdp")
         )
@@ -175,10 +175,10 @@ def test_a_backtest_of_several_responses_knows_the_units_of_each():
 
 
 def test_a_level_that_a_backtest_withheld_is_not_used_in_silence():
-    with pytest.warns(UserWarning, match="withheld 'realgdp'"):
+    with pytest.raises(ValueError, match="withheld 'realgdp'"):
         MACRO.to_levels(by_date(backtested(DATA, "realgdp", delay={"realgdp": 1}), "realgdp"))
     rate = by_date(backtested(MACRO.levels, "unemp", delay={"unemp": 2}), "unemp")
-    with pytest.warns(UserWarning, match="withheld 'unemp'"):
+    with pytest.raises(ValueError, match="withheld 'unemp'"):
         MACRO.to_growth(rate, periods=2)
     with warnings.catch_warnings(action="error"):
         MACRO.to_growth(rate, periods=3)
@@ -203,3 +203,106 @@ def test_a_revised_value_is_not_taken_for_other_units():
     revised = DATA.assign(realgdp=DATA.realgdp.mask(DATA.index == DATA.index[-1], 0.001))
     with warnings.catch_warnings(action="error"):
         MACRO.to_levels(by_date(backtested(revised, "realgdp"), "realgdp"))
+
+
+def test_a_quantile_is_converted_only_where_it_stands_alone():
+    rate = eb.BoostAR(MACRO.levels["unemp"], 2).fit().get_forecast(6)
+    assert_allclose(MACRO.to_levels(rate.quantile(0.1).rename("unemp")), rate.quantile(0.1))
+    bound = rate.quantile(0.1).rename("unemp")
+    assert_allclose(MACRO.to_growth(bound[:4]), MACRO.to_growth(rate).quantile(0.1)[:4])
+    with pytest.raises(ValueError, match="do not add up"):
+        MACRO.to_growth(bound)
+    total = eb.BoostAR(DATA["realgdp"], 2, target="sum").fit().get_forecast(4)
+    bound = total.quantile(0.1).rename("realgdp")
+    assert_allclose(MACRO.to_levels(bound), MACRO.to_levels(total).quantile(0.1), rtol=1e-7)
+    with pytest.raises(ValueError, match="do not add up"):
+        MACRO.to_levels(bound, tcodes=6, scale=1)
+
+
+@pytest.mark.parametrize("convert", [MACRO.to_levels, MACRO.to_growth, MACRO.to_annual])
+@pytest.mark.parametrize("factor", [100, 400])
+def test_a_fit_in_percent_needs_its_scale(convert, factor):
+    res = eb.BoostAR(factor * DATA["realgdp"], 4).fit()
+    for scale in (None, 1200):
+        with pytest.raises(ValueError, match=f"pass scale={factor};"):
+            convert(res.forecast(8), scale=scale)
+    right = convert(AR.forecast(8))
+    assert_allclose(convert(res.forecast(8), scale=factor), right)
+    assert_allclose(convert(res.forecast(8) / factor, scale=1), right)
+    assert_allclose(
+        convert(res.get_forecast(8), scale=factor).draws, convert(AR.get_forecast(8)).draws, atol=1e-8
+    )
+
+
+def test_values_that_a_model_filled_in_have_its_units_too():
+    ragged = MACRO.levels[["realgdp", "unemp"]]
+    ragged.iloc[-1, 0] = np.nan
+    dataset = eb.Dataset(ragged, {"realgdp": 5, "unemp": 2})
+    data = dataset.transformed()
+    percent = eb.AutoVAR(data.assign(realgdp=100 * data.realgdp)).fit().forecast(2)
+    right = dataset.to_levels(eb.AutoVAR(data).fit().forecast(2))
+    assert_allclose(dataset.to_levels(percent, scale={"realgdp": 100}), right)
+    with pytest.raises(ValueError, match="as the model gave it"):
+        dataset.to_levels(percent / [100, 1], scale=1)
+
+
+def holed(code, *dates):
+    levels = MACRO.levels[["realgdp", "realcons"]]
+    levels.loc[list(dates), "realgdp"] = np.nan
+    return eb.Dataset(levels, {"realgdp": code, "realcons": 5})
+
+
+def test_a_hole_is_bridged_for_growth_and_for_years():
+    dataset = holed(5, "2009Q1")
+    mended = eb.Dataset(dataset.levels.interpolate(), 5)
+    forecast = eb.BoostAR(dataset.transformed()["realgdp"], 1).fit().get_forecast(5)
+    for name in ("to_growth", "to_annual"):
+        with pytest.warns(UserWarning, match="no level at 2009Q1"):
+            found = getattr(dataset, name)(forecast)
+        assert_allclose(found.draws, getattr(mended, name)(forecast).draws)
+    with warnings.catch_warnings(action="error"):
+        dataset.to_growth(forecast, periods=2)
+    long = holed(5, *pd.period_range("2008Q1", "2009Q1", freq="Q"))
+    with pytest.raises(ValueError, match="2008Q4 is unknown"):
+        long.to_growth(forecast)
+
+
+@pytest.mark.filterwarnings("ignore:.*has no level at")
+@pytest.mark.parametrize("target", ["point", "sum", "mean"])
+@pytest.mark.parametrize(("code", "hole"), [(5, "2009Q2"), (6, "2009Q1"), (6, "2009Q2")])
+def test_levels_that_a_hole_hid_come_out_as_they_are(code, hole, target):
+    dataset = holed(code, hole)
+    changes = pd.Series(
+        [0.01, -0.02, 0.03, 0.01, 0.02], pd.period_range(hole, periods=5, freq="Q"), name="realgdp"
+    )
+    path = {"point": changes.copy(), "sum": changes.cumsum(), "mean": changes.expanding().mean()}[target]
+    path.attrs = {"target": target}
+    right = dataset.levels["realgdp"].interpolate()
+    for date, change in changes["2009Q4":].items():
+        right[date] = right.iloc[-1] * np.exp(change) * (right.iloc[-1] / right.iloc[-2] if code == 6 else 1)
+    assert_allclose(dataset.to_levels(path), right[hole:])
+    assert_allclose(dataset.to_levels(path[:2]), right[hole:][:2])
+    assert_allclose(dataset.to_growth(path), 100 * right.pct_change(4)[hole:])
+
+
+def test_a_model_that_filled_the_changes_around_a_hole_builds_on_the_known_level():
+    dataset = holed(5, "2009Q2")
+    forecast = eb.AutoVAR(dataset.transformed()).fit().forecast(2)
+    assert_allclose(
+        dataset.to_levels(forecast)["realgdp"], GDP.iloc[-1] * np.exp(forecast["realgdp"].cumsum())
+    )
+
+
+def test_a_forecast_from_an_earlier_origin_is_not_replaced_by_its_outcomes():
+    dataset = holed(5, "2007Q1")
+    forecast = eb.BoostAR(dataset.transformed()["realgdp"][:"2006Q4"], 1).fit().forecast(4)
+    assert_allclose(dataset.to_levels(forecast), GDP["2006Q4"] * np.exp(forecast.cumsum()))
+
+
+def test_series_that_are_named_by_numbers():
+    numbered = eb.Dataset(MACRO.levels[["realgdp", "unemp"]].set_axis([1, 0], axis=1), 2)
+    forecast = eb.BoostVAR(numbered.transformed({1: 5})).fit(2).get_forecast(8)
+    assert_allclose(
+        numbered.to_annual(forecast, growth=[1]).predicted_mean,
+        MACRO.to_annual(VAR.get_forecast(8), growth=["realgdp"]).predicted_mean,
+    )

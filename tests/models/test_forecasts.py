@@ -164,10 +164,10 @@ def test_levels_from_intervals_and_doubtful_levels():
         summed.predict("2009Q4", "2010Q3"),
     ):
         assert_allclose(dataset.to_levels(path.rename("realgdp")), last * np.exp(path))
-    with pytest.warns(UserWarning, match="do not add up"):
+    with pytest.raises(ValueError, match="do not add up"):
         dataset.to_levels(fit("realgdp ~ lags(realgdp, 2)", data, loss=eb.Quantile(0.05)).forecast(2))
     for other in (dataset.levels / 10, 100 * data):
-        with pytest.warns(UserWarning, match="other units"):
+        with pytest.raises(ValueError, match="other units"):
             dataset.to_levels(eb.BoostAR(other["realgdp"], 2).fit(stop=50).forecast(2))
 
 

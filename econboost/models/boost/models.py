@@ -24,10 +24,9 @@ from econboost.core.model import Absent, NoLikelihoodModel
 from econboost.core.persistence import Persistent
 from econboost.core.results import with_stored_data
 from econboost.core.stopping import CV, Splits, check_max_steps, read_stop
-from econboost.data.arguments import check_missing, side_by_side
 from econboost.data.frames import Frame
 from econboost.data.labels import is_dated, show
-from econboost.data.matching import joined
+from econboost.data.matching import check_missing, joined, side_by_side
 from econboost.data.tables import as_pandas, as_table, is_labelled
 from econboost.engine.losses import Loss, LossArgument
 from econboost.formula.binding import bind, callers_variables

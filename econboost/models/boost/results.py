@@ -20,7 +20,7 @@ from econboost.core.equation import FittedEquation
 from econboost.core.equation_results import EquationResults
 from econboost.core.inputs import Feedback
 from econboost.core.model import Absent
-from econboost.data.arguments import named, side_by_side
+from econboost.data.matching import named, side_by_side
 from econboost.data.tables import as_table
 from econboost.formula.design import Design
 from econboost.inference import debias as debiasing

@@ -21,9 +21,8 @@ from econboost.core.model import Absent, NoLikelihoodModel
 from econboost.core.persistence import Persistent
 from econboost.core.results import with_stored_data
 from econboost.core.stopping import CV, Splits, check_max_steps
-from econboost.data.arguments import check_freq, check_missing, redated
 from econboost.data.frames import Frame
-from econboost.data.matching import joined
+from econboost.data.matching import check_freq, check_missing, joined, redated
 from econboost.formula.binding import bind, callers_variables
 from econboost.formula.scope import State
 from econboost.formula.specification import WEIGHTS, Specification, Weights

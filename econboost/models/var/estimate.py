@@ -28,11 +28,12 @@ from econboost.core.errors import (
 )
 from econboost.core.extremes import calmed, caps_note
 from econboost.core.formula_model import FormulaModel, design_notes, dominant_rows
-from econboost.core.inputs import ForecastInputs, bridged
+from econboost.core.inputs import ForecastInputs
 from econboost.core.model import Request
 from econboost.core.persistence import lagged_series, persistence_note, resolved
 from econboost.core.stopping import splits
 from econboost.data.frames import Frame
+from econboost.data.holes import bridged
 from econboost.data.labels import show
 from econboost.data.tables import as_pandas, as_table
 from econboost.engine.system import Moments, Steps, System
