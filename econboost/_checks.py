@@ -7,12 +7,15 @@ import importlib
 import inspect
 import numbers
 import os
+import re
 import warnings
 from collections.abc import Collection, Iterable
 from types import ModuleType
 from typing import Any
 
 import numpy as np
+
+_NUMBER = re.compile(r"-?\d+(\.\d+)?")
 
 
 class NotDefined(ValueError, AttributeError):
@@ -94,15 +97,21 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
 
 
 def positions(names: list[str], given: Any, what: str) -> list[int]:
-    """The series that a name, a position, or a list of those stands for."""
+    """The series that a name, a position, or a list of those stands for.
+
+    Where numbers name the series, as maturities do a yield curve's, a number is never a position.
+    """
+    numbered = {float(name): at for at, name in enumerate(names) if _NUMBER.fullmatch(name)}
     found = []
     for item in given if np.iterable(given) and not isinstance(given, str) else [given]:
-        if isinstance(item, int | np.integer) and 0 <= item < len(names):
-            found.append(int(item))
-        elif str(item) in names:
+        if str(item) in names:
             found.append(names.index(str(item)))
+        elif isinstance(item, numbers.Real) and float(item) in numbered:
+            found.append(numbered[float(item)])
+        elif isinstance(item, int | np.integer) and 0 <= item < len(names) and not numbered:
+            found.append(int(item))
         else:
-            hint = suggestion(item, names) or f" They are {listing(names)}."
+            hint = (isinstance(item, str) and suggestion(item, names)) or f" They are {listing(names)}."
             raise ValueError(f"{what}={item!r} is not one of the responses.{hint}")
     if not found:
         raise ValueError(f"{what} is empty. Name at least one of {listing(names)}.")

@@ -247,7 +247,7 @@ class SystemForecast:
         self._parts = dict(parts)
 
     def __repr__(self) -> str:
-        return f"<{type(self).__name__}: {len(self[0].predicted_mean)} steps of {listing(self._parts)}>"
+        return f"<{type(self).__name__}: {len(self.predicted_mean)} steps of {listing(self._parts)}>"
 
     @overload
     def __getitem__(self, name: str | int) -> Prediction: ...

@@ -129,6 +129,39 @@ def test_a_number_names_the_column_with_that_label(columns):
     assert_allclose(eb.backtest({"c": last}, start=157).forecasts.actual, data[0][-2:])
 
 
+YEARS = [1, 2, 3, 5, 7, 10]
+YIELDS = pd.DataFrame(
+    0.1 * np.random.default_rng(0).normal(size=(80, 6)) + YEARS,
+    pd.period_range("2000-01", periods=80, freq="M"),
+    YEARS,
+)
+
+
+@pytest.mark.parametrize("labels", [YEARS, np.array(YEARS, float), list(map(str, YEARS))])
+def test_a_maturity_is_never_a_position(labels):
+    forecast = eb.BoostVAR(YIELDS.set_axis(labels, axis=1)).fit(1, stop=5).get_forecast(1)
+    assert [round(forecast[years].predicted_mean.iloc[0]) for years in YEARS] == YEARS
+    assert "1 steps" in repr(forecast)
+    with pytest.raises(ValueError, match="4 is not one of the responses. They are 1"):
+        forecast[4]
+
+
+@pytest.mark.parametrize("labels", [[2, 0, 1], [1, 2, 5]])
+def test_numbers_as_names_give_what_words_give(labels):
+    def answers(first, second, third):
+        data = toy().set_axis([first, second, third], axis=1)
+        var = eb.BoostVAR(data).fit(1, stop=20)
+        panels = f"panel({second!r}, {third!r})", f"panel(exclude=[{second!r}])"
+        return [
+            var.test_inst_causality(first).test_statistic,
+            var.test_causality(first, reps=19).test_statistic,
+            var.explain(response=second).sum(),
+            *(fit(f"Q('{first}') ~ lag({panel})", data).forecast().item() for panel in panels),
+        ]
+
+    assert_allclose(answers(*labels), answers("a", "b", "c"))
+
+
 class Table(pd.DataFrame):
     _constructor = property(lambda self: Table)
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from econboost import _stored
 from econboost._checks import between, listing, option, plural, whole
@@ -172,7 +173,7 @@ def _names(scope: Scope, part: Node) -> list[str]:
     if part.name in scope.spec.tables:
         return list(scope.spec.tables[part.name].values())
     name = scope.column_name(part)
-    names = [name] if name is not None else column_names(scope.option(part))
+    names = [name] if name is not None else _labels(scope.option(part))
     if names is None:
         raise ValueError(
             f"panel() takes the names of columns, not {part.text}. Make that a column of the data."
@@ -180,11 +181,20 @@ def _names(scope: Scope, part: Node) -> list[str]:
     return names
 
 
+def _labels(value: Any) -> list[str] | None:
+    """`column_names`, where a whole number can only be a name too."""
+    if isinstance(value, int | np.integer):
+        return [str(value)]
+    if isinstance(value, list | tuple | range | pd.Index):
+        value = [str(item) if isinstance(item, int | np.integer) else item for item in value]
+    return column_names(value)
+
+
 def _members(scope: Scope, given: list[str] | None, like: Any, exclude: Any) -> tuple[list[str], list[str]]:
     """The panel's columns, and the text columns that it passes over."""
     frame = scope.frame
     patterns = column_names(like or ())
-    excluded = column_names(exclude)
+    excluded = _labels(exclude)
     if patterns is None or excluded is None:
         raise ValueError("like and exclude of panel() take a string or a list of strings.")
     for name in excluded:

@@ -292,7 +292,7 @@ class BoostVARResults(VARResults, BoostedResults):
         signif = between("signif", signif, 0, 1)
         option("kind", str(kind).lower(), ("f", "wald"))
         caused = positions(names, caused, "caused")
-        rest = [k for k in range(len(names)) if k not in caused]
+        rest = [name for k, name in enumerate(names) if k not in caused]
         causing = positions(names, rest if causing is None else causing, "causing")
         plan = Plan.of(len(estimate.design.rows), 1, reps, "wild", rng=rng)
         beyond = int(signif * (plan.reps + 1) + 1e-9)

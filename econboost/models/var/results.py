@@ -1034,7 +1034,9 @@ class VARResults(BootstrapResults, ABC):
         signif = between("signif", signif, 0, 1)
         first = positions(estimate.names, causing, "causing")
         rest = positions(
-            estimate.names, [k for k in range(estimate.neqs) if k not in first], "The set of other series"
+            estimate.names,
+            [name for k, name in enumerate(estimate.names) if k not in first],
+            "The set of other series",
         )
         require_regular(estimate.residuals, estimate.names, "The test")
         sizes = np.sqrt(estimate.sigma.diagonal())
