@@ -21,7 +21,6 @@ from econboost.engine.losses import Loss
 from econboost.formula.columns import Series, accumulate, gather
 from econboost.formula.design import Design
 
-# A longer hole is not a late or skipped release, and its neighbours say little about it.
 _BASIS = re.compile(r"\)\[\d+\]$")  # how the name of one column of bs(x) or cr(x) ends
 
 

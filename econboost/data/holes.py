@@ -10,6 +10,7 @@ import pandas as pd
 from econboost._types import Bools, Floats
 from econboost.data.labels import show
 
+# A longer hole is not a late or skipped release, and its neighbours say little about it.
 _LONGEST_BRIDGE = 4
 
 # The key in a table's attrs that says that its numbers are all values, whatever they look like.

@@ -244,7 +244,7 @@ def test_a_pool_of_quantiles_stays_a_quantile(tmp_path):
     pool.save(tmp_path / "pool")
     for res in (pool, eb.load(tmp_path / "pool"), Combination([pool, low], method="median").fit()):
         assert res.forecast(4).attrs["quantile"]
-        with pytest.warns(UserWarning, match="quantile"):
+        with pytest.raises(ValueError, match="quantile"):
             dataset.to_levels(res.forecast(4))
     bt = eb.backtest({"pool": pool}, start="2005Q1", refit_every=99)
     errors = bt.forecasts.actual - bt.forecasts.forecast
