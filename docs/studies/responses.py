@@ -34,7 +34,7 @@ def small_system(name):
     """Its lag matrices, its Cholesky factor, the place of the shock, and how to start it."""
     if name == "US levels":
         us = eb.load_us_macro().levels
-        real = (100 * np.log(us[["realgdp", "cpi"]])).join(us[["tbilrate", "unemp"]]).to_numpy()
+        real = (100 * np.log(us[["realgdp", "realcons"]])).join(us[["tbilrate", "unemp"]]).to_numpy()
         fit = VAR(real).fit(4)
         return fit.coefs, np.linalg.cholesky(fit.sigma_u), 2, {"start": real[:4], "intercept": fit.intercept}
     impact = np.array([[1, 0, 0], [0.3, 1, 0], [0.2, -0.4, 1]])

@@ -134,9 +134,9 @@ class LeastSquares:
         _limits.check_memory("The draws", 4.0 * reps * (self.depth + 1) * q * q, "Use fewer reps.")
         estimate = self.process.coefs
         bias = self._refits(estimate, _BIAS_DRAWS, rng, None).coefs.mean(axis=0) - estimate
-        corrected = self._corrected(bias)
-        draws = self._refits(corrected, reps, rng, instrument)
-        return draws._replace(coefs=draws.coefs - draws.coefs.mean(axis=0) + corrected)
+        draws = self._refits(self._corrected(bias), reps, rng, instrument)
+        # Samples must come from a process that does not explode. But near a unit root, bands need the whole correction.
+        return draws._replace(coefs=draws.coefs - draws.coefs.mean(axis=0) + estimate - bias)
 
     def _corrected(self, bias: Floats) -> Floats:
         """With as much of the bias taken off as does not make the process explode."""
