@@ -59,7 +59,7 @@ class Core:
         width = len(self.members)
         for (_, is_unmoved), series in groups.items():
             rows = fit.rows[usable[:, series[0]]]
-            room = len(rows) * 2 // 3 - fit.others.shape[1] - width
+            room = len(rows) // _FEWEST_ROWS_A_COEFFICIENT - fit.others.shape[1]
             if (depth := min(fit.depth, room // (width + 1))) >= 1:
                 present = self.place if is_unmoved else width
                 found.append(Satellites(self.sample, fit, np.array(series), rows, depth, present))
@@ -73,7 +73,9 @@ class Core:
         found = np.full((*paths.shape[:2], len(self.sample.names)), np.nan)
         found[..., self.members[is_series]] = paths[..., is_series]
         for group in self.satellites:
-            found[..., group.series] = group.paths(paths, instrument, rng)
+            found[..., group.series] = group.paths(
+                paths[:, 0], self.place, paths.shape[1] - 1, instrument, rng
+            )
         return found
 
     @property

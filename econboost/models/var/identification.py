@@ -15,7 +15,7 @@ from econboost._types import Floats
 from econboost.data.labels import is_dated, show
 from econboost.data.matching import aligned
 from econboost.models.var.cores import Core, Cores
-from econboost.models.var.least_squares import Stack, covariance_weights, orthonormal
+from econboost.models.var.least_squares import Stack, covariance_weights, orthonormal, propagated
 from econboost.models.var.process import VARProcess
 from econboost.models.var.sample import Sample
 
@@ -56,7 +56,9 @@ class Recursive:
         return columns / columns[:, [self.place]]
 
     def _paths(self, stack: Stack, impacts: Floats, periods: int, **options: Any) -> Floats:
-        return self.core.of_all_series(stack.paths(impacts[..., None], periods)[..., 0], **options)
+        return self.core.of_all_series(
+            propagated(stack.coefs, impacts[..., None], periods)[..., 0], **options
+        )
 
     def responses(self, periods: int) -> Floats:
         """Periods by series."""
@@ -284,7 +286,7 @@ class Signed(Recursive):
         factors = self.stack.factors()
         places = [self.core.place_of(k) for k in self.signs]
         # Draws by restrictions by orthogonal shocks. A restriction is met where its row gives a positive number.
-        paths = self.stack.paths(factors, self.length - 1)[:, :, places]
+        paths = propagated(self.stack.coefs, factors, self.length - 1)[:, :, places]
         wanted = (paths * np.array(list(self.signs.values()))[:, None]).reshape(
             self.reps, -1, len(factors[0])
         )

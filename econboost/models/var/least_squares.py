@@ -35,19 +35,20 @@ class Stack(NamedTuple):
                 return np.linalg.cholesky(self.sigma)
         return np.array([cholesky(sigma) for sigma in self.sigma])
 
-    def paths(self, impacts: Floats, periods: int) -> Floats:
-        """Draws by periods by series by shocks, from impacts that are draws by series by shocks."""
-        count, depth, q, _ = self.coefs.shape
-        shocks = impacts.shape[-1]
-        _limits.check_memory("The responses", 4.0 * count * periods * q * shocks, "Use fewer periods.")
-        # The oldest lag comes first, as it does in a run of dates.
-        slopes = self.coefs[:, ::-1].swapaxes(1, 2).reshape(count, q, depth * q)
-        paths = np.zeros((count, depth + periods + 1, q, shocks))
-        paths[:, depth] = impacts
-        for period in range(1, periods + 1):
-            recent = paths[:, period : period + depth].reshape(count, depth * q, shocks)
-            paths[:, depth + period] = slopes @ recent
-        return paths[:, depth:]
+
+def propagated(coefs: Floats, impacts: Floats, periods: int) -> Floats:
+    """Draws by periods by series by shocks, from impacts that are draws by series by shocks."""
+    count, depth, q, _ = coefs.shape
+    shocks = impacts.shape[-1]
+    _limits.check_memory("The responses", 4.0 * count * periods * q * shocks, "Use fewer periods.")
+    # The oldest lag comes first, as it does in a run of dates.
+    slopes = coefs[:, ::-1].swapaxes(1, 2).reshape(count, q, depth * q)
+    paths = np.zeros((count, depth + periods + 1, q, shocks))
+    paths[:, depth] = impacts
+    for period in range(1, periods + 1):
+        recent = paths[:, period : period + depth].reshape(count, depth * q, shocks)
+        paths[:, depth + period] = slopes @ recent
+    return paths[:, depth:]
 
 
 @dataclass(frozen=True, eq=False)

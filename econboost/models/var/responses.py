@@ -17,7 +17,7 @@ from econboost.core.bootstrap import percentiles
 from econboost.core.results import Results
 from econboost.models.var.cores import Core, Cores
 from econboost.models.var.history import history, recursive_projections
-from econboost.models.var.least_squares import Stack
+from econboost.models.var.least_squares import Stack, propagated
 from econboost.models.var.process import VARProcess
 from econboost.models.var.shocks import MOST_PANELS, SHRUNK, Responses, response_tables
 from econboost.report import systems
@@ -41,7 +41,7 @@ def cholesky_responses(core: Core, shock: int, periods: int) -> Floats:
     """Periods by series, after one standard deviation of that series' shock."""
     estimate = core.fit.estimate()
     impacts = estimate.factors()[:, :, [core.place_of(shock)]]
-    return core.of_all_series(estimate.paths(impacts, periods)[..., 0])[0]
+    return core.of_all_series(propagated(estimate.coefs, impacts, periods)[..., 0])[0]
 
 
 class ImpulseResponses(Responses):
@@ -107,7 +107,9 @@ class ImpulseResponses(Responses):
         if orth and self._given is None and rng is not None:
             # Each earlier series costs the shock a degree of freedom, in the estimate and again in its draws.
             impacts = impacts * core.fit.df_resid / max(core.fit.df_resid - place, 1)
-        return core.of_all_series(stack.paths(impacts[:, :, [place]], self.periods)[..., 0], rng=rng)
+        return core.of_all_series(
+            propagated(stack.coefs, impacts[:, :, [place]], self.periods)[..., 0], rng=rng
+        )
 
     @cached_property
     def irfs(self) -> Floats:

@@ -249,7 +249,7 @@ class ShockResponses(Responses):
             if not core.is_whole:
                 notes.append(
                     f"The rows are too few for least squares on all series. The VAR is of {core.described()}. "
-                    "Each other series follows those and its own lags, with normal draws of its coefficients."
+                    "Each other series is added to it in turn, and its intervals are by the delta method."
                 )
             notes += core.notes()
         title = "Cumulative Responses" if cumulative else "Impulse Responses"
