@@ -46,6 +46,12 @@ class Core:
     def place_of(self, series: int) -> int:
         return self.members.tolist().index(series)
 
+    def beside(self, series: Ints, rows: Ints) -> Floats:
+        """The values and the lifts of other series, as `Sample.beside` gives them."""
+        is_series = self.members >= 0
+        tables = np.array([self.fit.values, self.fit.lifts])[..., is_series]
+        return self.sample.beside(series, self.members[is_series], tables, rows)
+
     @cached_property
     def satellites(self) -> list[Satellites]:
         """In groups that have the same dates. A series with too few for one lag is in none."""
@@ -62,7 +68,8 @@ class Core:
             room = len(rows) // _FEWEST_ROWS_A_COEFFICIENT - fit.others.shape[1]
             if (depth := min(fit.depth, room // (width + 1))) >= 1:
                 present = self.place if is_unmoved else width
-                found.append(Satellites(self.sample, fit, np.array(series), rows, depth, present))
+                tables = self.beside(np.array(series), rows)
+                found.append(Satellites(fit, np.array(series), tables, rows, depth, present))
         return found
 
     def of_all_series(
@@ -129,9 +136,10 @@ class Cores:
         width = sample.others.shape[1] + len(sample.lags)
         if len(rows) < max(_ROWS_A_COEFFICIENT * width, width + self.count):
             return None
-        fit = LeastSquares(
-            sample.values, sample.lifts, sample.others, sample.weights, rows, sample.lags, sample.series
-        )
+        values, lifts = sample.values, sample.lifts
+        if not np.array_equal(values, sample.actual, equal_nan=True):
+            values, lifts = sample.together(np.arange(self.count), rows)
+        fit = LeastSquares(values, lifts, sample.others, sample.weights, rows, sample.lags, sample.series)
         return Core(sample, fit, np.arange(self.count), np.zeros(self.count, bool))
 
     def ordered(self, shock: int) -> Core:
@@ -155,8 +163,8 @@ class Cores:
         lags, lagged = every_lag(fit.depth, len(members))
         if len(rows) <= fit.others.shape[1] + len(lags) + len(members):
             raise ValueError(f"{sample.names[series]!r} has too few dates for least squares. Use more data.")
-        values = np.column_stack([fit.values, sample.values[:, series]])
-        lifts = np.column_stack([fit.lifts, sample.lifts[:, series]])
+        added = core.beside(np.array([series]), rows)
+        values, lifts = np.concatenate([[fit.values, fit.lifts], added], axis=2)
         wider = LeastSquares(values, lifts, fit.others, fit.weights, rows, lags, lagged)
         return replace(core, fit=wider, members=members)
 
@@ -228,7 +236,7 @@ class Cores:
         later = min(int((rest & ~unmoved).sum()), max(room // 2, room - int((rest & unmoved).sum())))
         earlier = min(int((rest & unmoved).sum()), room - later)
         members = []
-        columns = []
+        components = []
         for side, count, mark in ((unmoved, earlier, EARLIER), (~unmoved, later, LATER)):
             among = rest & side
             series = [k for k in named if side[k]]
@@ -237,10 +245,14 @@ class Cores:
                 count = 0
             series.sort()
             members += series + [mark] * count
-            columns += [sample.values[:, series], self._components(among, count)]
-        lifts = np.where(np.array(members) >= 0, sample.lifts[:, np.maximum(members, 0)], 0)
+            components.append(self._components(among, count))
+        is_series = np.array(members) >= 0
+        tables = np.zeros((2, len(sample.values), len(members)))
+        tables[..., is_series] = sample.together(np.array(members)[is_series], rows)
+        values, lifts = tables
+        values[:, ~is_series] = np.hstack(components)
         lagged = every_lag(depth, len(members))
-        fit = LeastSquares(np.hstack(columns), lifts, self._others, sample.weights, rows, *lagged)
+        fit = LeastSquares(values, lifts, self._others, sample.weights, rows, *lagged)
         core = Core(sample, fit, np.array(members), unmoved)
         return replace(core, place=core.place_of(named[0]))
 

@@ -18,9 +18,12 @@ from econboost.data.labels import show
 from econboost.models.var.design import SystemDesign
 from econboost.models.var.estimate import FittedSystem
 from econboost.models.var.fitted import FittedVAR
+from econboost.models.var.least_squares import orthonormal
 
 # One missing month would otherwise cost a year of rows. Over a longer gap a straight line is no guess.
 _LONGEST_BRIDGED = 2
+# A series is made of others if they leave less than this share of its usual change.
+_MADE = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +62,38 @@ class Sample:
     def usable(self, depth: int) -> Bools:
         """Dates by series: whether it has a value of its own there, and so many lags."""
         return self._runs > depth
+
+    def beside(self, series: Ints, base: Ints, tables: Floats, rows: Ints) -> Floats:
+        """The `values` and the `lifts` of some series, beside those of the ``base`` series in ``tables``.
+
+        A series that is made of those, as a spread is of two rates, takes their caps and fills. Otherwise the
+        identity would fail at just a few dates, and least squares would fit them with explosive coefficients.
+        """
+        own = np.array([self.values[:, series], self.lifts[:, series]])
+        if not len(base):
+            return own
+        x = self.actual[:, base]
+        y = self.actual[:, series]
+        changes = np.diff(y[rows], axis=0)
+        basis, inverse = orthonormal(np.diff(x[rows], axis=0))
+        coef = inverse @ (basis.T @ changes)
+        left = y - x @ coef
+        moves = np.abs(np.diff(left[rows], axis=0))
+        sizes = np.sqrt((moves**2).mean(axis=0))
+        is_made = sizes < _MADE * np.abs(changes).mean(axis=0)
+        # A file may itself break an identity at a few dates, by rounding or a revision.
+        is_exact = np.median(moves, axis=0) < sizes / 4
+        usual = np.median(left[rows], axis=0)
+        made = np.nan_to_num(tables) @ coef
+        made[0] += np.where(is_exact, usual, pd.DataFrame(left).ffill().bfill())
+        return np.where(is_made & ~np.isnan(own), made, own)
+
+    def together(self, series: Ints, rows: Ints) -> Floats:
+        """The `values` and the `lifts` of these series, each `beside` those before it."""
+        tables = np.zeros((2, len(self.values), len(series)))
+        for k in range(len(series)):
+            tables[..., [k]] = self.beside(series[[k]], series[:k], tables[..., :k], rows)
+        return tables
 
     @cached_property
     def _runs(self) -> Ints:

@@ -6,25 +6,27 @@ import numpy as np
 
 from econboost._types import Floats, Ints
 from econboost.models.var.least_squares import LeastSquares, covariance_weights, orthonormal, propagated
-from econboost.models.var.sample import Sample, every_lag
+from econboost.models.var.sample import every_lag
 
 
 class Satellites:
     """One VAR by least squares for each of the ``series``, which share their ``rows`` and ``depth``.
+
+    ``tables`` are their values and their lifts.
 
     Arrays run first over these VARs. In each, the series is the last member. Its error moves with those of the first
     ``present`` members of the core.
     """
 
     def __init__(
-        self, sample: Sample, core: LeastSquares, series: Ints, rows: Ints, depth: int, present: int
+        self, core: LeastSquares, series: Ints, tables: Floats, rows: Ints, depth: int, present: int
     ) -> None:
         self.series = series
         self.rows = rows
         self.depth = depth
         self._present = present
         width = core.values.shape[1]
-        weights = sample.weights[rows]
+        weights = core.weights[rows]
         self._root = np.sqrt(weights / weights.mean())
 
         # The regressors that the VARs share are taken out of all the rest at once.
@@ -32,11 +34,12 @@ class Satellites:
         lagged = core.values[rows[:, None] - lags, members] + core.lifts[rows][:, members]
         basis, inverse = orthonormal(np.hstack([lagged, core.others[rows]]) * self._root[:, None])
         self._inverse = inverse[: len(lags)]
-        own = sample.values.T[series][:, rows - np.arange(depth + 1)[:, None]]
-        own = (own + sample.lifts[rows].T[series, None]) * self._root
-        floors = 1e-20 * (own[:, 0] ** 2).sum(axis=1)[:, None, None]
+        own = tables[0].T[:, rows - np.arange(depth + 1)[:, None]]
+        own = (own + tables[1][rows].T[:, None]) * self._root
+        floors = 1e-18 * (own[:, 0] ** 2).sum(axis=1)[:, None, None]
         explained = own.reshape(-1, len(rows)) @ basis
         own -= (explained @ basis.T).reshape(own.shape)
+        own[(own**2).sum(axis=2) < floors[..., 0]] = 0  # the core holds this series already
         explained = explained.reshape(len(series), depth + 1, -1)
         self._explained = explained[:, 1:]
         shared = (core.values[rows] + core.lifts[rows]).T * self._root
@@ -44,7 +47,6 @@ class Satellites:
         targets = _joined(shared - of_shared @ basis.T, own[:, :1])
 
         products = own[:, 1:] @ own[:, 1:].swapaxes(1, 2)
-        # A trace of ridge serves a series that the core holds already.
         self._products = products + (1e-12 * products + floors) * np.eye(depth)
         on_own = np.linalg.solve(self._products, own[:, 1:] @ targets.swapaxes(1, 2)).swapaxes(1, 2)
         on_core = (_joined(of_shared, explained[:, :1]) - on_own @ self._explained) @ self._inverse.T

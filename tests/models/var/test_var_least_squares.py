@@ -93,6 +93,31 @@ def test_a_wide_panel_keeps_its_responses(kind):
     assert 0.8 < found["kept"] < 1.2 and found["coverage"] > 0.75
 
 
+def test_a_series_outside_the_core_responds_as_in_a_var_of_the_core_and_itself():
+    data = simulated(150, 16)
+    irf = eb.BoostVAR(data).fit(4, stop=5).irf(6, shock="x1", reps=2000)
+    source = irf._source
+    assert 9 not in source.core.members
+    theirs = VAR(np.column_stack([source.core.fit.values, data["x9"]])).fit(4)
+    loadings = np.linalg.solve(theirs.sigma_u[:-1, :-1], theirs.sigma_u[:-1, -1])
+    impact = np.append(source.impact, loadings @ source.impact)
+    assert_allclose(irf.responses["x9"], (theirs.ma_rep(6) @ impact)[:, -1], atol=1e-9)
+    errors = theirs.irf(6).stderr(orth=True)[:, -1, source.place] / irf.size
+    assert_allclose(np.diff(irf.conf_int(0.3173)["x9"])[:, 0] / 2, errors, rtol=0.15)
+
+
+@pytest.mark.parametrize("series", [3, 20])
+def test_caps_do_not_break_an_identity(series):
+    """Were a spread capped apart from its rates, the few dates at which they disagree would explode."""
+    data = simulated(200, series)
+    data.iloc[150:153, :2] += [[-30, -25], [-90, 5], [20, 60]]
+    data["spread"] = data["y"] - data["x1"]
+    responses = eb.AutoVAR(data, lags=4).fit().irf(24, shock="x1").responses
+    assert responses.abs().max(axis=None) < 2
+    if series == 3:
+        assert_allclose(responses["spread"], responses["y"] - responses["x1"], atol=1e-8)
+
+
 def test_a_wide_panel_with_holes():
     data = simulated(150, 16)
     data.iloc[:60, 5] = data.iloc[70, 6] = data.iloc[-1, 7:10] = np.nan
