@@ -74,8 +74,13 @@ class Response(NamedTuple):
     bands: Floats
 
 
-def projection_figure(panels: Mapping[str, Sequence[Response]], title: str, ax: Axes | None) -> Figure:
-    """A panel for each name, with its lines inside their bands. The title and the names are plain text."""
+def projection_figure(
+    panels: Mapping[str, Sequence[Response]], title: str, ax: Axes | None, reach: float = 4
+) -> Figure:
+    """A panel for each name, with its lines inside their bands. The title and the names are plain text.
+
+    A band runs off the axis beyond ``reach`` times its usual size.
+    """
     if len(panels) == 1:
         figure, ax = canvas.axes(ax, (6.5, 4.0))
         axes = [ax]
@@ -88,7 +93,7 @@ def projection_figure(panels: Mapping[str, Sequence[Response]], title: str, ax: 
         size = (3.25 * across, 3.2) if len(panels) <= 3 else None
         figure, axes = _small_multiples(len(panels), across, canvas.label(title), _AFTER, size)
     for panel, (name, lines) in zip(axes, panels.items(), strict=True):
-        _lines_in_bands(panel, lines)
+        _lines_in_bands(panel, lines, reach)
         if len(panels) == 1:
             canvas.date_axis(panel, np.arange(len(lines[0].estimate)), _AFTER)
             panel.set_title(canvas.label(title), wrap=True)
@@ -100,11 +105,11 @@ def projection_figure(panels: Mapping[str, Sequence[Response]], title: str, ax: 
     return figure
 
 
-def _lines_in_bands(ax: Axes, lines: Sequence[Response]) -> None:
+def _lines_in_bands(ax: Axes, lines: Sequence[Response], reach: float) -> None:
     estimates = np.concatenate([line.estimate for line in lines])
     ends = np.concatenate([line.bands.ravel() for line in lines])
     # A weak instrument can give a band with no end, or one so wide that it would flatten all the others.
-    limit = 4 * max(
+    limit = reach * max(
         np.nan_to_num(np.abs(estimates)).max(),
         np.median(np.abs(ends[np.isfinite(ends)])) if np.isfinite(ends).any() else 0,
     )
@@ -248,9 +253,9 @@ def history_bars(parts: pd.DataFrame, name: str, ax: Axes | None) -> Figure:
     parts = leading(parts)
     x = canvas.dates(parts.index)
     places = require("matplotlib.dates", "plot").date2num(x) if x.dtype.kind == "M" else x
-    step = np.diff(places).min() if len(x) > 1 else 1
+    steps = np.diff(places) if len(x) > 1 else np.ones(1)
     # Bars touch once there are so many that gaps would shimmer.
-    width = step * (0.8 if len(x) <= 120 else 1.1)
+    width = 0.8 * steps.min() if len(x) <= 120 else np.quantile(steps, 0.7) * 1.02
     above = np.zeros(len(x))
     below = np.zeros(len(x))
     for (shock, column), colour in zip(parts.items(), _COLOURS, strict=False):

@@ -22,6 +22,7 @@ _FEWEST_ROWS_A_COEFFICIENT = 2  # below which a core gives up lags, having given
 _FEWEST_LAGS = 4
 _MOST_FACTORS = 6
 _MOST_CHOSEN = 4
+_EXPLOSIVE = 1.01  # a unit root's estimate may lie a little above 1
 EARLIER = -1
 LATER = -2
 
@@ -101,6 +102,11 @@ class Core:
             notes.append(f"Left out for missing values: {plural(int(dropped), 'date')}.")
         if self.fit.depth < sample.depth:
             notes.append(f"The rows suffice for only {self.fit.depth} of the model's {sample.depth} lags.")
+        if self.fit.others.shape[1] < sample.others.shape[1]:
+            count = plural(self.fit.others.shape[1] - 1, "principal component")
+            notes.append(f"The regressors that are not lags are too many, so {count} stand for them.")
+        if (root := self.fit.process.largest_modulus) > _EXPLOSIVE:
+            notes.append(f"Least squares has a root of {root:.3f}, so responses grow without bound.")
         short = [sample.names[k] for g in self.satellites if len(g.rows) < len(rows) for k in g.series]
         if short:
             notes.append(f"These have fewer dates, and fewer lags if need be: {listing(short)}.")

@@ -12,7 +12,7 @@ import pandas as pd
 from econboost._checks import listing, plural
 from econboost._types import Bools, Floats, Ints
 from econboost.core.extremes import capped_table
-from econboost.core.persistence import persistent_columns
+from econboost.core.persistence import column_quantiles, persistent_columns
 from econboost.data.frames import Frame
 from econboost.data.labels import show
 from econboost.models.var.design import SystemDesign
@@ -123,8 +123,9 @@ def _boosted_sample(design: SystemDesign) -> Sample:
     weights = np.zeros(count)
     weights[design.rows] = design.relative_weights
     others = design.regressors(np.arange(count))[:, : design.lead]
-    weights[_crises(cells)] = 0
-    notes = _capped_notes(cells, design.names, design.frame.index)
+    crises = _crises(actual, design.history, in_changes, cells)
+    weights[crises] = 0
+    notes = _capped_notes(cells, crises, design.names, design.frame.index)
     if np.ptp(design.weights):
         notes.append("Dates have the weights of the fit.")
     return Sample(
@@ -150,7 +151,8 @@ def _panel_sample(fitted: Any) -> Sample:
     differenced = fitted.estimate.scaling.differenced
     actual = fitted.state[: fitted.origin + 1]
     capped, cells = capped_table(actual, differenced)
-    notes = _capped_notes(cells, names, frame.index)
+    crises = _crises(actual, capped, differenced, cells)
+    notes = _capped_notes(cells, crises, names, frame.index)
     values = _bridged(capped)
     bridged = np.isnan(capped) & ~np.isnan(values)
     if bridged.any():
@@ -166,7 +168,7 @@ def _panel_sample(fitted: Any) -> Sample:
         values=values,
         lifts=_lifts(actual, capped) * differenced,
         others=np.eye(seasons)[np.arange(len(actual)) % seasons],
-        weights=1.0 * ~_crises(cells),
+        weights=1.0 * ~crises,
         lags=lags,
         series=series,
         notes=notes,
@@ -188,18 +190,20 @@ def _bridged(table: Floats) -> Floats:
     return np.where(gaps <= _LONGEST_BRIDGED, pd.DataFrame(table).interpolate().to_numpy(), table)
 
 
-def _crises(cells: Bools) -> Bools:
-    """The dates at which several series are capped. Even capped, they would decide how the errors move together."""
-    several = cells.sum(axis=1) >= max(2, cells.shape[1] / 10)
+def _crises(actual: Floats, capped: Floats, in_changes: Bools, cells: Bools) -> Bools:
+    """The dates at which several series are capped, and one by over half. Even so they would rule the covariances."""
+    before, after = (np.where(in_changes, np.diff(x, axis=0, prepend=np.nan), x) for x in (actual, capped))
+    is_far = np.abs(before - after) > np.abs(after - column_quantiles(after, [0.5]))
+    several = (cells.sum(axis=1) >= max(2, cells.shape[1] / 10)) & (is_far & cells).any(axis=1)
     is_rebound = np.append(False, several[:-1]) & cells.any(axis=1)
     return several | is_rebound
 
 
-def _capped_notes(cells: Bools, names: list[str], dates: pd.Index) -> list[str]:
+def _capped_notes(cells: Bools, crises: Bools, names: list[str], dates: pd.Index) -> list[str]:
     if not cells.any():
         return []
     capped = listing(np.array(names)[cells.any(axis=0)].tolist())
     note = f"A few dates would rule the estimate, so it caps {plural(int(cells.sum()), 'extreme value')} of {capped}."
-    if len(rows := np.flatnonzero(_crises(cells))):
+    if len(rows := np.flatnonzero(crises)):
         note += f" The worst dates serve only as lags: {listing((show(dates[row]) for row in rows), 12)}."
     return [note]

@@ -293,7 +293,7 @@ class ShockResponses(Responses):
         ending = "shrunk" if self.shrunk else f"with {levels} bands"
         shock = self._source.shock
         title = f"{kind} to a shock of {self._estimates[0, shock]:g} in {labels[shock]}, {ending}"
-        return systems.projection_figure(panels, title, ax)
+        return systems.projection_figure(panels, title, ax, reach=12)
 
 
 def shown_horizons(periods: int) -> list[int]:

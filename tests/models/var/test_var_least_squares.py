@@ -103,6 +103,7 @@ def test_a_series_outside_the_core_responds_as_in_a_var_of_the_core_and_itself()
     impact = np.append(source.impact, loadings @ source.impact)
     assert_allclose(irf.responses["x9"], (theirs.ma_rep(6) @ impact)[:, -1], atol=1e-9)
     errors = theirs.irf(6).stderr(orth=True)[:, -1, source.place] / irf.size
+    errors[0] *= np.sqrt(theirs.nobs / theirs.df_resid)  # on impact, statsmodels ignores the lost degrees
     assert_allclose(np.diff(irf.conf_int(0.3173)["x9"])[:, 0] / 2, errors, rtol=0.15)
 
 
@@ -110,7 +111,7 @@ def test_a_series_outside_the_core_responds_as_in_a_var_of_the_core_and_itself()
 def test_caps_do_not_break_an_identity(series):
     """Were a spread capped apart from its rates, the few dates at which they disagree would explode."""
     data = simulated(200, series)
-    data.iloc[150:153, :2] += [[-30, -25], [-90, 5], [20, 60]]
+    data.iloc[150:153, :2] += np.array([[-30, -25], [-90, 5], [20, 60]])
     data["spread"] = data["y"] - data["x1"]
     responses = eb.AutoVAR(data, lags=4).fit().irf(24, shock="x1").responses
     assert responses.abs().max(axis=None) < 2
