@@ -189,6 +189,9 @@ def as_forecast(fitted: Fitted, request: Request, values: Floats, name: str) -> 
     forecast.attrs = _described(fitted.model, name, "forecast", request.target, request.origin, last)
     if filled := fitted.filled_before(request.origin, name):
         forecast.attrs |= {"filled": filled, "last": filled[-1]}
+    if request.origin == fitted.origin and name in frame.row:
+        for later in np.flatnonzero(~np.isnan(frame.numbers(name)[request.origin + 1 :]))[-1:]:
+            forecast.attrs["known_to"] = show(frame.index[request.origin + 1 + later])
     if frame.timeline.is_daily:
         forecast.attrs["dates"] = tuple(map(show, ahead[:last]))
     return forecast

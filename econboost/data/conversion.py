@@ -47,6 +47,7 @@ _LONGEST_PATH = 3
 
 # What a series' attrs say of it alone, and the keys under which a table's have that by series.
 BY_SERIES = {"tcode": "tcodes", "last": "lasts", "last_at": "lasts_at", "filled": "fills", "delay": "delays"}
+BY_SERIES["known_to"] = "known_tos"
 
 
 class Run(NamedTuple):
@@ -141,16 +142,21 @@ class Converter:
             remedy = "If you have put it in the data's units yourself, or the data were revised since, pass scale=1."
             self._check_units(name, code, attrs, remedy)
         _check_delay(name, code, periods, attrs)
+        path = runs[-1]
+        hidden = 0
+        if not path.alone:
+            seen = min(self._row_of(attrs.get("known_to")) or path.origin, len(self.levels) - 1)
+            hidden = max(seen + self._hidden(name, code, seen) - path.origin, 0)
         converted = np.full(paths.shape, np.nan)
         for run in runs:
             values = paths[:, run.places] / self.scales.get(name, 1)
             if run.alone and (np.isnan(values[0, 0]) or self._lacks_history(name, code, run, periods)):
                 continue  # as pandas' pct_change leaves the first dates empty
-            converted[:, run.places] = self._paths(values, name, code, run, target, periods)
-        path = runs[-1]
+            converted[:, run.places] = self._paths(
+                values, name, code, run, 0 if run.alone else hidden, target, periods
+            )
         furthest = path.steps.max()
-        hidden = 0 if path.alone else self._hidden(name, code, path.origin)
-        is_added_up = SUMS[target] != differences(code) or code == 7 or hidden > 0
+        is_added_up = SUMS[target] != differences(code) or code == 7 or (hidden > 0 and MEMORY[code] > 0)
         if furthest > 1 and (is_added_up or furthest > (periods or furthest)):
             self._check_path(name, code, path, paths[0, path.places], attrs)
         return converted
@@ -238,14 +244,20 @@ class Converter:
         return history
 
     def _paths(
-        self, values: Floats, name: Hashable, code: int, run: Run, target: str, periods: int | None
+        self,
+        values: Floats,
+        name: Hashable,
+        code: int,
+        run: Run,
+        hidden: int,
+        target: str,
+        periods: int | None,
     ) -> Floats:
-        """Paths by the steps of a run, converted."""
+        """Paths by the steps of a run, converted. The levels of the first ``hidden`` steps are the data's."""
         origin = run.origin
         horizons = run.steps
         path = np.full((len(values), horizons.max()), np.nan)
         path[:, horizons - 1] = values
-        hidden = 0 if run.alone else self._hidden(name, code, origin)
         with np.errstate(over="ignore"):
             levels = invert(path, self._anchors(name, code, origin), code, target)
             if hidden:

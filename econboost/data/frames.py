@@ -35,6 +35,7 @@ class Provenance(NamedTuple):
     labels: pd.Index
     rows: Ints
     calendar: pd.DataFrame | None = None
+    keeps_codes: bool = False
 
 
 class Ingredients(NamedTuple):
@@ -87,13 +88,14 @@ class Frame:
             used = [label for label in used if table[label].dtype.kind not in "iuf"]
             timeline = Timeline(dates if used and dates is not None else labels, None)
             rows = None
-        source = Provenance(labels, np.arange(len(table)) if rows is None else rows)
+        keeps_codes = bool(table.attrs.get(KEEP_CODES))
+        source = Provenance(labels, np.arange(len(table)) if rows is None else rows, None, keeps_codes)
         table = table if rows is None else rows_of(table, rows)
         if used := [label for label in used if str(label) not in regressors]:
             source = source._replace(calendar=table[used].rename(columns=str).set_axis(timeline.index))
             table = table.drop(columns=used)
         frame = split(table, timeline, source)
-        if not table.attrs.get(KEEP_CODES):
+        if not keeps_codes:
             refuse_codes(frame.values, frame.names, frame.index)
         return frame
 
@@ -248,7 +250,7 @@ class Frame:
         source = self.source
         if source is not None:
             calendar = None if source.calendar is None else source.calendar.iloc[rows].set_axis(days[rows])
-            source = Provenance(source.labels, source.rows[rows], calendar)
+            source = source._replace(rows=source.rows[rows], calendar=calendar)
         return replace(self.take(rows), timeline=Timeline(days[rows], step), source=source)
 
     def extended(self, count: int) -> Frame:

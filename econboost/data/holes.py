@@ -12,6 +12,8 @@ from econboost.data.labels import show
 
 # A longer hole is not a late or skipped release, and its neighbours say little about it.
 _LONGEST_BRIDGE = 4
+# So many values show what is usual in a series.
+_ENOUGH = 12
 
 # The key in a table's attrs that says that its numbers are all values, whatever they look like.
 KEEP_CODES = "keep_codes"
@@ -36,9 +38,16 @@ def bridged(values: Floats, depth: int) -> Floats:
     return values
 
 
-def refuse_codes(values: Floats, names: Sequence[Hashable], dates: pd.Index) -> None:
-    """A frame has no notes and no ``missing`` to settle what a code is, and one line of pandas mends it."""
+def refuse_codes(values: Floats, names: Sequence[Hashable], dates: pd.Index, first: int = 0) -> None:
+    """Refuse a code from date number ``first`` on.
+
+    A frame has no notes and no ``missing`` to settle what a code is, and one line of pandas mends it.
+    """
     codes = np.logical_or(*codes_among(values))
+    codes[:, :first] = False
+    if len(dates) < _ENOUGH:
+        # A few new rows show nothing of their series, in which -99 or 999 may be usual.
+        codes &= values <= -999
     if codes.any():
         row, at = np.argwhere(codes)[0]
         code = f"{values[row, at]:.15g}"
@@ -91,7 +100,7 @@ def _is_foreign(code: float, others: np.ndarray) -> bool:
     if not others.size:
         return code < 0
     distance = max(others.min() - code, code - others.max())
-    always_positive = others.min() >= 0 and len(others) >= 12
+    always_positive = others.min() >= 0 and len(others) >= _ENOUGH
     return bool((code < 0 and always_positive) or distance > max(np.ptp(others), abs(code) / 2))
 
 

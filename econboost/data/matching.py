@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -157,8 +158,16 @@ def with_future(frame: Frame, start: int, stop: int, exog: Any, names: list[str]
         found = dates.get_indexer(wanted)
         rows = np.flatnonzero(found >= 0)
         found = found[found >= 0]
-    table = _without_codes(table).iloc[found]
-    return longer.overwritten(start + rows, split(table, Timeline(table.index, None)))
+    table = table.iloc[found]
+    longer = longer.overwritten(start + rows, split(table, Timeline(table.index, None)))
+    return longer if table.attrs.get(KEEP_CODES) else _judged(longer, start, map(str, table.columns))
+
+
+def _judged(frame: Frame, start: int, names: Iterable[str]) -> Frame:
+    """Refuse a code in the new rows of these columns, which only the rows before them can tell from a value."""
+    given = [name for name in names if name in frame.row]
+    refuse_codes(frame.matrix(given), given, frame.index, start)
+    return frame
 
 
 def _refuse_history(past: Frame, table: pd.DataFrame, steps: int) -> None:
@@ -182,6 +191,7 @@ def _refuse_history(past: Frame, table: pd.DataFrame, steps: int) -> None:
 def appended(frame: Frame, new: Frame) -> Frame:
     """The frame with the rows of ``new`` after its last. They must continue its dates."""
     timeline = frame.timeline
+    unjudged = new.names if new.source is not None and not new.source.keeps_codes else []
     dates = frame.timeline.convert(new.index)
     longer = None
     if timeline.step is not None and not dates.equals(pd.RangeIndex(len(dates))):
@@ -197,7 +207,7 @@ def appended(frame: Frame, new: Frame) -> Frame:
                     f"{show(wanted)} should come where {show(got)} is. To replace the data, use apply."
                 )
     longer = longer or frame.extended(len(new))
-    return longer.overwritten(len(frame) + np.arange(len(new)), new)
+    return _judged(longer.overwritten(len(frame) + np.arange(len(new)), new), len(frame), unjudged)
 
 
 def _continues(timeline: Timeline, days: pd.Index) -> bool:

@@ -12,6 +12,8 @@
 - ``delay``: in a backtest, how many periods of the series were withheld at each origin.
 - ``filled``, and in a table ``fills``: for a series that is not yet out at the origin, its last known value and
   then the model's values up to the origin.
+- ``known_to``, and in a table ``known_tos``: the series' last date in the model's data, if holes or a ragged edge
+  put the origin before it.
 - ``units``: what a conversion made of the values. A table whose series differ in this has a dict by series.
 """
 
@@ -58,7 +60,7 @@ def joint_attrs(parts: Mapping[Any, Mapping[Any, Any]]) -> dict[str, Any]:
     attrs = {key: value for key, value in first.items() if key not in BY_SERIES}
     for key, plural in BY_SERIES.items():
         attrs[plural] = {name: own[key] for name, own in parts.items() if key in own}
-    for plural in ("lasts_at", "fills", "delays"):
+    for plural in ("lasts_at", "fills", "delays", "known_tos"):
         if not attrs[plural]:
             del attrs[plural]
     units = {name: own.get("units") for name, own in parts.items()}

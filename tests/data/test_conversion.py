@@ -306,3 +306,15 @@ def test_series_that_are_named_by_numbers():
         numbered.to_annual(forecast, growth=[1]).predicted_mean,
         MACRO.to_annual(VAR.get_forecast(8), growth=["realgdp"]).predicted_mean,
     )
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_levels_after_a_hole_are_kept_though_a_system_starts_before_it():
+    levels = holed(5, "2009Q1").levels
+    dataset = eb.Dataset(levels.where(levels.realgdp.notna(), axis=0), {"realgdp": 5, "realcons": 6})
+    forecast = eb.BoostVAR(dataset.transformed()).fit(2).get_forecast(5)
+    assert forecast.predicted_mean.index[0] == pd.Period("2009Q1")
+    for levels in (dataset.to_levels(forecast).predicted_mean, dataset.to_levels(forecast.predicted_mean)):
+        assert_allclose(levels["realgdp"]["2009Q2":"2009Q3"], GDP["2009Q2":])
+        later = forecast.predicted_mean["realgdp"]["2009Q4":]
+        assert_allclose(levels["realgdp"]["2009Q4":], GDP.iloc[-1] * np.exp(later.cumsum()))

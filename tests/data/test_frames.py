@@ -288,3 +288,19 @@ def test_a_month_that_is_absent_every_year_is_a_hole(stamped):
     assert found.params.equals(eb.BoostAR(holed.y, 1, exog=holed[["x1"]]).fit().params)
     with pytest.warns(UserWarning, match="no row for 4 periods"):
         assert_allclose(eb.Dataset(given).levels, holed)
+
+
+@pytest.mark.parametrize("number", [-99, 999])
+def test_a_new_row_is_judged_by_the_rows_before_it(number):
+    def uses(data):
+        row = data[59:].assign(x1=float(number))
+        yield lambda: fit("y ~ lag(x1)", data[:59]).append(row)
+        yield lambda: eb.BoostAR(data.x1[:59], 1).fit().append(row.x1)
+        yield lambda: eb.AutoVAR(data[:59]).fit().append(row)
+        yield lambda: fit("y ~ x1", data[:59]).forecast(1, row[["x1"]])
+
+    for use in uses(DATA * 61.3):
+        use()
+    for use in uses(RATES):
+        with pytest.raises(ValueError, match=f"'x1' has {number} at"):
+            use()
