@@ -119,6 +119,7 @@ def is_labelled(data: Any) -> bool:
 
 _DATE = {"date", "dates", "sasdate", "time", "period", "observation_date", "month", "quarter", "year"}
 _DATE |= {"yyyymm", "yyyyq", "yyyymmdd", "ym", "yearmonth", "year_month", "time_period", "datum", "fecha"}
+_SURELY_DATE = ("date", "dates", "sasdate")
 _YEAR = {"year", "years", "yr", "yyyy", "fyear", "fiscal_year"}
 _YEAR |= {"jahr", "année", "annee", "año", "ano", "anno"}
 _QUARTER = {"quarter", "qtr", "q", "quartal", "trimestre"}
@@ -144,8 +145,11 @@ def find_dates(table: pd.DataFrame, regressors: Collection[str] = ()) -> tuple[p
             labels = [columns[at][0] for at in found[1]]
             if any(label is None or str(label) not in regressors for label in labels):
                 return found[0], [label for label in labels if label is not None]
-    for _, column in columns:
-        _refuse_unsafe(column)
+    for label, column in columns:
+        if column.dtype.kind not in "biuf":
+            _refuse_unsafe(column)
+        elif label is not None and str(label) not in regressors:
+            _refuse_serials(column)
     coded = _coded(dates, named=False) if dates.dtype.kind == "i" else None
     return (coded, []) if coded is not None and is_dated(coded) else (None, [])
 
@@ -260,9 +264,7 @@ def _periods(years: Ints, parts: Ints, a_year: int) -> pd.PeriodIndex:
 
 def _refuse_unsafe(column: pd.Index) -> None:
     """Text that is plainly dates, but that can be read in two ways, must not leave the rows in reverse."""
-    if column.dtype.kind in "biuf":
-        return
-    unsafe = _called(column) in ("date", "dates", "sasdate")
+    unsafe = _called(column) in _SURELY_DATE
     if not unsafe and column.astype(str).str.fullmatch(r"\d\d?[-/.]\d\d?[-/.]\d{4}").all():
         parts = column.astype(str).str.replace(r"[-.]", "/", regex=True)
         readings = (pd.to_datetime(parts, format=form, errors="coerce") for form in ("%d/%m/%Y", "%m/%d/%Y"))
@@ -271,7 +273,21 @@ def _refuse_unsafe(column: pd.Index) -> None:
         years = pd.to_numeric(column.astype(str).str.extract(r"\b([12]\d{3})(?!\d)")[0])
         unsafe = years.notna().all() and not years.is_monotonic_increasing
     if unsafe:
+        odd = next((at for at in range(len(column)) if not is_dated(as_dates(column[at : at + 1]))), 0)
         raise ValueError(
-            f"Column {column.name!r} holds {column[0]!r}, which cannot be read safely as a date. Convert it "
+            f"Column {column.name!r} holds {column[odd]!r}, which cannot be read safely as a date. Convert it "
             "with pandas.to_datetime(..., format=...), or read the file with read_dataset."
+        )
+
+
+def _refuse_serials(column: pd.Index) -> None:
+    """Dates that a program has numbered must not become a series, since they count from an unknown day."""
+    if _called(column) not in _SURELY_DATE:
+        return
+    counts_rows = column[0] in (0, 1) and (np.diff(column) == 1).all()
+    if not counts_rows:
+        raise ValueError(
+            f"Column {column.name!r} holds numbers such as {column[0]}, which do not say what dates they are. "
+            "Convert it with pandas.to_datetime(..., unit=..., origin=...) or PeriodIndex.from_ordinals, or read "
+            "the file with read_dataset. If it is a series, rename it."
         )

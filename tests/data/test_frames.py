@@ -103,6 +103,8 @@ def test_arrays_follow_the_rows_of_newest_first_data():
         (DATA.reset_index(drop=True).assign(date="01/02/2000"), "to_datetime"),
         (DATA.set_axis(["y", "x1", "x1", "x3", "x4"], axis=1), "two columns named 'x1'"),
         (DATA.iloc[:0], "no rows"),
+        (DATA.reset_index(drop=True).assign(date=DATA.index.asi8), "do not say what dates"),
+        (DATA.reset_index(drop=True).assign(date=[*DATA.index[:-1].astype(str), "Total"]), "holds 'Total'"),
     ],
 )
 def test_frames_that_cannot_be_read(data, message):
