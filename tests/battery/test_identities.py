@@ -166,7 +166,18 @@ def levels_by_hand(case, values):
     return known[ORIGIN] * np.exp(changes)
 
 
-@check(ALL)
+def adds_up_quantiles(case):
+    return case.label == "quantile" and case.target == "point"
+
+
+@check(ALL, adds_up_quantiles)
+def quantiles_to_levels(case):
+    for forecast in (case.forecast, case.distribution):
+        with pytest.raises(ValueError, match="do not add up"):
+            levels_of(case).to_levels(forecast)
+
+
+@check(ALL, lambda case: not adds_up_quantiles(case))
 def to_levels(case):
     dataset = levels_of(case)
     levels = levels_by_hand(case, case.forecast)
@@ -175,7 +186,7 @@ def to_levels(case):
     same(dataset.to_growth(case.forecast), 100 * (levels / a_year_before - 1))
 
 
-@check(EACH_MODEL + EACH_TARGET)
+@check(EACH_MODEL + EACH_TARGET, lambda case: not adds_up_quantiles(case))
 def draws_to_levels(case):
     same(levels_of(case).to_levels(case.distribution).draws, levels_by_hand(case, case.distribution.draws))
 

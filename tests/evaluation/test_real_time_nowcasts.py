@@ -137,3 +137,19 @@ def test_a_backtest_that_is_not_in_real_time_says_so():
 def test_a_factor_model_whose_quarters_begin_first_is_told_what_to_cut():
     with pytest.raises(ValueError, match="Cut endog_quarterly"):
         race({"factors": DynamicFactorMQ(SIGNALS["2005":], endog_quarterly=GROWTH)})
+
+
+def test_faster_series_keep_the_codes_of_their_latest_vintage():
+    rng = np.random.default_rng(0)
+    months = pd.period_range("2005-01", "2019-12", freq="M")
+    signals = pd.DataFrame(rng.normal(size=(180, 1)) + rng.normal(size=(180, 2)), months, ["a", "b"])
+    growth = (signals["a"].groupby(months.asfreq("Q")).mean() + rng.normal(0, 0.3, 60)).to_frame("gdp")
+    slow = eb.Vintages({q.asfreq("M") + 1: eb.Dataset(growth[:q], 1) for q in growth.index[-3:]})
+
+    def nowcasts(early):
+        codes = {month: early if month < months[-3] else 2 for month in months[-9:]}
+        faster = eb.Vintages({m + 1: eb.Dataset(signals.cumsum()[:m], code) for m, code in codes.items()})
+        model = eb.AutoBoost(growth, "gdp", faster=faster, known=2)
+        return eb.backtest({"m": model}, start="2019Q2", vintages=slow, refit_every=2).forecasts.forecast
+
+    assert nowcasts(1).tolist() == nowcasts(2).tolist()
