@@ -221,7 +221,7 @@ def test_an_error_in_a_later_piece_stops_an_earlier_one():
 # It says when the engine is at work on another thread, and after Ctrl-C it waits for that work to end.
 INTERRUPTED = """
 import signal, threading, time, joblib, numpy as np, pandas as pd, econboost as eb
-from econboost.estimators import search
+from econboost.core import boosting as search
 signal.signal(signal.SIGINT, signal.default_int_handler)
 search.allowed_threads = lambda: 2 if threading.current_thread() is threading.main_thread() else 1
 data = pd.DataFrame(np.random.default_rng(0).normal(size=(700, 120))).add_prefix("x")

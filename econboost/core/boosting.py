@@ -18,9 +18,8 @@ from econboost._process import allowed_threads
 from econboost._sharing import key_of, shared
 from econboost._types import Floats
 from econboost.core import stages, stopping
-from econboost.core.errors import blocked_folds
 from econboost.core.estimator import Additive, Estimate, Estimator, Line, Predictor
-from econboost.core.extremes import calmed
+from econboost.core.extremes import are_dominated, calmed
 from econboost.core.persistence import (
     lagged_series,
     persistence_note,
@@ -422,7 +421,7 @@ class Boosting(SearchSettings, Estimator):
         settings = self.settled(design)
         # The search's cross-products are large, so they go with each booster.
         estimate = Boosted(design, settings, Booster(design, settings, whole_path).search())
-        if self.caps_extremes and (calm := calmed(design, estimate.telling_errors)) is not design:
+        if self.caps_extremes and estimate.is_ruled and (calm := calmed(design)) is not design:
             estimate = Boosted(calm, settings, Booster(calm, settings, whole_path).search())
         if estimate.search.capped and not self.quiet:
             note = stopping.capped_note(self.last_step)
@@ -540,18 +539,16 @@ class Boosted(Estimate):
         return Boosted(self.design, replace(self.settings, stop=step), search)
 
     @property
-    def telling_errors(self) -> Floats:
-        """Rows by one column or two, in which to look for dates that rule the fit."""
+    def is_ruled(self) -> bool:
+        """Whether a few dates may have decided the fit."""
         design = self.design
-        errors: list[Floats] = [design.y - self.predictor(design.inputs(which=self.predictor.used))]
-        if self.step == 0 and self.steps_run and self.cv_path is not None:
-            # An extreme input spoils the forecasts of its fold, and then no step seems to help, however calm the rest.
-            errors.append(
-                self.at_step(min(self.steps_run, 50)).held_out(
-                    blocked_folds(len(design.rows), design.horizon)
-                )
-            )
-        return np.column_stack(errors)
+        start = self.predictor_of(self.search.path.start)
+        fitted, unboosted = (line(design.inputs(which=line.used)) for line in (self.predictor, start))
+        # An extreme input can explain an extreme outcome. That date then rules the steps, and leaves no large error.
+        # Or it spoils the forecasts of its fold, and then no step seems to help, however calm the rest.
+        return self.step == 0 or are_dominated(
+            design, np.column_stack([design.y - fitted, fitted - unboosted])
+        )
 
     @cached_property
     def learners(self) -> stages.Learners:

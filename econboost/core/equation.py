@@ -28,7 +28,7 @@ from econboost.core.errors import (
     propagated,
 )
 from econboost.core.estimator import Estimate, Estimator, Predictor
-from econboost.core.extremes import calmed, caps_note
+from econboost.core.extremes import are_dominated, calmed, caps_note
 from econboost.core.forecasts import adjustments, check_bounds, shifted
 from econboost.core.formula_model import FormulaModel, design_notes, dominant_rows, ragged_target
 from econboost.core.inputs import (
@@ -263,7 +263,8 @@ class FittedEquation(Fitted):
         """Newer data may have extreme dates that the sample had not."""
         if not self.estimator.caps_extremes or not len(design.rows):
             return design
-        return calmed(design, design.y - self.predictor(design.inputs(which=self.predictor.used)))
+        errors = design.y - self.predictor(design.inputs(which=self.predictor.used))
+        return calmed(design) if are_dominated(design, errors) else design
 
     @property
     def sample_design(self) -> Design:

@@ -15,7 +15,7 @@ from econboost._checks import NotDefined, option, plural, warn, whole
 from econboost._types import Bools, Data, Floats, Ints, Volatility, When
 from econboost.core.equation import EquationModel, FittedEquation
 from econboost.core.errors import VOLATILITIES, Block
-from econboost.core.forecasts import as_forecast, as_predictions
+from econboost.core.forecasts import answering, as_forecast, as_predictions
 from econboost.core.future import warn_of_unread_exog, warn_of_unread_values
 from econboost.core.inputs import ForecastInputs
 from econboost.core.model import Request
@@ -393,6 +393,8 @@ def predicted(
     origin = min(last, cut - 1)
     path = None
     if last >= cut:
+        if cut == n:
+            fitted = answering(fitted, last + 1 - n, span.exog_oos)
         source = fitted.applied(known.blanked(design.response.sources, cut))
         steps = [t - source.origin for t in range(max(first, cut), last + 1)]
         request = Request(source.origin, steps, design.target, None, volatility or "local")

@@ -1,7 +1,8 @@
 """A few extreme dates, such as those of 2020, must not rule a fit or a forecast. A calm sample is left as it is.
 
-If one row in a hundred holds most of the squared error, each series with a value beyond 10 interquartile ranges from
-its median is capped at 5, as outcome and as input. A persistent series is capped in its changes.
+If one row in a hundred holds most of the squared error or of what the steps explain, or if no step helps, each series
+with a value beyond 10 interquartile ranges from its median is capped at 5, as outcome and as input. A persistent series
+is capped in its changes.
 """
 
 from __future__ import annotations
@@ -53,12 +54,15 @@ def caps_of(series: Mapping[str, Floats], persistent: Bools | None = None) -> di
     }
 
 
-def calmed(design: AnyDesign, errors: Floats) -> AnyDesign:
-    """With caps, if a few rows rule any column of these errors of its rows. Otherwise the design itself."""
+def are_dominated(design: Design, errors: Floats) -> bool:
+    """Whether a few rows rule any column of these errors of its rows."""
     squares = errors.reshape(len(errors), -1).T ** 2 * design.weights
-    if design.caps or not any(len(dominant(own, design.horizon)) for own in squares):
-        return design
-    caps = caps_of(design.series_to_cap())
+    return any(len(dominant(own, design.horizon)) for own in squares)
+
+
+def calmed(design: AnyDesign) -> AnyDesign:
+    """With caps on its extreme series; or the design itself, if it has none."""
+    caps = {} if design.caps else caps_of(design.series_to_cap())
     return design.with_caps(caps) if caps else design
 
 

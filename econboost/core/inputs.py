@@ -180,7 +180,10 @@ class ForecastInputs:
             names = [name for name in lacking if name not in design.response.sources] or [
                 s.name for s in about
             ]
-            lagged = " Or forecast directly and give no path, which needs no future of lagged series."
+            lagged = (
+                " Iterating needs a path for every lagged series, and a direct model iterates when a path must reach "
+                "its lags. Otherwise it needs no future of lagged series."
+            )
             raise ValueError(
                 f"The forecast needs future values of {listing(names)} at {show(frame.index[at])}. Pass them in "
                 f"{argument}, by date and "

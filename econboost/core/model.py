@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -44,6 +45,11 @@ class Absent:
     def __call__(self, *args: object, **kwargs: object) -> NoReturn:
         """As a class method, which is called with no instance."""
         raise NotDefined(f"{self.name} has no meaning for {self.owner}. Use {self.instead}.")
+
+    @property
+    def __signature__(self) -> inspect.Signature:
+        """`inspect` would take a callable descriptor for a built-in method, and fail."""
+        return inspect.signature(self.__call__)
 
     def __get__(self, instance: object, owner: type) -> Absent:
         if instance is None:

@@ -151,6 +151,7 @@ class _Column:
         # Tests of some of a model's coefficients, as from debias, have no model and describe themselves.
         self.partial = self.model is None and hasattr(fitted, "response")
         self.loss = str(self.model._loss) if isinstance(self.model, Model) else "squared"
+        self.design = getattr(getattr(fitted, "_fitted", None), "current_design", None)
         self.foreign = type(fitted).__module__.startswith("statsmodels.")
 
     def _names(self, count: int) -> list[str]:
@@ -174,9 +175,8 @@ class _Column:
 
     def weights(self) -> tuple[float, ...]:
         """The rows' relative weights; none if they are even."""
-        if isinstance(self.model, Model):
-            design = getattr(self.fitted._fitted, "current_design", None)
-            weights = np.ones(1) if design is None else design.weights
+        if self.design is not None:
+            weights = self.design.weights
         else:
             weights = np.atleast_1d(getattr(self.model, "weights", 1.0))
         return tuple(np.round(weights / weights.mean(), 9)) if np.ptp(weights) else ()
@@ -203,11 +203,11 @@ class _Column:
         if self.true is None or term not in self.terms:
             return ""
         estimate, _, _, pvalue = self.true.table(0.05, self.terms[term][:1]).iloc[0]
-        return (
-            f"[{cells.number(estimate)}]{cells.stars(pvalue) if stars else ''}"
-            if np.isfinite(estimate)
-            else ""
-        )
+        if np.isnan(estimate):
+            return ""
+        j = self.terms[term][0]
+        number = cells.alike(estimate, np.nan if self.errors is None else self.errors[j])[0]
+        return f"[{number}]{cells.stars(pvalue) if stars else ''}"
 
     def ranks(self) -> pd.Series:
         """Each term's place in this fit, by the best measure at hand that does not depend on its units."""
@@ -308,13 +308,10 @@ def _notes(fits: list[_Column], facts: pd.DataFrame, stars: bool) -> list[str]:
         notes.append(f"Standard errors are in parentheses. {cells.STARS_NOTE if marked else ''}")
     boosted = [fit.name for fit in fits if fit.errors is not None and fit.boosted]
     if boosted:
-        notes.append(
-            f"Boosted coefficients ({listing(boosted)}) are shrunk, and their errors are from a bootstrap."
-        )
-    if any(fit.true is not None for fit in fits):
-        notes.append(
-            "In brackets are their unshrunk estimates, whose tests allow for the search among all candidates."
-        )
+        note = f"Boosted coefficients ({listing(boosted)}) are shrunk, and their errors are from a bootstrap."
+        if any(fit.true is not None for fit in fits):
+            note += " In brackets are the unshrunk estimates, whose tests allow for the search among all candidates."
+        notes.append(note)
     owners: dict[str, list[str]] = {}
     for fit in fits:
         for note in _own_notes(fit):
@@ -335,6 +332,11 @@ def _notes(fits: list[_Column], facts: pd.DataFrame, stars: bool) -> list[str]:
     scored = facts.loc[:, facts.loc["AIC"] != ""]
     if any(len(_stated(scored.loc[name])) > 1 for name in ("Dep. Variable", "Horizon", "Observations")):
         notes.append("The samples or targets differ, so the criteria do not compare across all columns.")
+    if capped := [fit.name for fit in fits if getattr(fit.design, "caps", None)]:
+        notes.append(
+            f"A few extreme values are capped in the data of {listing(capped)}, so R-squared and the criteria compare "
+            "only with fits that cap them too."
+        )
     if len({fits[i].weights() for i in scored}) > 1:
         weighted = listing(fits[i].name for i in scored if fits[i].weights())
         notes.append(

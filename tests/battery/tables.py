@@ -50,7 +50,7 @@ TERMS = {
     "seasonal": "fixed(seasonal()) + lag(x)",
     "expression": "lag(center(x) * np.abs(z)) + lag(I(x > x.mean()))",
     "category": "C(g) + lag(x)",
-    "exogenous": "w + lag(w) + lag(x)",
+    "exogenous": "w + lag(x)",
     "weights": "lags(x, 2)",
     "local weights": "lags(x, 2)",
 }

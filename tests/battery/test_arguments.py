@@ -18,6 +18,7 @@ KNOWN = EVERYTHING.until(ORIGIN)
 DATA = KNOWN[["y", "x", "z", "v"]]
 WIDE = "y ~ lags(panel(), 3)"
 COUNTS = DATA.assign(y=counts(DATA["y"]))
+CRASH = DATA.mask(DATA.index.isin([ORIGIN - 20])[:, None] & (DATA.columns == "y"), -100 * DATA["y"].std())
 WEIGHTS = KNOWN["weight"]
 
 
@@ -108,11 +109,17 @@ ARGUMENTS = {
         fitting(boosted(), stop="bic", max_steps=300),
         {"stop": 3, "nu": 0.5, "max_steps": 3, "df": "active", "persistent": ["x"]},
     ),
+    "BoostReg.fit through a crash": (fitting(eb.BoostReg.from_formula(WIDE, CRASH)), {"extremes": "keep"}),
+    "BoostReg.fit by a criterion": (fitting(boosted(), stop="aic"), {"extended": True}),
+    "BoostVAR.fit through a crash": (fitting(eb.BoostVAR(CRASH)), {"extremes": "keep"}),
     "BoostReg.fit of counts": (
         fitting(eb.BoostReg.from_formula(WIDE, COUNTS, loss="poisson"), **FEW),
         {"update": "newton"},
     ),
-    "BoostVAR.fit by a criterion": (fitting(eb.BoostVAR(DATA), stop="aic"), {"max_steps": 3}),
+    "BoostVAR.fit by a criterion": (
+        fitting(eb.BoostVAR(DATA), stop="aic"),
+        {"max_steps": 3, "extended": True},
+    ),
     "BoostVAR.fit": (
         fitting(eb.BoostVAR(DATA), stop=40),
         {"maxlags": 1, "method": "row", "trend": "ct", "cov": np.diag([1.0, 9, 1, 1]), "stop": 3, "nu": 0.5}

@@ -129,7 +129,7 @@ def test_splines_survive_awkward_columns():
     res = fit("y ~ spline(lags(panel(), 2))", data, "cv")
     assert np.isfinite(res.cv_path).all() and np.isfinite(res.df_model) and np.isfinite(res.forecast(2)).all()
     assert (np.diff(res.path.ssr) <= 1e-9).all()
-    assert_allclose(res.at_step(1000).ssr, res.path.ssr[1000], rtol=1e-6)
+    assert_allclose(res.at_step(len(res.path) - 1).ssr, res.path.ssr.iloc[-1], rtol=1e-6)
     assert "dummy.L1" in res.params
     assert "linear instead: dummy.L1, dummy.L2" in " ".join(str(res.summary(inference=False)).split())
 

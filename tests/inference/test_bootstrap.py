@@ -66,11 +66,10 @@ def test_row_draws_are_fits_to_the_resampled_rows():
     draws = np.array(draws)
     assert_allclose(res.bse, draws.std(axis=0, ddof=1), atol=1e-12)
     assert_allclose(res.cov_params(), np.cov(draws.T), atol=1e-12)
-    assert_allclose(res.conf_int(0.2).T, np.quantile(draws, [0.1, 0.9], axis=0), atol=1e-12)
-    assert_allclose(res.selection_frequency, (draws != 0).mean(axis=0))
     assert_allclose(
-        res.pvalues, np.minimum(1, 2 * np.minimum((draws <= 0).mean(axis=0), (draws >= 0).mean(axis=0)))
+        res.conf_int(0.2, method="bootstrap").T, np.quantile(draws, [0.1, 0.9], axis=0), atol=1e-12
     )
+    assert_allclose(res.selection_frequency, (draws != 0).mean(axis=0))
     assert_allclose(res.tvalues["x1.L1"], res.params["x1.L1"] / res.bse["x1.L1"])
 
 

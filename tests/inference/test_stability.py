@@ -116,9 +116,9 @@ def test_halves_that_choose_too_few_are_warned_of():
     assert table["frequency"].sum() == 1 and len(table.attrs["notes"]) == 1
 
 
-def test_a_persistent_target_without_its_own_lags_is_warned_of():
+def test_a_persistent_target_without_its_own_lags_is_refused():
     trending = DATA.assign(y=(DATA["y"] + 1).cumsum())
-    with pytest.warns(UserWarning, match="bound may fail"):
+    with pytest.raises(ValueError, match="would look stable"):
         fit(data=trending).stability(reps=1)
     assert fit(f"{WIDE} + fixed(lag(y))", trending).stability(reps=1).attrs["notes"] == []
 

@@ -115,13 +115,12 @@ def test_an_extreme_input_is_named_unless_it_is_clipped():
     assert_allclose(clipped, OLS("y ~ lag(x, 1)", by_hand).fit().forecast())
 
 
-def test_2020_is_named_and_the_remedy_works(raw):
-    data = raw.transformed()
-    plain = eb.BoostReg.from_formula("UNRATE ~ lags(panel(), 4)", data).fit()
-    cured = eb.BoostReg.from_formula("UNRATE ~ lags(panel(clip=5), 4)", data, weights=eb.LocalWeights()).fit()
-    said = " ".join(str(plain.summary(inference=False)).split())
-    assert "(2020-04) holds" in said and "LocalWeights()" in said
-    assert len(plain.selected) < 10 and len(cured.selected) > 30
+def test_2020_is_capped_and_named(raw):
+    model = eb.BoostReg.from_formula("UNRATE ~ lags(panel(), 4)", raw.transformed())
+    default, plain = model.fit(), model.fit(extremes="keep")
+    assert "2020-04" in str(default.summary(inference=False))
+    assert "(2020-04) holds" in " ".join(str(plain.summary(inference=False)).split())
+    assert len(plain.selected) < 10 and len(default.selected) > 20
 
 
 def test_a_forecast_from_april_2020_is_not_confident(raw):

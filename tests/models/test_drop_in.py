@@ -152,7 +152,7 @@ def test_a_name_with_no_meaning_says_what_to_use():
         (lambda: eb.BoostVAR(GROWTH, freq="M"), "not that of the dates"),
         (lambda: eb.BoostVAR(GROWTH[:30]).fit(12, ic="aic"), "Lower maxlags"),
         (lambda: eb.BoostARDL(Y, 1, GROWTH[["realinv"]], {"oil": 1}), "order names oil"),
-        (lambda: eb.BoostVAR(LEVELS).fit(2, stop=0).mean(), "root on or inside"),
+        (lambda: eb.BoostVAR(np.exp(GROWTH.abs().cumsum() / 100)).fit(2, stop=0).mean(), "root on or inside"),
         (lambda: eb.BoostVAR(LEVELS).fit(2, persistent=["gdp"]), "Did you mean 'realgdp'"),
     ],
 )

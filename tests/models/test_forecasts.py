@@ -133,7 +133,7 @@ def test_a_missing_last_response_moves_the_origin():
     data = DATA.copy()
     data.iloc[-2:, 0] = np.nan
     res = fit("y ~ lags(panel(), 2) + x1", data)
-    assert res.forecast(2).equals(fit("y ~ lags(panel(), 2) + x1", DATA.iloc[:-2]).forecast(2, DATA))
+    assert res.forecast(2).equals(fit("y ~ lags(panel(), 2) + x1", DATA.iloc[:-2]).apply(data).forecast(2))
     assert res.forecast().attrs["origin"] == "2009-10"
     assert "y is missing after 2009-10" in str(res.summary(inference=False))
 
@@ -180,8 +180,8 @@ def test_predicted_sums_keep_their_length_past_the_sample():
 
 
 def test_exog_that_cannot_matter_warns():
-    with pytest.warns(UserWarning, match="not used.*iterated"):
-        fit("y ~ lags(x1, 2)", DATA).forecast(2, {"x1": [1, 2]})
+    with pytest.warns(UserWarning, match="not used"):
+        fit("y ~ lags(x1, 2)", DATA).forecast(2, {"x2": [1, 2]})
 
 
 def test_appended_rows_do_not_depend_on_the_scale_of_the_weights():

@@ -21,6 +21,13 @@ def text(res):
     return " ".join(str(res.summary(inference=False)).split())
 
 
+def without_pull(change, level, beside=None):
+    """Less a ridge regression on the level, with a penalty of 200 variances, if that pulls toward the mean."""
+    beside = np.ones(len(level)) if beside is None else sm.add_constant(beside)
+    own = sm.OLS(level, beside).fit().resid
+    return change - min(own @ change / (own @ own + 200 * own.var(ddof=0)), 0) * level
+
+
 @pytest.mark.parametrize(("horizon", "target", "times"), [(1, "point", 1), (3, "point", 1), (3, "sum", 3)])
 def test_an_autoregression_in_levels_is_one_of_its_changes(horizon, target, times):
     y = LEVELS.realgdp
@@ -29,13 +36,16 @@ def test_an_autoregression_in_levels_is_one_of_its_changes(horizon, target, time
     x = pd.concat(
         {"level": last, "a": last.diff(), "b": last.diff().shift(), "c": last.diff(3).shift(2)}, axis=1
     ).dropna()
-    twin = eb.BoostReg((y.rolling(times).sum() - times * last)[x.index], x).fit(stop="aicc")
+    twin = eb.BoostReg(without_pull((y.rolling(times).sum() - times * last)[x.index], x["level"]), x).fit(
+        stop="aicc"
+    )
     assert res.mstop == twin.mstop > 0
     assert_allclose(res.resid, twin.resid, atol=1e-8)
     assert_allclose(res.df_trace, twin.df_trace)
     assert_allclose(res.model.exog @ res.coef_path.iloc[res.mstop], res.fittedvalues)
     assert "D.realgdp.L1" in res.selected and "Boosted in changes" in text(res)
-    assert f"R-squared of changes: {twin.rsquared:.3f}" in text(res)
+    change = (y.rolling(times).sum() - times * last)[x.index]
+    assert f"R-squared of changes: {1 - twin.ssr / len(change) / change.var(ddof=0):.3f}" in text(res)
 
 
 def test_a_long_run_reaches_least_squares_in_levels():
@@ -54,10 +64,12 @@ def test_a_system_in_levels_is_its_equations_in_changes(tmp_path):
     x = pd.concat(
         [LEVELS.shift(), LEVELS[["realgdp", "m1"]].diff().shift(), LEVELS.growth.shift(2)], axis=1
     ).dropna()
-    for name, y in LEVELS.diff().assign(growth=LEVELS.growth).items():
-        twin = eb.BoostReg(y[x.index], x.to_numpy()).fit(stop=40)
+    changes = LEVELS.diff().assign(growth=LEVELS.growth)
+    for name, y in changes.items():
+        y = y[x.index] if name == "growth" else without_pull(y[x.index], LEVELS[name].shift()[x.index])
+        twin = eb.BoostReg(y, x.to_numpy()).fit(stop=40)
         assert_allclose(res.resid[name], twin.resid, atol=1e-8)
-        assert f"{twin.rsquared:.3f}" in text(res)
+        assert f"{1 - twin.ssr / len(y) / changes[name][x.index].var(ddof=0):.3f}" in text(res)
     assert "as persistent: realgdp, m1." in text(res) and "L1.D.m1" in set(res.path.learner)
     res.save(tmp_path / "var")
     assert text(eb.load(tmp_path / "var")) == text(res)
@@ -65,11 +77,10 @@ def test_a_system_in_levels_is_its_equations_in_changes(tmp_path):
     assert_allclose(named.params, res.params)
 
 
-def test_a_formula_in_levels_is_told_the_remedy(tmp_path):
+def test_a_formula_in_levels_walks_by_default(tmp_path):
     model = eb.BoostReg.from_formula("m1 ~ lags(panel(), 2)", LEVELS)
-    assert "m1 looks persistent" in text(model.fit()) and "persistent='auto'" in text(model.fit())
-    res = model.fit(persistent="auto")
-    assert "looks persistent" not in text(res) and res.ssr < model.fit().ssr
+    res = model.fit()
+    assert "as persistent: m1." in text(res) and res.ssr < model.fit(persistent=()).ssr
     res.bootstrap(20, "residual").save(tmp_path / "fit")
     assert eb.load(tmp_path / "fit").params.equals(res.params)
     assert "persistent" not in text(
@@ -81,7 +92,10 @@ def test_own_lags_start_from_each_series_autoregression_and_count_in_the_trace()
     res = eb.BoostVAR(LEVELS).fit(3, own_lags=2, stop=25, cov="diagonal")
     start = res.at_step(0)
     assert_allclose(start.resid.growth, AutoReg(LEVELS.growth, 2, hold_back=3).fit().resid)
-    assert_allclose(start.resid.m1, AutoReg(LEVELS.m1.diff().dropna(), 2).fit().resid, atol=1e-9)
+    change = LEVELS.m1.diff()
+    own = pd.concat([change.shift(), change.shift(2)], axis=1).dropna()
+    rest = without_pull(change[own.index], LEVELS.m1.shift()[own.index], own)
+    assert_allclose(start.resid.m1, sm.OLS(rest, sm.add_constant(own)).fit().resid, atol=1e-9)
     # The trace of the literal hat matrix, for stationary series and linked equations.
     data = MACRO.transformed()[["realgdp", "realcons"]].dropna()[:40]
     covariance = np.array([[1, 0.6], [0.6, 1]]) * 1e-4

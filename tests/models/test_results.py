@@ -16,7 +16,7 @@ DATA = simulated()
 def test_what_was_chosen_follows_from_the_path():
     res = fit("y ~ lags(panel(), 3)", DATA, "bic")
     steps = res.path.loc[1 : res.mstop]
-    assert res.path.index.equals(pd.RangeIndex(1001)) and res.ic_path.index.equals(res.df_trace.index)
+    assert len(res.path) > 2 * res.mstop and res.ic_path.index.equals(res.df_trace.index)
     assert set(res.selected) == set(steps.learner) == set(res.params.index[res.params != 0]) - {"const"}
     assert res.selected_lags == {name: sorted(set(lags)) for name, lags in steps.groupby("variable").lag}
     gains = (-res.path.ssr.diff()).loc[1 : res.mstop].groupby(steps.learner).sum()

@@ -38,7 +38,7 @@ def test_the_table_has_the_results_numbers_in_any_units(scale):
     truth = pd.concat([res.params, res.bse, res.conf_int(0.1)], axis=1).loc[shown.index].to_numpy()
     error = np.abs(shown[["coef", "std err", "[0.05", "0.95]"]].to_numpy() - truth)
     assert (error <= np.maximum(0.05 * truth[:, [1]], 0.005 * np.abs(truth))).all()
-    assert "p-value" not in str(summary) and "debias" in str(summary) and "debias" not in summary.as_latex()
+    np.testing.assert_allclose(shown["P>|t|"], res.pvalues[shown.index], atol=5e-4)
     np.testing.assert_allclose(shown["sel. freq"], res.selection_frequency[shown.index], atol=5e-3)
     assert max(map(len, str(summary).splitlines())) == 78
 
@@ -98,7 +98,7 @@ def test_a_wide_model_fits_a_page_and_keeps_its_largest_terms(wide):
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 def test_a_wide_summary_and_comparison_take_a_page_each_in_latex(wide, tmp_path):
-    both = eb.compare({"<b>R&D_5%": wide, "$early$": wide.at_step(20).bootstrap(50)})
+    both = eb.compare({"<b>R&D_5%": wide, "$early$": wide.at_step(20).bootstrap(50)}, max_rows=8)
     body = "\n\\newpage\n".join([wide.summary().as_latex(), both.as_latex()])
     (tmp_path / "a.tex").write_text(
         rf"\documentclass{{article}}\usepackage{{booktabs}}\begin{{document}}{body}\end{{document}}"

@@ -33,16 +33,16 @@ def test_a_path_for_a_series_that_is_forecast_or_not_in_the_model():
         system.forecast(3, exog_future=IMPULSE, exog=IMPULSE)
 
 
-def test_a_path_that_a_direct_model_reads_only_in_part():
-    with pytest.warns(UserWarning, match="not through its lags"):
-        fit("y ~ x + lag(x)").forecast(3, IMPULSE)
-    with pytest.warns(UserWarning, match="at its last date alone"):
+def test_a_path_reaches_the_lags_of_a_direct_model():
+    with pytest.raises(ValueError, match="at its last date alone"):
         fit("y ~ x", target="sum").forecast(3, IMPULSE)
     with warnings.catch_warnings(action="error"):
-        iterated = fit("y ~ x + lag(x)", multistep="iterated")
-        moved = iterated.forecast(3, IMPULSE) - iterated.forecast(3, 0 * IMPULSE)
-        fit("y ~ x + lag(x)").forecast(1, IMPULSE)
-    assert_allclose(moved, [iterated.params["x"], iterated.params["x.L1"], 0], atol=1e-12)
+        res = fit("y ~ x + lag(x)")
+        moved = res.forecast(3, IMPULSE) - res.forecast(3, 0 * IMPULSE)
+        assert_allclose(moved, [res.params["x"], res.params["x.L1"], 0], atol=1e-12)
+        assert_allclose(
+            res.predict(moved.index[0], moved.index[-1], exog_oos=IMPULSE), res.forecast(3, IMPULSE)
+        )
 
 
 def test_a_path_on_other_dates_than_the_datas_own_future():

@@ -45,8 +45,8 @@ def test_our_fit_beside_autoreg():
     assert list(shown.loc["Df Model"]) == [f"{res.df_model:.2f}", "3"]
     assert list(shown.loc["Steps"]) == ["30", ""]
     assert "realgdp, horizon 1" in said(summary) and "samples or targets differ" in said(summary)
-    assert res.pvalues["realcons.L1"] < 0.1 and "*" not in str(eb.compare({"boost": res}))
-    assert "debias" in said(summary) and "debias" not in summary.as_latex()
+    unshrunk = shown["boost"].iloc[labels.index("realcons.L1") + 2]
+    assert res.pvalues["realcons.L1"] < 0.01 and unshrunk == f"[{res.debias().params['realcons.L1']:.4f}]***"
     assert "*" not in str(eb.compare({"AR": ar}, stars=False))
 
 
@@ -60,11 +60,11 @@ def test_least_squares_by_formula_and_by_array_share_the_constants_row():
     assert list(shown.loc["Df Model"]) == ["2", "2", "2"]
 
 
-def test_the_note_on_least_squares_criteria_is_true():
+def test_one_model_has_one_aic_however_it_was_fitted():
     ar = AutoReg(DATA.realgdp, 1).fit()
     ols = sm.OLS(DATA.realgdp[1:], sm.add_constant(DATA.realgdp.shift()[1:])).fit()
-    assert "add 2 to AIC" in said(eb.compare({"ar": ar, "ols": ols}))
-    assert (ols.aic + 2, ols.bic + np.log(ols.nobs)) == pytest.approx((ar.aic, ar.bic))
+    shown = table(eb.compare({"ar": ar, "ols": ols}))
+    assert shown.loc[["AIC", "BIC"]].to_numpy().tolist() == [[f"{ar.aic:.2f}"] * 2, [f"{ar.bic:.2f}"] * 2]
 
 
 def test_least_squares_rivals_have_autoregs_criteria_and_keep_their_stars():

@@ -133,7 +133,7 @@ def test_criteria(name, df):
 
 
 def test_aicc_is_infinite_once_the_degrees_of_freedom_run_out():
-    res = fit("y ~ lags(panel(), 4)", simulated(20, 30), "aicc")
+    res = fit("y ~ lags(panel(), 4)", simulated(20, 30), 1000)
     assert list(np.isinf(res.ic_path.aicc)) == list(res.df_trace >= res.nobs - 2)
     assert np.isinf(res.ic_path.aicc.iloc[-1])
 

@@ -414,7 +414,7 @@ class _Autoregression(BoostModel):
         Examples
         --------
         >>> level = np.log(eb.load_us_macro().levels["realgdp"])
-        >>> float(eb.BoostAR(level, 4).fit(stop=0).params["realgdp.L1"])
+        >>> round(float(eb.BoostAR(level, 4).fit(stop=0).params["realgdp.L1"]), 2)
         1.0
         """
         if option("cov_type", cov_type, _COV_TYPES) != "nonrobust" or cov_kwds or use_t:

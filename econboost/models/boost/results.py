@@ -295,7 +295,7 @@ class BoostResults(EquationResults, BoostedResults):
         --------
         >>> res = eb.BoostReg.from_formula("realinv ~ lags(panel(), 4)", data).fit()
         >>> res.stability().query("stable").index.tolist()
-        ['realcons']
+        ['realcons', 'tbilrate']
         """
         return stability.stability(self._estimate, q, pfer, reps, block_length, rng)
 

@@ -26,7 +26,7 @@ from econboost.core.errors import (
     blocked_folds,
     propagated,
 )
-from econboost.core.extremes import calmed, caps_note
+from econboost.core.extremes import are_dominated, calmed, caps_note
 from econboost.core.formula_model import FormulaModel, design_notes, dominant_rows
 from econboost.core.inputs import ForecastInputs
 from econboost.core.model import Request
@@ -92,7 +92,10 @@ class SystemEstimate(VAREstimate):
     def of(cls, design: SystemDesign, settings: SystemSettings) -> SystemEstimate:
         """A new estimate, made again on capped data if a few dates have ruled it."""
         estimate = cls(design, settings)
-        if settings.caps_extremes and (calm := calmed(design, estimate.residuals)) is not design:
+        is_ruled = settings.caps_extremes and (
+            estimate.step == 0 or are_dominated(design, estimate.residuals)
+        )
+        if is_ruled and (calm := calmed(design)) is not design:
             estimate = cls(calm, settings, persistent=estimate.staging.persistent)
         if estimate.search.capped:
             warn(estimate.capped_note, stopping.StoppingWarning)
@@ -398,7 +401,8 @@ class FittedSystem(FittedVAR):
         if not self.estimator.caps_extremes or not len(design.rows):
             return design
         # Newer data may have extreme dates that the sample had not.
-        return calmed(design, design.targets - design.regressors() @ self.estimate.coef)
+        errors = design.targets - design.regressors() @ self.estimate.coef
+        return calmed(design) if are_dominated(design, errors) else design
 
     @property
     def sample_design(self) -> SystemDesign:

@@ -111,14 +111,9 @@ def ragged():
 
 def test_a_ragged_end(res):
     applied = res.apply(ragged())
-    if isinstance(res, eb.AutoVARResults):
-        forecast = applied.forecast(4)
-        with pytest.raises(ValueError, match="but the data have"):
-            applied.forecast(4, conditions=PATH)
-    else:
-        with pytest.warns(UserWarning, match=r"later values of a, b, c. .* conditions=data.loc\['2019Q3':\]"):
-            applied.forecast(6)
-        forecast = applied.forecast(6, conditions=ragged().loc["2019Q3":])
+    forecast = applied.forecast(4 if isinstance(res, eb.AutoVARResults) else 6)
+    with pytest.raises(ValueError, match="but the data have"):
+        applied.forecast(4, conditions=PATH)
     np.testing.assert_allclose(forecast, guesses(res, ragged()).loc[forecast.index], atol=1e-8)
 
 

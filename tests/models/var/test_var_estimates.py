@@ -63,10 +63,11 @@ def test_one_equation_is_boost_ar(method, trend, stop):
 
 @pytest.mark.parametrize("stop", ["cv", "aicc", 25])
 def test_equations_are_boosted_alone(stop):
-    results = eb.BoostVAR(DATA).fit(2, method="equation", stop=stop)
+    longest = {} if isinstance(stop, int) else {"max_steps": 1000}
+    results = eb.BoostVAR(DATA).fit(2, method="equation", stop=stop, **longest)
     terms, df = " + ".join(f"lags({name}, 2)" for name in NAMES), 0
     for name in NAMES:
-        alone = eb.BoostReg.from_formula(f"{name} ~ {terms}", DATA).fit(stop=stop)
+        alone = eb.BoostReg.from_formula(f"{name} ~ {terms}", DATA).fit(stop=stop, **longest)
         assert results.steps_by_equation[name] == alone.mstop
         assert results.selected_lags[name] == alone.selected_lags
         assert_allclose(results.fittedvalues[name], alone.fittedvalues)

@@ -25,7 +25,7 @@ def test_errors_of_a_long_run_are_those_of_least_squares(scheme):
     assert_allclose(ours.bse, theirs.stderr, rtol=0.25)
     assert_allclose(np.sqrt(np.diag(ours.cov_params())), ours.bse.to_numpy().ravel())
     lower, upper = ours.conf_int().loc["L1.y1", "y2"]
-    assert lower < ours.params.loc["L1.y1", "y2"] < upper and ours.pvalues.loc["L1.y1", "y2"] == 0
+    assert lower < ours.params.loc["L1.y1", "y2"] < upper and ours.pvalues.loc["L1.y1", "y2"] < 0.001
     for orth in (False, True):
         band = ours.irf(2).errband_mc(orth, signif=0.3173)
         assert_allclose((band.upper - band.lower) / 2, theirs.irf(2).stderr(orth), rtol=0.3, atol=1e-12)

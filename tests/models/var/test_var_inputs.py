@@ -89,8 +89,9 @@ def test_holes_drop_rows_and_say_so():
 def test_a_ragged_edge_moves_the_origin():
     results = eb.BoostVAR(with_value("2009Q3", "infl", np.nan)).fit()
     shorter = eb.BoostVAR(DATA.iloc[:-1]).fit()
+    known = DATA.iloc[-1:].drop(columns="infl")
     pd.testing.assert_frame_equal(
-        results.get_forecast(2).predicted_mean, shorter.get_forecast(2).predicted_mean
+        results.get_forecast(2).predicted_mean, shorter.get_forecast(2, conditions=known).predicted_mean
     )
     assert "Missing later: infl" in " ".join(results.summary(inference=False).as_text().split())
 

@@ -22,7 +22,7 @@ def test_summary_shows_selected_terms_and_flags_instability():
     summary = results.summary()
     table = next(table for table in summary.tables if table.title == "Equation infl")
     assert [row[0] for row in table.data[1:]] == ["const", *results.selected["infl"]]
-    assert "not tests of the true values" in summary.as_latex() and "not stable" not in summary.as_text()
+    assert "allow for heteroskedasticity" in summary.as_latex() and "not stable" not in summary.as_text()
 
     growing = DATA.assign(infl=1.03 ** np.arange(len(DATA)) + DATA["realgdp"])
     unstable = eb.BoostVAR(growing).fit(1, stop=2000)
