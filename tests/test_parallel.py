@@ -224,8 +224,11 @@ import signal, threading, time, joblib, numpy as np, pandas as pd, econboost as 
 from econboost.core import boosting as search
 signal.signal(signal.SIGINT, signal.default_int_handler)
 search.allowed_threads = lambda: 2 if threading.current_thread() is threading.main_thread() else 1
-data = pd.DataFrame(np.random.default_rng(0).normal(size=(700, 120))).add_prefix("x")
-model = eb.BoostReg.from_formula("x0 ~ stumps(lags(panel(), 12))", data)
+
+def wide():
+    data = pd.DataFrame(np.random.default_rng(0).normal(size=(700, 120))).add_prefix("x")
+    return eb.BoostReg.from_formula("x0 ~ stumps(lags(panel(), 12))", data)
+
 endless = dict(max_steps=100_000, nu=0.001)
 
 def announce():
@@ -256,9 +259,9 @@ except KeyboardInterrupt:
 @pytest.mark.parametrize(
     "work",
     [
-        "model.fit(**endless)",
-        "model.fit(stop=300).bootstrap(10_000)",
-        "eb.backtest({'m': eb.Custom(lambda y, steps: model.fit(**endless), data.x0)}, start=-9, n_jobs=2)",
+        "wide().fit(**endless)",
+        "wide().fit(stop=300).bootstrap(10_000)",
+        "eb.backtest({'m': eb.Custom(lambda y, h: wide().fit(**endless), pd.Series(range(99)))}, start=-9, n_jobs=2)",
     ],
     ids=["folds", "draws", "joblib's threads"],
 )

@@ -3,7 +3,7 @@
     python docs/studies/classic.py --md fred-md-2024.csv [ar | var | intervals | noise ...]
     python docs/studies/classic.py --quick
 
-It prints the figures of docs/statsmodels-race.md.
+It prints the figures of docs/classic.md.
 """
 
 import argparse
@@ -70,21 +70,31 @@ def random_system(rng, size, rows):
     return pd.DataFrame(values[100:]).add_prefix("y")
 
 
-def var_race(samples):
+def var_ratio(past, later, lags):
+    """The geometric mean over the series of boosting's MSE over least squares', a period ahead at ``later`` dates."""
+    data = pd.concat([past, later])
+    errors = []
+    for fit in eb.BoostVAR(past).fit(lags), VAR(past.to_numpy()).fit(lags, ic="aic"):
+        lagged = sum(data.shift(lag + 1).to_numpy() @ a.T for lag, a in enumerate(fit.coefs))
+        errors.append(((data - lagged - np.asarray(fit.intercept)).iloc[len(past) :] ** 2).mean())
+    return np.exp(np.log(errors[0] / errors[1]).mean())
+
+
+def var_race(panel, samples):
+    panel = panel["1960":].iloc[:-2].dropna(axis=1)
     rows = {}
     for size in (3, 7, 20):
-        ratios = []
+        ratios = {"before 2020": [], "from 2021": [], "simulated": []}
         for seed in range(samples):
-            data = random_system(np.random.default_rng([size, seed]), size, 400)
-            past = data.iloc[:200]
-            fits = eb.BoostVAR(past).fit(4), VAR(past).fit(4, ic="aic")
-            errors = []
-            for fit in fits:
-                lagged = [data.shift(lag + 1).iloc[200:].to_numpy() @ a.T for lag, a in enumerate(fit.coefs)]
-                errors.append(((data.iloc[200:] - sum(lagged) - np.asarray(fit.intercept)) ** 2).mean())
-            ratios.append(np.log(errors[0] / errors[1]).mean())
-        rows[size] = np.exp([np.mean(ratios), np.max(ratios)])
-    return pd.DataFrame(rows, ["geometric mean", "worst"]).T
+            rng = np.random.default_rng([size, seed])
+            data = random_system(rng, size, 400)
+            ratios["simulated"].append(var_ratio(data.iloc[:200], data.iloc[200:], 4))
+            if size <= panel.shape[1] and len(panel["2021":]):
+                data = panel[rng.choice(panel.columns, size, replace=False)]
+                ratios["before 2020"].append(var_ratio(data[:"1999"], data["2000":"2019"], 6))
+                ratios["from 2021"].append(var_ratio(data[:"2020"], data["2021":], 6))
+        rows |= {(kind, size): [np.exp(np.log(r).mean()), max(r)] for kind, r in ratios.items() if r}
+    return pd.DataFrame(rows, ["geometric mean", "worst"]).T.sort_index()
 
 
 TRUTH = {"x0.L1": 0.5, "x1.L1": 0.25, "x2.L2": 0.15}
@@ -128,26 +138,26 @@ def noise(samples):
     return pd.Series(shares, name="any p-value under 0.05")
 
 
-def main():
+def main(arguments=None):
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", default=["ar", "var", "intervals", "noise"])
     parser.add_argument("--md", help="a FRED-MD file")
     parser.add_argument("--quick", action="store_true", help="a few samples, and the bundled data")
-    options = parser.parse_args()
+    options = parser.parse_args(arguments)
     warnings.simplefilter("ignore")
     quick = options.quick
+    dataset = eb.load_us_macro() if quick else eb.read_dataset(options.md)
     parts = {
-        "ar": lambda: (
-            ar_race(eb.load_us_macro(), 1, ["before 2020"])
-            if quick
-            else ar_race(eb.read_dataset(options.md), ORIGINS)
-        ),
-        "var": lambda: var_race(1 if quick else 40),
+        "ar": lambda: ar_race(dataset, 1, ["before 2020"]) if quick else ar_race(dataset, ORIGINS),
+        "var": lambda: var_race(dataset.transformed(), 1 if quick else 40),
         "intervals": lambda: intervals(2 if quick else 200),
         "noise": lambda: noise(2 if quick else 300),
     }
+    tables = {}
     for name in options.parts:
-        print(name, parts[name]().to_string(float_format="{:.3f}".format), sep="\n", flush=True)
+        tables[name] = parts[name]()
+        print(name, tables[name].to_string(float_format="{:.3f}".format), sep="\n", flush=True)
+    return tables
 
 
 if __name__ == "__main__":

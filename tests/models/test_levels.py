@@ -21,10 +21,9 @@ def text(res):
     return " ".join(str(res.summary(inference=False)).split())
 
 
-def without_pull(change, level, beside=None):
+def without_pull(change, level):
     """Less a ridge regression on the level, with a penalty of 200 variances, if that pulls toward the mean."""
-    beside = np.ones(len(level)) if beside is None else sm.add_constant(beside)
-    own = sm.OLS(level, beside).fit().resid
+    own = level - level.mean()
     return change - min(own @ change / (own @ own + 200 * own.var(ddof=0)), 0) * level
 
 
@@ -94,7 +93,7 @@ def test_own_lags_start_from_each_series_autoregression_and_count_in_the_trace()
     assert_allclose(start.resid.growth, AutoReg(LEVELS.growth, 2, hold_back=3).fit().resid)
     change = LEVELS.m1.diff()
     own = pd.concat([change.shift(), change.shift(2)], axis=1).dropna()
-    rest = without_pull(change[own.index], LEVELS.m1.shift()[own.index], own)
+    rest = without_pull(change[own.index], LEVELS.m1.shift()[own.index])
     assert_allclose(start.resid.m1, sm.OLS(rest, sm.add_constant(own)).fit().resid, atol=1e-9)
     # The trace of the literal hat matrix, for stationary series and linked equations.
     data = MACRO.transformed()[["realgdp", "realcons"]].dropna()[:40]

@@ -66,7 +66,7 @@ def test_intervals_stay_near_those_of_the_release_that_saved(name):
     assert np.median(np.abs(now - then) / np.diff(then)) < 0.1
 
 
-@pytest.mark.parametrize("name", ["offset", "window", "late", "mars"])
+@pytest.mark.parametrize("name", ["offset", "late", "mars"])
 def test_a_refit_corrects_what_was_wrong(name):
     results = eb.load(SAVED / "v2-corrected" / f"{name}.ebz")
     today = CORRECTED[name]().fit().forecast()
@@ -75,6 +75,14 @@ def test_a_refit_corrects_what_was_wrong(name):
         results.model.fit().forecast() if name != "late" else results.apply(QUARTERS, refit=True).forecast(),
         today,
     )
+
+
+def test_a_refit_moves_a_window_back_to_the_targets_period():
+    """The first row's older values were never stored, so they count as missing."""
+    results = eb.load(SAVED / "v2-corrected" / "window.ebz")
+    today = CORRECTED["window"]()
+    assert not np.allclose(results.model.exog[1:], today.exog[1:], rtol=1e-4)
+    assert_allclose(results.model.fit().model.exog[1:], today.exog[1:])
 
 
 @pytest.mark.parametrize("name", ["offset", "window"])

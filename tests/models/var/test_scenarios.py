@@ -113,7 +113,7 @@ def test_a_ragged_end(res):
     applied = res.apply(ragged())
     forecast = applied.forecast(4 if isinstance(res, eb.AutoVARResults) else 6)
     with pytest.raises(ValueError, match="but the data have"):
-        applied.forecast(4, conditions=PATH)
+        applied.forecast(len(forecast), conditions=PATH)
     np.testing.assert_allclose(forecast, guesses(res, ragged()).loc[forecast.index], atol=1e-8)
 
 

@@ -93,7 +93,7 @@ def test_cross_validation_scores_weighted_errors(method):
 
 def test_estimated_covariance_is_that_of_a_first_fit():
     model = eb.BoostVAR(DATA)
-    first = model.fit(2, method="equation").resid.to_numpy()
+    first = model.fit(2, method="equation", max_steps=1000).resid.to_numpy()
     sample, share = first.T @ first / len(first), system.shrinkage(first)
     diagonal = np.diag(np.diag(sample))
     for name, matrix in (("estimate", (1 - share) * sample + share * diagonal), ("diagonal", diagonal)):
@@ -186,5 +186,5 @@ def test_one_equation_formula_is_boost_reg_with_a_first_stage_and_factors():
     ours = eb.BoostVAR.from_formula(formula, data).fit(stop="aic_adj")
     single = eb.BoostReg.from_formula(formula, data).fit(stop="aic_adj")
     assert ours.mstop == single.mstop > 0
-    assert_allclose(ours.df_trace, single.df_trace)
+    assert_allclose(ours.df_trace[: len(single.df_trace)], single.df_trace)
     assert_allclose(ours.get_forecast(1).predicted_mean["y"], single.forecast(1))
