@@ -154,9 +154,7 @@ def test_the_summary_says_what_was_dropped_or_filled():
 
 @pytest.mark.parametrize("file", ["fred-md-2019.csv", "fred-md-2024.csv", "fred-qd-2025.csv"])
 def test_raw_fred_files(file):
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Left out for want of a transformation code")
-        data = eb.read_dataset(fred_file(file)).transformed()
+    data = eb.read_dataset(fred_file(file)).transformed()
     for name in ("S&P 500", "ACOGNO" if "ACOGNO" in data else "ACOGNOx"):
         results, y = eb.AutoBoost(data, name).fit(), data[name].dropna()
         forecast = results.get_forecast().summary_frame(0.1).iloc[0]

@@ -136,10 +136,8 @@ def main(arguments=None):
     for name in given.sets:
         kind, series = SETS[name]
         file, first, last, start, end, horizons = PERIODS[kind]
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Left out for want of a transformation code")
-            dataset = eb.read_dataset(getattr(given, file))
-            data = dataset.transformed().loc[first:last]
+        dataset = eb.read_dataset(getattr(given, file))
+        data = dataset.transformed().loc[first:last]
         # The files that are used to their last row are taken raw, with their holes.
         data = data if last is None else data.dropna(axis=1)
         settings = {"start": start, "end": end, "horizons": horizons, "n_jobs": given.jobs}

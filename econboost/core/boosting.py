@@ -19,7 +19,7 @@ from econboost._sharing import key_of, shared
 from econboost._types import Floats
 from econboost.core import stages, stopping
 from econboost.core.estimator import Additive, Estimate, Estimator, Line, Predictor
-from econboost.core.extremes import are_dominated, calmed
+from econboost.core.extremes import are_dominated, calmed, ends_in_extremes
 from econboost.core.persistence import (
     lagged_series,
     persistence_note,
@@ -540,15 +540,15 @@ class Boosted(Estimate):
 
     @property
     def is_ruled(self) -> bool:
-        """Whether a few dates may have decided the fit."""
+        """Whether a few dates may decide the fit or its forecast."""
         design = self.design
         start = self.predictor_of(self.search.path.start)
         fitted, unboosted = (line(design.inputs(which=line.used)) for line in (self.predictor, start))
         # An extreme input can explain an extreme outcome. That date then rules the steps, and leaves no large error.
         # Or it spoils the forecasts of its fold, and then no step seems to help, however calm the rest.
-        return self.step == 0 or are_dominated(
-            design, np.column_stack([design.y - fitted, fitted - unboosted])
-        )
+        if self.step == 0 or are_dominated(design, np.column_stack([design.y - fitted, fitted - unboosted])):
+            return True
+        return ends_in_extremes(design, self.predictor.used)
 
     @cached_property
     def learners(self) -> stages.Learners:

@@ -28,7 +28,7 @@ from econboost.core.errors import (
     propagated,
 )
 from econboost.core.estimator import Estimate, Estimator, Predictor
-from econboost.core.extremes import are_dominated, calmed, caps_note
+from econboost.core.extremes import are_dominated, calmed, caps_note, ends_in_extremes
 from econboost.core.forecasts import adjustments, check_bounds, shifted
 from econboost.core.formula_model import FormulaModel, design_notes, dominant_rows, ragged_target
 from econboost.core.inputs import (
@@ -264,7 +264,8 @@ class FittedEquation(Fitted):
         if not self.estimator.caps_extremes or not len(design.rows):
             return design
         errors = design.y - self.predictor(design.inputs(which=self.predictor.used))
-        return calmed(design) if are_dominated(design, errors) else design
+        is_ruled = are_dominated(design, errors) or ends_in_extremes(design, self.predictor.used)
+        return calmed(design) if is_ruled else design
 
     @property
     def sample_design(self) -> Design:

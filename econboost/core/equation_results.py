@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
@@ -394,7 +394,7 @@ def predicted(
     path = None
     if last >= cut:
         if cut == n:
-            fitted = answering(fitted, last + 1 - n, span.exog_oos)
+            fitted = cast("FittedEquation", answering(fitted, last + 1 - n, span.exog_oos))
         source = fitted.applied(known.blanked(design.response.sources, cut))
         steps = [t - source.origin for t in range(max(first, cut), last + 1)]
         request = Request(source.origin, steps, design.target, None, volatility or "local")

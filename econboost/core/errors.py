@@ -311,8 +311,7 @@ class InputWarnings:
             inputs = listing((f"{name} at {date} ({size:.0f})" for (name, date), size in worst), 4)
             warn(
                 f"The forecast rests on inputs far outside their usual range, in interquartile ranges from the median: "
-                f"{inputs}. The model has seen little like them. In a formula, clip(x, 5) or panel(clip=5) "
-                "caps them.",
+                f"{inputs}. The model has seen little like them.",
                 ExtrapolationWarning,
             )
 

@@ -1,8 +1,8 @@
 """A few extreme dates, such as those of 2020, must not rule a fit or a forecast. A calm sample is left as it is.
 
-If one row in a hundred holds most of the squared error or of what the steps explain, or if no step helps, each series
-with a value beyond 10 interquartile ranges from its median is capped at 5, as outcome and as input. A persistent series
-is capped in its changes.
+A value is extreme beyond 10 interquartile ranges from the median. Each series that has one is capped at 5, as outcome
+and as input, if one row in a hundred holds most of the squared error or of what the steps explain, if no step helps, or
+if the forecast would read one. A persistent series is capped in its changes.
 """
 
 from __future__ import annotations
@@ -60,6 +60,20 @@ def are_dominated(design: Design, errors: Floats) -> bool:
     return any(len(dominant(own, design.horizon)) for own in squares)
 
 
+def ends_in_extremes(design: Design, inputs: Ints) -> bool:
+    """Whether a forecast from the last date would read an extreme value among these inputs."""
+    given = design.series_to_cap()
+    names = {design.layout.about[i].name for i in np.unique(design.layout.series[inputs])}
+    series = {name: values for name, values in given.items() if name in names}
+    if not series or len(design.rows) < _FEWEST_ROWS:
+        return False
+    recent = slice(-max(int(design.back[inputs].max()) - design.horizon + 1, 1), None)
+    return any(
+        np.abs(cap.excess(series[name])[recent]).max() > (cap.high - cap.low) * (_EXTREME - _CAP) / (2 * _CAP)
+        for name, cap in caps_of(series).items()
+    )
+
+
 def calmed(design: AnyDesign) -> AnyDesign:
     """With caps on its extreme series; or the design itself, if it has none."""
     caps = {} if design.caps else caps_of(design.series_to_cap())
@@ -92,9 +106,10 @@ def caps_note(design: Design) -> list[str]:
     dates = design.frame.index[
         np.sort(np.argsort(-counts, kind="stable")[: min(np.count_nonzero(counts), 4)])
     ]
-    names = [f"the changes of {name}" if cap.in_changes else name for name, cap in design.caps.items()]
+    names = [f"{name} (in changes)" if cap.in_changes else name for name, cap in design.caps.items()]
+    where = "at" if np.count_nonzero(counts) == len(dates) else "at dates such as"
     return [
-        f"A few dates would have ruled the fit, so {counts.sum()} values were capped at {_CAP} interquartile ranges "
-        f"from their medians, in {listing(names)}; among them those of {listing(map(show, dates))}. The measures of "
-        "fit are of the capped data. Residuals and forecast intervals are of the actual data."
+        f"So that a few dates do not rule the fit, extreme values of {listing(names)} are capped at {_CAP} "
+        f"interquartile ranges from the median: {counts.sum()} in all, {where} {listing(map(show, dates))}. The "
+        "measures of fit are of the capped data, and residuals and forecast intervals of the actual data."
     ]

@@ -117,11 +117,7 @@ def dominant_rows(design: Design, squares: Floats, system: bool = False) -> list
         return []
     count = len(worst)
     rows = len(squares)
-    remedy = (
-        "give those dates zero weight"
-        if system
-        else "fit with weights=LocalWeights() and clip() the inputs, or give those dates zero weight"
-    )
+    remedy = "give those dates zero weight" if system else "fit with weights=LocalWeights()"
     dates = listing(map(show, design.dates[worst]))
     verb = "holds" if count == 1 else "hold"
     return [

@@ -369,11 +369,9 @@ def capped_note(max_steps: int) -> str:
 
 def idle_note(horizons: Sequence[int] = ()) -> str:
     where = f" at horizon {listing(horizons, 12)}" if horizons else ""
-    return Note(
+    return (
         f"Boosting took no step{where}: no candidate helped, so the forecast ignores them all and rests on the "
-        "constant and any fixed terms.",
-        "To keep a series in the model, put it in fixed(). "
-        "Unless a sign forbids every step, a number for stop will do too.",
+        "constant and any fixed terms."
     )
 
 

@@ -79,9 +79,11 @@ class Dataset:
 
     def __repr__(self) -> str:
         dates = self._levels.index
+        absent = [name for name in self._levels if name not in self._codes] if self._codes else []
+        but = f", but for {listing(absent)}, which transformed() leaves out" if absent else ""
         return (
             f"<Dataset: {self._levels.shape[1]} series, {show(dates[0])} to {show(dates[-1])}, "
-            f"{'with' if self._codes else 'no'} transformation codes>"
+            f"{'with' if self._codes else 'no'} transformation codes{but}>"
         )
 
     def transformed(self, tcodes: Codes | None = None) -> pd.DataFrame:
@@ -98,7 +100,7 @@ class Dataset:
         Returns
         -------
         DataFrame
-            Its ``attrs["tcodes"]`` records the code of each series.
+            Its ``attrs["tcodes"]`` records the code of each series, and ``attrs["left_out"]`` any that has none.
 
         Examples
         --------
@@ -115,13 +117,11 @@ class Dataset:
                 "The data have no transformation codes. Pass tcodes= with codes by name or one for all "
                 "(1 leaves a series as it is), or use .levels."
             )
-        if absent := [name for name in names if name not in codes]:
-            warn(
-                f"Left out for want of a transformation code from 1 to 7: {listing(map(repr, absent))}. "
-                f"To keep a series, give its code, as in transformed(tcodes={{{absent[0]!r}: code}}).",
-            )
+        absent = [name for name in names if name not in codes]
         frame = transform(self._open.drop(columns=absent), codes)
         frame.attrs["tcodes"] = {name: codes[name] for name in frame.columns}
+        if absent:
+            frame.attrs["left_out"] = absent
         self._recoded.update(name for name in self._codes if codes[name] != self._codes[name])
         # A change may be -999 by chance.
         return with_codes_kept(frame, frame.to_numpy().T)

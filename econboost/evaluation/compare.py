@@ -234,6 +234,11 @@ class _Column:
         if self.foreign and np.isclose(aic, 2 * df - 2 * self._number("llf")) and hasattr(self.fitted, "ssr"):
             # statsmodels' regressions leave the variance out of the count of parameters, and the others here count it.
             aic, bic = aic + 2, bic + np.log(self._number("nobs"))
+        rsquared = self._number("rsquared")
+        if self.foreign and hasattr(self.model, "ar_lags") and "const" in self.names:
+            # ARDL's own measures the response from zero, even beside a constant.
+            resid = np.asarray(self.fitted.resid)
+            rsquared = 1 - resid.var() / (np.asarray(self.fitted.fittedvalues) + resid).var()
         about = self.fitted if self.partial else self.model
         response = getattr(about, "response" if self.partial else "endog_names", "")
         target = getattr(about, "target", "point")
@@ -244,7 +249,7 @@ class _Column:
             "Observations": counted(self._number("nobs")),
             "Terms used": str(len(self.terms)) if self.names and not self.partial else "",
             "Df Model": counted(df),
-            "R-squared": cells.share(self._number("rsquared")),
+            "R-squared": cells.share(rsquared),
             "AIC": cells.number(aic, 2),
             "BIC": cells.number(bic, 2),
             "Steps": counted(self._number("mstop")),

@@ -376,13 +376,10 @@ def as_known_at(spec: Specification, frame: Frame, origin: int) -> Frame:
         calendar = Calendar.of(frame, origin, found.result, plan.source)
         try:
             fast = evaluated(spec, found.result, plan.source, _known_at(origin, calendar, plan, found))
-        except ValueError as error:
-            if not spec.stored:
+        except ValueError:
+            # A saved expression that cannot be evaluated again serves only where it has seen nothing later.
+            if not spec.stored or calendar.ends[origin] < found.reach:
                 raise
-            if calendar.ends[origin] < found.reach:
-                warn(
-                    f"midas({plan.source}) keeps its values from the whole series, and may look ahead. {error}"
-                )
             continue
         frame = _with_windows(frame, origin, calendar, plan, _on_dates_of(found.result, fast))
     return frame

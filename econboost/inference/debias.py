@@ -17,8 +17,10 @@ from econboost._parallel import in_pieces
 from econboost._types import Floats, Ints
 from econboost.core.equation import FittedEquation
 from econboost.core.formula_model import design_notes, dominant_rows
+from econboost.core.persistence import autocorrelations, looks_persistent
 from econboost.data.labels import show
 from econboost.formula.design import Design
+from econboost.formula.syntax import quoted
 from econboost.inference import covariances
 from econboost.inference.covariances import Covariance, JointTest, Student, Wild
 from econboost.inference.searched import NOTE, SearchedMargins, TrueCoefficients, Unshrunk
@@ -49,7 +51,24 @@ def _design(fitted: FittedEquation, who: str) -> Design:
             "selection_frequency for how stable the choices are."
         )
     check_design(fitted.sample_design, who)
+    if reason := why_spurious(fitted):
+        raise NotDefined(reason)
     return fitted.sample_design
+
+
+def why_spurious(fitted: FittedEquation) -> str | None:
+    """In a regression of levels whose errors drift too, tests would find most unrelated series significant."""
+    design = fitted.sample_design
+    if (design.own | design.derived).any() or not looks_persistent(design.endog):
+        return None
+    if autocorrelations(fitted.sample_residuals[:: design.horizon, None])[0] <= 0.5:
+        return None
+    name = design.response.name
+    return Note(
+        f"{name} and its errors are persistent and the model has none of its lags, so no test would hold: the "
+        "regression may be spurious.",
+        f"Model its change, or add lags({quoted(name)}, 4).",
+    )
 
 
 def _method_notes(design: Design, rule: Covariance, extra_lag: bool, selection: DoubleSelection) -> list[str]:

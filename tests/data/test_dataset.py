@@ -56,8 +56,8 @@ def test_series_without_codes():
     ds = Dataset(pd.DataFrame({"a": X, "b": X}))
     with pytest.raises(ValueError, match="tcodes="):
         ds.transformed()
-    with pytest.warns(UserWarning, match="Left out.*'b'"):
-        assert list(ds.transformed({"a": 2})) == ["a"]
+    some = ds.transformed({"a": 2})
+    assert list(some) == ["a"] and some.attrs["left_out"] == ["b"]
 
 
 @pytest.mark.parametrize(

@@ -368,5 +368,5 @@ def test_real_files_agree_with_pandas(name, skip, freq, shape, last):
 def test_real_files_transform():
     data = read_dataset(fred_file("fred-md-2019.csv")).transformed()
     assert data.loc["1960-01":"2019-06"].dropna(axis=1).shape == (714, 122)
-    with pytest.warns(UserWarning, match="Left out.*'CUSR0000SAS'"):
-        assert read_dataset(fred_file("fred-qd-2025.csv")).transformed().shape == (262, 244)
+    quarterly = read_dataset(fred_file("fred-qd-2025.csv"))
+    assert quarterly.transformed().shape == (262, 244) and "but for CUSR0000SAS" in repr(quarterly)

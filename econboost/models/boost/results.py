@@ -370,7 +370,11 @@ class BoostResults(EquationResults, BoostedResults):
 
     @cached_property
     def _true(self) -> TrueCoefficients | None:
-        if self._estimate.loss.is_squared and can_serve(self._estimate.design):
+        if (
+            self._estimate.loss.is_squared
+            and can_serve(self._estimate.design)
+            and not debiasing.why_spurious(self._fitted)
+        ):
             return debiasing.true_coefficients(self._fitted)
         return None
 

@@ -22,6 +22,7 @@ from econboost.engine import _core
 from econboost.formula.columns import accumulate
 from econboost.formula.design import Design
 from econboost.formula.layout import Layout
+from econboost.inference.debias import why_spurious
 from econboost.inference.searched import NOTE, TrueCoefficients
 from econboost.report.cells import alike, count, number, share
 from econboost.report.tables import coefficient_table, lag_runs, make_summary
@@ -282,6 +283,8 @@ def _notes(
         notes.append(draws.note())
     if true is not None:
         notes.append(NOTE.format(count=true.count))
+    elif estimate.loss.is_squared and (reason := why_spurious(fitted)):
+        notes.append(reason)
     return notes
 
 

@@ -26,7 +26,7 @@ from econboost.core.errors import (
     blocked_folds,
     propagated,
 )
-from econboost.core.extremes import are_dominated, calmed, caps_note
+from econboost.core.extremes import are_dominated, calmed, caps_note, ends_in_extremes
 from econboost.core.formula_model import FormulaModel, design_notes, dominant_rows
 from econboost.core.inputs import ForecastInputs
 from econboost.core.model import Request
@@ -53,6 +53,10 @@ from econboost.models.var.search import (
     inverse,
     require_regular,
 )
+
+
+def _is_ruled(design: SystemDesign, errors: Floats) -> bool:
+    return are_dominated(design, errors) or ends_in_extremes(design, np.arange(len(design.layout.inputs)))
 
 
 class SystemEstimate(VAREstimate):
@@ -92,9 +96,7 @@ class SystemEstimate(VAREstimate):
     def of(cls, design: SystemDesign, settings: SystemSettings) -> SystemEstimate:
         """A new estimate, made again on capped data if a few dates have ruled it."""
         estimate = cls(design, settings)
-        is_ruled = settings.caps_extremes and (
-            estimate.step == 0 or are_dominated(design, estimate.residuals)
-        )
+        is_ruled = settings.caps_extremes and (estimate.step == 0 or _is_ruled(design, estimate.residuals))
         if is_ruled and (calm := calmed(design)) is not design:
             estimate = cls(calm, settings, persistent=estimate.staging.persistent)
         if estimate.search.capped:
@@ -402,7 +404,7 @@ class FittedSystem(FittedVAR):
             return design
         # Newer data may have extreme dates that the sample had not.
         errors = design.targets - design.regressors() @ self.estimate.coef
-        return calmed(design) if are_dominated(design, errors) else design
+        return calmed(design) if _is_ruled(design, errors) else design
 
     @property
     def sample_design(self) -> SystemDesign:
