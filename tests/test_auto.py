@@ -52,18 +52,17 @@ def test_data_that_the_panel_cannot_take_get_one_equation_in_public_terms():
     np.testing.assert_allclose(again.fit(max_steps=400).forecast(), equation.forecast())
 
 
-def test_the_recipe_is_the_panel_var_with_direct_equations(results):
-    assert results.weights.to_dict() == pytest.approx({"AR(BIC)": 0.04, "panel VAR": 0.672, "direct": 0.288})
-    parts = [
-        results.members["AR(BIC)"].forecast(6),
-        eb.AutoVAR(DATA).fit().forecast(6)["realgdp"],
-        results.members["direct"].forecast(6),
-    ]
-    np.testing.assert_allclose(results.forecast(6), results.weights @ np.array(parts))
+def test_it_is_the_panel_var(results):
+    assert results.weights.to_dict() == {"panel VAR": 1}
+    np.testing.assert_allclose(results.forecast(6), eb.AutoVAR(DATA).fit().forecast(6)["realgdp"])
 
 
-def test_local_weights_are_the_documented_ones(results):
-    squares = results.members["AR(BIC)"].resid.to_numpy() ** 2
+def autoregression(name, data):
+    return eb.BoostReg.from_formula(f"{name} ~ fixed(lags({name}, 4), ic='bic')", data[[name]]).fit(stop=0)
+
+
+def test_local_weights_are_the_documented_ones():
+    squares = autoregression("realgdp", DATA).resid.to_numpy() ** 2
     local = np.array([squares[max(t - 4, 0) : t + 5].mean() for t in range(len(squares))])
     floor = np.median([*local, *(squares[: t + 1].mean() for t in range(4))]) / 2
     root = np.sqrt(0.25 ** (np.arange(len(local))[::-1] / len(DATA)) / (local + floor))
@@ -77,12 +76,13 @@ def test_it_finds_a_leading_series_and_beats_the_autoregression():
     results = eb.AutoBoost(data, "y").fit()
     assert results.importance.reindex(data.columns).idxmax() == "x0"
     assert results.importance.sum() == pytest.approx(1)
-    race = eb.backtest({"auto": results, "AR": results.members["AR(BIC)"]}, start=200, refit_every=30)
+    race = eb.backtest({"auto": results, "AR": autoregression("y", data)}, start=200, refit_every=30)
     assert race.metrics(relative_to="AR").loc["auto", 1] < 0.9
 
 
-def test_forecasts_follow_the_units_of_the_data(results):
-    scaled = eb.AutoBoost(DATA * np.geomspace(1e6, 1e-6, DATA.shape[1]) + 3, "realgdp").fit()
+def test_forecasts_follow_the_units_of_the_data():
+    results = eb.AutoBoost(DATA, "realgdp", logs=False).fit()
+    scaled = eb.AutoBoost(DATA * np.geomspace(1e6, 1e-6, DATA.shape[1]) + 3, "realgdp", logs=False).fit()
     np.testing.assert_allclose((scaled.forecast() - 3) / 1e6, results.forecast(), rtol=1e-6)
 
 
@@ -97,14 +97,12 @@ def test_intervals_cover():
     assert np.mean(shares) == pytest.approx(0.9, abs=0.035)  # about three standard errors
 
 
-def test_a_backtest_decides_the_recipe_again_and_sees_no_later_data(results):
+def test_a_backtest_refits_and_sees_no_later_data(results):
     models = {"fitted": results, "unfitted": eb.AutoBoost(DATA, "realgdp")}
     for window, first in ((None, 0), (40, 60)):
         race = eb.backtest(models, start=99, end=99, horizons=[1, 2], target="sum", window=window)
         fresh = eb.AutoBoost(DATA[first:100], "realgdp", target="sum").fit()
         np.testing.assert_allclose(race.forecasts.forecast, np.tile(fresh.forecast(2), 2))
-    assert "lags(realgdp, 2)" in fresh.members["AR(BIC)"].model.formula
-    assert "lags(realgdp, 4)" in results.members["AR(BIC)"].model.formula
 
 
 def test_new_data(results):
@@ -130,7 +128,9 @@ def test_one_series_in_any_form():
     assert appended.forecast().index[0] == y.index[-1] + 1
 
 
-@pytest.mark.parametrize(("rows", "steps", "alone"), [(6, 1, True), (15, 4, True), (24, 8, False)])
+@pytest.mark.parametrize(
+    ("rows", "steps", "alone"), [(6, 1, True), (13, 4, True), (15, 8, False), (24, 8, False)]
+)
 def test_short_samples(rows, steps, alone):
     results = eb.AutoBoost(DATA[:rows], "realgdp").fit()
     table = results.get_forecast(steps).summary_frame()
@@ -149,7 +149,7 @@ def test_the_summary_says_what_was_dropped_or_filled():
     said = text(eb.AutoBoost(data, "realgdp").fit())
     for words in ("since the fit: sparse, label", "filled by the model: m1", "filled as inputs: realgdp"):
         assert words in said
-    assert "numeric: realcons, realinv" in text(eb.AutoBoost(data[:15], "realgdp").fit())
+    assert "numeric: realcons, realinv" in text(eb.AutoBoost(data[:13], "realgdp").fit())
 
 
 @pytest.mark.parametrize("file", ["fred-md-2019.csv", "fred-md-2024.csv", "fred-qd-2025.csv"])
@@ -207,7 +207,7 @@ def test_fitted_values_are_the_members_mean():
     np.testing.assert_allclose(res.fittedvalues + res.resid, data["realgdp"].iloc[-res.nobs :], atol=1e-14)
 
 
-def test_the_autoregression_does_not_explode_after_a_crash():
+def test_it_does_not_explode_after_a_crash():
     rng = np.random.default_rng(0)
     data = pd.DataFrame(
         rng.normal(size=(240, 3)), pd.period_range("2000", periods=240, freq="M"), list("yab")
@@ -218,8 +218,13 @@ def test_the_autoregression_does_not_explode_after_a_crash():
     assert forecast[6:].abs().max() < 20
 
 
-def test_an_over_differenced_series_leans_on_the_direct_equations():
+def test_an_over_differenced_series_leans_on_the_direct_equations(tmp_path):
     changes = DATA.assign(infl=np.diff(np.random.default_rng(0).normal(size=len(DATA) + 1)))
-    weights = {name: eb.AutoBoost(changes, name).fit().weights for name in ("infl", "realgdp")}
-    assert weights["infl"]["direct"] > weights["infl"]["panel VAR"]
-    assert weights["realgdp"]["direct"] < weights["realgdp"]["panel VAR"]
+    res = eb.AutoBoost(changes, "infl").fit()
+    assert res.weights.to_dict() == pytest.approx({"panel VAR": 0.2, "direct": 0.8})
+    parts = [eb.AutoVAR(changes).fit().forecast(6)["infl"], res.members["direct"].forecast(6)]
+    np.testing.assert_allclose(res.forecast(6), res.weights @ np.array(parts))
+    assert res.explain(3).sum() == pytest.approx(res.forecast(3).iloc[-1])
+    res.save(tmp_path / "file")
+    np.testing.assert_allclose(eb.load(tmp_path / "file").get_forecast(6).draws, res.get_forecast(6).draws)
+    assert list(eb.AutoBoost(changes, "realgdp").fit().members) == ["panel VAR"]

@@ -1,4 +1,4 @@
-"""A forecast with no choices to make: a fixed recipe of autoregressions and boosted models."""
+"""A forecast with no choices to make: the panel VAR, or what serves one series better."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from econboost import _limits, _stored
-from econboost._checks import NotDefined, listing, warn, whole
+from econboost._checks import NotDefined, listing, option, warn, whole
 from econboost._sharing import sharing
 from econboost._types import Data, Target, When
 from econboost.core.boosting import Boosting
@@ -28,10 +28,11 @@ from econboost.data.frames import Frame
 from econboost.data.labels import show
 from econboost.data.locating import locate
 from econboost.data.matching import with_response
-from econboost.data.mixed_frequency import MidasPlan, laid_in, read_faster
+from econboost.data.mixed_frequency import MidasPlan, is_faster, laid_in, read_faster
 from econboost.data.vintages import Vintages
 from econboost.engine.losses import SQUARED
 from econboost.formula.binding import bind
+from econboost.formula.columns import TARGETS
 from econboost.formula.design import Design
 from econboost.formula.faster import plan_of, recut
 from econboost.formula.specification import LocalWeights, carried
@@ -40,22 +41,21 @@ from econboost.models.boost import models
 from econboost.models.boost.models import BoostReg
 from econboost.models.boost.results import BoostResults
 from econboost.models.panel import model
-from econboost.models.panel.data import Panel, warn_of_lacking
+from econboost.models.panel.data import Floors, Logs, Panel, PanelSettings, warn_of_lacking
 from econboost.models.panel.fitted import FittedPanel
 from econboost.models.panel.members import (
     DirectPanel,
     DirectPanelResults,
     FittedMember,
-    FittedNowcast,
     MemberResults,
-    Nowcast,
-    NowcastResults,
     restore_direct,
-    restore_nowcast,
 )
 from econboost.models.panel.model import AutoVAR
+from econboost.models.panel.nowcast import FittedNowcast, Nowcast, NowcastResults, restore_nowcast
+from econboost.models.panel.pooled import FittedAuto
 from econboost.models.panel.results import AutoVARResults
-from econboost.models.pool import CombinationResults, FittedPool, Member, Pool, restore_members
+from econboost.models.pool import CombinationResults, Member, Pool, restore_members
+from econboost.models.var.news import with_slow_news
 from econboost.report.cells import alike, number
 from econboost.storage.records import restore_faster
 
@@ -69,13 +69,13 @@ _READERS: dict[str, Callable[..., Results]] = {
 
 
 class AutoBoost(Pool):
-    """A forecast with no choices to make: a weighted mean of the panel VAR, direct equations and an autoregression.
+    """A forecast with no choices to make: one series' from the panel VAR, or its nowcast.
 
     Parameters
     ----------
     data : DataFrame or Series
-        Stationary series on regular dates. Every other numeric column is a candidate predictor, and may have
-        holes and outliers. It is copied.
+        Series on regular dates, as raw as `AutoVAR`'s. Every other numeric column is a candidate predictor.
+        It is copied.
     response : str, optional
         The column to forecast. A single series needs none.
     horizon : int
@@ -83,11 +83,13 @@ class AutoBoost(Pool):
     target : {"point", "sum", "mean", "double_sum"}
         The value at the horizon, or the sum, the mean or the sum of the sums up to it.
     faster : DataFrame, Series or Vintages, optional
-        Stationary series on months, weeks or days, for a nowcast. It fills the months that are
-        not yet out by their own `AutoVAR`. Otherwise they enter through the ``midas`` term.
+        Series on months, weeks or days, for a nowcast. It fills the months that are not yet out by their
+        own `AutoVAR`. Weeks and days enter through the ``midas`` term, and must be stationary.
         Of vintages, a fit uses the latest one's ``transformed()``, and a real-time backtest that of each origin.
     known : int, optional
         How many of their periods past the origin are used. By default all that they have.
+    logs, floors
+        As for `AutoVAR`. They name series of ``data``.
 
     Examples
     --------
@@ -105,8 +107,13 @@ class AutoBoost(Pool):
         target: Target = "point",
         faster: Data | Vintages | None = None,
         known: int | None = None,
+        logs: Logs = "auto",
+        floors: Floors = "auto",
     ) -> None:
         frame, name = with_response(data, response)
+        self._options = PanelSettings.read(logs=logs, floors=floors)
+        self._options.check(frame)
+        option("target", target, TARGETS)
         plan = None
         if faster is None and known is not None:
             raise ValueError("known is for faster series. Give those too, or leave it out.")
@@ -140,13 +147,17 @@ class AutoBoost(Pool):
 
     _plan: MidasPlan | None = None  # of the faster series, which lie in `frame`
 
+    def _fit(self, estimator: None) -> FittedAuto:
+        floor = self._options.floor_of(self._name, self._frame)
+        return FittedAuto(super()._fit(None).model, self._options, floor)
+
     def _write_members(
         self, frame: Frame, name: str, horizon: int, target: str, plan: MidasPlan | None
     ) -> None:
         if np.isnan(frame.numbers(name)).all():
             raise ValueError(f"The response {name!r} has no values.")
         with sharing():
-            parts = _members(_Writer(frame, name, horizon, target, plan))
+            parts = _members(_Writer(frame, name, horizon, target, plan), self._options)
         members = {label: Member(part.forecaster, None, name) for label, part in parts.items()}
         self._set_up(members, [part.weight for part in parts.values()], frame, name, horizon, target)
         self._plan = plan
@@ -180,7 +191,7 @@ class AutoBoost(Pool):
         return new, frame
 
     def _settings(self) -> dict[str, object]:
-        settings = super()._settings()
+        settings = {**super()._settings(), "logs": self._options.logs, "floors": self._options.floors}
         if self._plan is not None:
             settings["faster"] = {_MIDAS: vars(self._plan)}
         return settings
@@ -210,7 +221,7 @@ class AutoBoost(Pool):
             and all(isinstance(model, EquationModel) for model in models)
         ):
             notes.append(f"Not used, as too short, too sparse or not numeric: {listing(unread, 12)}.")
-        notes.append("A weighted member counts a date for less if it is old or lies in a volatile stretch.")
+        notes.append("A date counts for less if it is old or lies in a volatile stretch.")
         return notes
 
 
@@ -220,13 +231,15 @@ class AutoBoostResults(CombinationResults):
     Examples
     --------
     >>> res = eb.AutoBoost(data, "unemp").fit()
-    >>> list(res.members)[:2]
-    ['AR(BIC)', 'panel VAR']
+    >>> list(res.members)
+    ['panel VAR']
     """
+
+    _fitted: FittedAuto
 
     @property
     def importance(self) -> pd.Series:
-        """Each series' share of what the members add to the autoregression, largest first.
+        """Each series' share of what the members add to the response's own lags, largest first.
 
         For a ridge it is by the variance of the series' part of the fit, and otherwise by the fall in the loss.
         """
@@ -247,17 +260,26 @@ class AutoBoostResults(CombinationResults):
 
     stability = Absent("stability() on a BoostReg, since a ridge selects nothing")
 
-    def news(self, faster: Data, *, response: str | None = None, date: When | None = None) -> News:
-        """Say how much each release and revision in newer monthly data moves a nowcast. The estimate stays as it is.
+    def news(
+        self,
+        newer: Data | None = None,
+        *,
+        faster: Data | None = None,
+        response: str | None = None,
+        date: When | None = None,
+    ) -> News:
+        """Say how much each release and revision in newer data moves a nowcast. The estimate stays as it is.
 
         Parameters
         ----------
-        faster : DataFrame or Series
-            The whole later frame of the faster series.
+        newer : DataFrame or Series, optional
+            The whole later frame of the response and the other slow series.
+        faster : DataFrame or Series, optional
+            The whole later frame of the faster series. Alone, it may come first, without its name.
         response : str, optional
             The model's own, which is the only one that it forecasts.
         date : date, optional
-            The period forecast. By default the model's own.
+            The period forecast. By default the model's horizon after the response's last value in the newer data.
 
         Returns
         -------
@@ -273,30 +295,86 @@ class AutoBoostResults(CombinationResults):
             raise ValueError(
                 f"This model forecasts {model._name!r}, and not {response!r}. Leave response out."
             )
-        if isinstance(faster, Vintages):
+        if isinstance(newer, Vintages) or isinstance(faster, Vintages):
             raise ValueError(
-                "faster must be one later frame. Take one vintage, as in vintages['2024-08'].transformed()."
+                "news takes one later frame. Take one vintage, as in vintages['2024-08'].transformed()."
             )
-        step = (
-            model.horizon
-            if date is None
-            else locate(model._frame.timeline, date, "date") - self._fitted.origin
+        if faster is None and is_faster(newer, model._frame.timeline):
+            newer, faster = None, newer
+        if newer is None and faster is None:
+            raise TypeError("news needs the newer data. Pass them, as in news(quarterly, faster=monthly).")
+        slow = self._slow_data(newer)
+        row = self._row_of_news(slow, date)
+        step = row - self._fitted.origin
+        updated = self if faster is None else self._with_months(faster)
+        old, new = (cast(FittedNowcast, results.members[NOWCAST]._fitted) for results in (self, updated))
+        news = within_mean(
+            old.news(new, step, model.target), float(self.weights[NOWCAST]), self._value_at(row)
         )
-        if not 1 <= step <= _limits.HORIZON:
+        if newer is None:
+            return news
+        months = new.model._months(len(model._frame)).to_pandas() if faster is None else faster
+        return with_slow_news(
+            news,
+            row,
+            self._slow_data(None),
+            slow,
+            new.last_month,
+            lambda table: self.apply(table, faster=months)._value_at,
+        )
+
+    def _slow_data(self, newer: Data | None) -> pd.DataFrame:
+        """The series of the response's frequency: the model's own, with any ``newer`` ones in their place."""
+        model = self._fitted.model
+        names = cast(FittedNowcast, self.members[NOWCAST]._fitted).model._names
+        own = model._frame.to_pandas()[names]
+        if newer is None:
+            return own
+        frame = model._new_data(newer, None, True)
+        if lacking := [name for name in names if name not in frame]:
+            raise ValueError(f"newer lacks {listing(lacking)}. Add those series, as far as they go.")
+        start = frame.timeline.periods_since(model._frame.timeline)
+        if last_known(frame, model._name) + start < self._fitted.origin:
             raise ValueError(
-                f"date={date!r} must be after the origin, {show(model._frame.index[self._fitted.origin])}."
+                "The newer data end before those of these results. Call news on the results of the older."
             )
-        if (known := model._faster()[0].given) is not None:
+        table = pd.concat([own[: max(start, 0)], frame.to_pandas()[names][max(-start, 0) :]])
+        table.attrs = own.attrs
+        return table
+
+    def _row_of_news(self, slow: pd.DataFrame, date: When | None) -> int:
+        model = self._fitted.model
+        origin = self._fitted.origin
+        last = int(np.flatnonzero(slow[model._name].notna())[-1])
+        if last > origin and model.target != "point":
+            raise ValueError(
+                f"A new value of {model._name!r} changes which periods its {model.target} is over. Use target='point'."
+            )
+        row = last + model.horizon if date is None else locate(model._frame.timeline, date, "date")
+        if not 1 <= row - origin <= _limits.HORIZON:
+            raise ValueError(f"date={date!r} must be after the origin, {show(model._frame.index[origin])}.")
+        return row
+
+    def _with_months(self, faster: Data) -> Self:
+        plan = self._fitted.model._faster()[0]
+        if plan.given is not None:
             warn(
-                f"The model has known={known}, so later values are no news to it. Leave known out to use them."
+                f"The model has known={plan.given}, so later values are no news to it. Leave known out to use them."
             )
-        needed = model._faster()[0].known.keys()
-        if len(needed) > 1 and (lacking := sorted(needed - set(read_faster(faster, "faster").names))):
+        if len(plan.known) > 1 and (
+            lacking := sorted(plan.known.keys() - set(read_faster(faster, "faster").names))
+        ):
             raise ValueError(f"faster lacks {listing(lacking)}. Add those series, as far as they go.")
-        newer = self.apply(faster=faster)
-        old, new = (cast(FittedNowcast, results.members[NOWCAST]._fitted) for results in (self, newer))
-        before = float(self._fitted.forecast(Request(self._fitted.origin, [step], model.target)).mean[0, 0])
-        return within_mean(old.news(new, step, model.target), float(self.weights[NOWCAST]), before)
+        return self.apply(faster=faster)
+
+    def _value_at(self, row: int) -> float:
+        """The forecast for this row, or the response's value if it is out."""
+        fitted = self._fitted
+        if row <= fitted.origin:
+            return float(fitted.model._frame.numbers(fitted.model._name)[row])
+        return float(
+            fitted.forecast(Request(fitted.origin, [row - fitted.origin], fitted.model.target)).mean[0, 0]
+        )
 
     def _on(
         self, frame: Frame, refit: bool, fit_kwargs: Mapping[str, object] | None, tables: dict[str, Data]
@@ -314,7 +392,8 @@ class AutoBoostResults(CombinationResults):
             )
             for label, member in old._members.items()
         }
-        return type(self)(FittedPool(cast(AutoBoost, model)._changed(members, frame)))
+        pool = cast(AutoBoost, model)._changed(members, frame)
+        return type(self)(FittedAuto(pool, pool._options, self._fitted.floor))
 
     def _tables(self) -> list[tuple[str, pd.DataFrame]]:
         rows = {
@@ -382,11 +461,10 @@ def restore(record: dict[str, Any], env: Mapping[str, Any]) -> AutoBoostResults:
         *restore_members(record, lambda member: _READERS.get(member["kind"], _QUIET)(member, env))
     )
     model._plan = next(iter(restore_faster(record, model._frame).values()), None)
-    _stored.expect(
-        BENCHMARK in model._members and all(m.response == model._name for m in model._members.values()),
-        "the recipe",
-    )
-    return with_stored_data(AutoBoostResults(FittedPool(model)), {})
+    model._options = PanelSettings.read(logs=record["logs"], floors=record["floors"])
+    _stored.expect(all(member.response == model._name for member in model._members.values()), "the recipe")
+    fitted = FittedAuto(model, model._options, _stored.real(record["floor"], "the floor"))
+    return with_stored_data(AutoBoostResults(fitted), {})
 
 
 # AutoBoost's *recipe*: its members, sized to the data.
@@ -400,13 +478,11 @@ _SHORT = 60
 _MAX_MISSING = 0.2  # panel()'s default
 FASTER_CLIP = 20
 _MIDAS = f"midas(faster, clip={FASTER_CLIP})"
-# The weight of the plain autoregression: usually, and in a sample too short to boost.
-_ANCHOR = 0.04
-_SHORT_ANCHOR = 0.3
-# The iterated panel VAR's share of the rest, beside the direct equations.
-_ITERATED = 0.7
-# Summed twice, as a change in inflation is, small errors of iteration pile up. So such a series gets less.
-_ITERATED_IF_OVER_DIFFERENCED = 0.2
+# Where the panel cannot serve, the weight of the plain autoregression: usually, and in a sample too short to boost.
+_PLAIN = 0.04
+_PLAIN_IF_SHORT = 0.3
+# Summed twice, as a change in inflation is, small errors of iteration pile up. So direct equations get this weight.
+_DIRECT = 0.8
 
 
 def last_known(frame: Frame, name: str) -> int:
@@ -472,37 +548,43 @@ def _least_squares(model: BoostReg) -> Forecaster:
     return _stopped(model, stop=0)
 
 
-def _members(writer: _Writer) -> dict[str, _Part]:
-    """The boosted panel VAR and direct equations on the same inputs, or its nowcast."""
+def _members(writer: _Writer, settings: PanelSettings) -> dict[str, _Part]:
     frame = writer.frame
-    series = frame.numbers(writer.name)
-    lags = usual_lags(bridged(series[None], len(series))[0], frame.timeline.season, writer.horizon)[0]
+    name = writer.name
+    if writer.plan:
+        nowcast = Nowcast._made(frame, name, settings, writer.plan)
+        if nowcast._can_be_fitted():
+            return {NOWCAST: _Part(Forecaster(nowcast, NowcastResults), 1)}
+        return _equations(writer, settings)
+    panel = AutoVAR._made(frame, settings)
+    if name not in panel._names:
+        return _equations(writer, settings)
+    iterated = Forecaster(panel, AutoVARResults)
+    if not over_differenced(frame.numbers(name)[:, None])[0]:
+        return {"panel VAR": _Part(iterated, 1)}
+    direct = Forecaster(DirectPanel._made(frame, name, settings), DirectPanelResults)
+    return {"panel VAR": _Part(iterated, 1 - _DIRECT), "direct": _Part(direct, _DIRECT)}
+
+
+def _equations(writer: _Writer, settings: PanelSettings) -> dict[str, _Part]:
+    """For data that the panel cannot take."""
+    if settings.logs not in ("auto", ()):
+        raise ValueError(
+            "logs needs the panel VAR, which cannot take so short a sample, or faster series on weeks or days. Take "
+            "the logs yourself, and leave it out."
+        )
+    series = writer.frame.numbers(writer.name)
+    lags = usual_lags(bridged(series[None], len(series))[0], writer.frame.timeline.season, writer.horizon)[0]
     # Direct, as a plain autoregression that has just seen a month like April 2020 can explode when it is iterated.
     plain = writer.benchmark(lags)
     folds = writer.folds(plain)
-    model = (
-        Nowcast._made(frame, writer.name, writer.plan)
-        if writer.plan
-        else DirectPanel._made(frame, writer.name)
-    )
-    if folds is None or not model._can_be_fitted():
-        anchor = _SHORT_ANCHOR if folds is None else _ANCHOR
-        fallback = _Part(_one_equation(writer, lags, folds), 1 - anchor)
-        return {BENCHMARK: _Part(_least_squares(plain), anchor), "equation": fallback}
-    benchmark = _Part(_least_squares(plain), _ANCHOR)
-    if isinstance(model, Nowcast):
-        return {BENCHMARK: benchmark, NOWCAST: _Part(Forecaster(model, NowcastResults), 1 - _ANCHOR)}
-    iterated = AutoVAR._made(frame, model._settings)
-    share = _ITERATED_IF_OVER_DIFFERENCED if over_differenced(series[:, None])[0] else _ITERATED
-    return {
-        BENCHMARK: benchmark,
-        "panel VAR": _Part(Forecaster(iterated, AutoVARResults), (1 - _ANCHOR) * share),
-        "direct": _Part(Forecaster(model, DirectPanelResults), (1 - _ANCHOR) * (1 - share)),
-    }
+    weight = _PLAIN_IF_SHORT if folds is None else _PLAIN
+    equation = _one_equation(writer, lags, folds)
+    return {BENCHMARK: _Part(_least_squares(plain), weight), "equation": _Part(equation, 1 - weight)}
 
 
 def _one_equation(writer: _Writer, lags: int, folds: CV | None) -> Forecaster:
-    """For data that the panel cannot take: own lags by weighted least squares, and the other series boosted."""
+    """Own lags by weighted least squares, and the other series boosted."""
     series = writer.frame.numbers(writer.name)
     past = quoted(writer.name)
     # A series that undoes its shocks needs its outliers whole, and so does a level.

@@ -151,6 +151,10 @@ def _from_third(record: Record, env: dict[str, Any]) -> None:
             options["max_steps"] = None
     for results in _results(record, "AutoVARResults"):
         _spell_out_panel(results["model"], results["fit"])
+    for results in _results(record, "AutoVARResults", "DirectPanelResults", "NowcastResults"):
+        results["model"].update(logs="auto", floors={})
+    for results in _results(record, "AutoBoostResults"):
+        results.update(logs="auto", floors={}, floor=-1e300)
     if record["kind"] == "LocalProjectionResults" and record["numbers"]["cov_type"] == "cosine":
         record["numbers"]["cov_kwds"] = {"described": True}
 
@@ -247,10 +251,11 @@ def _spell_out_panel(model: Record, fit: Record) -> None:
     year = _periods_in_year(model["data"])
     means = sorted({1, min(lags, 3 if year > 4 else 2), lags})
     singles = list(range(2, min(lags, 4) + 1))
-    scaling.update(shared_cap=2.0, shock_cap=5.0)
+    each = np.ones(len(scaling["scale"]))
+    scaling.update(shared_cap=2 * each, drift=0 * each, decay=0.0, floor=-1e300 * each)
     fit["names"] = [name for name, kept in zip(model["data"]["names"], is_modelled, strict=True) if kept]
     fit["windows"] = {"lags": lags, "year": year, "means": means, "singles": singles}
-    fit["covariances"] = None
+    fit.update(fade=1.0, calm_sigma=None)
 
     data = model["data"]["values"][is_modelled].T
     inputs = _panel_inputs(data[: _origin(data) + 1], scaling, lags, means, singles)

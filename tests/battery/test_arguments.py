@@ -19,6 +19,7 @@ DATA = KNOWN[["y", "x", "z", "v"]]
 WIDE = "y ~ lags(panel(), 3)"
 COUNTS = DATA.assign(y=counts(DATA["y"]))
 CRASH = DATA.mask(DATA.index.isin([ORIGIN - 20])[:, None] & (DATA.columns == "y"), -100 * DATA["y"].std())
+LEVELS = DATA.assign(y=np.exp(0.02 * DATA["y"].cumsum()))
 WEIGHTS = KNOWN["weight"]
 
 
@@ -102,6 +103,18 @@ ARGUMENTS = {
     "AutoBoost": (
         making(eb.AutoBoost, DATA, fit={}, response="y", horizon=2),
         {"response": "x", "horizon": 1, "target": "sum", "faster": KNOWN.fast},
+    ),
+    "AutoBoost of a level": (
+        making(eb.AutoBoost, LEVELS, "y", fit={}),
+        {"logs": False, "floors": {"y": 2 * LEVELS["y"].max()}},
+    ),
+    "AutoVAR": (
+        making(eb.AutoVAR, LEVELS, fit={}),
+        {"lags": 1, "persistent": ["x"], "logs": False, "floors": {"x": 9}},
+    ),
+    "AutoVAR's forecast": (
+        lambda **changed: eb.AutoVAR(DATA).fit().forecast(2, **changed),
+        {"anchors": {"y": 9}},
     ),
     "nowcast": (making(eb.AutoBoost, DATA, "y", fit={}, faster=KNOWN.fast), {"known": 0}),
     "Combination": (making(rivals.Combination, MEMBERS, fit={}), {"weights": [3, 1, 1], "method": "median"}),

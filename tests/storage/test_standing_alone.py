@@ -22,6 +22,8 @@ FAST = pd.DataFrame(np.random.default_rng(0).standard_t(2, (len(MONTHS), 3)), MO
 MODELS = {
     "panel": lambda: eb.AutoVAR(WILD),
     "auto": lambda: eb.AutoBoost(WILD, "realgdp"),
+    "over-differenced": lambda: eb.AutoBoost(DATA.diff(), "realgdp"),
+    "aggregate": lambda: eb.AutoBoost(FAST["a"][:-1].groupby(MONTHS[:-1].asfreq("Q")).mean(), faster=FAST),
     "nowcast": lambda: eb.AutoBoost(DATA, "realgdp", faster=FAST),
     "direct": lambda: eb.BoostReg.from_formula(
         "realgdp ~ lags(panel(), 2)", DATA, weights=eb.LocalWeights(0.5)
@@ -29,11 +31,15 @@ MODELS = {
     "VAR": lambda: eb.BoostVAR(DATA),
 }
 CONSTANTS = {
-    "models.panel.scaling": {"SHARED_CAP": 0.7, "OWN_CAP": 1.5, "SHOCK_CAP": 0.5},
-    "models.panel.equations": {"_DISCOUNT": 0.9, "_OWN_PENALTY": 50, "_ERROR_CAP": 1.0},
+    "models.panel.scaling": {"_CAP": 0.7, "_OWN_CAP": 1.5, "_RARE": 0.3, "_DRIFT": 0.1, "_HALF_LIFE": 1},
+    "models.panel.forms": {"_SPAN": 99, "_CHANCE": 0.9, "_PLAIN": 0},
+    "models.panel.equations": {"_DISCOUNT": 0.9, "_OWN_PENALTY": 50, "_SHARED_PENALTY": 1},
+    "models.panel.dynamics": {"_LEFT_AFTER_A_YEAR": 0.001},
     "models.panel.data": {"_DATES_PER_LAG": 100, "FEWEST_DATES": 150},
-    "models.panel.members": {"_DIRECT_PENALTY": 9.0, "_NOWCAST_PENALTY": 1.0, "_CAP": 0.5, "_OWN_LAGS": 1},
-    "models.auto": {"_ITERATED": 0.1, "_ANCHOR": 0.5},
+    "models.panel.members": {"_DIRECT_PENALTY": 9.0},
+    "models.panel.nowcast": {"_NOWCAST_PENALTY": 1.0, "_CAP": 0.5, "_OWN_LAGS": 1},
+    "models.panel.aggregates": {"_EXACT": 0},
+    "models.auto": {"_DIRECT": 0.1, "_PLAIN": 0.5},
     "core.choices": {"_ROWS_PER_LAG": 100},
     "core.persistence": {"_LASTING": 0.999},
 }

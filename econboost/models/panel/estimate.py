@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -18,21 +18,22 @@ from econboost.engine.panel import Equations, Solution, Stop
 from econboost.engine.system import Steps, shrinkage
 from econboost.formula.binding import bind
 from econboost.models.panel.data import Panel
-from econboost.models.panel.equations import FIRST_LAG, Dynamics, Regressors, Walker, restraint_of
+from econboost.models.panel.dynamics import Dynamics, Past, Paths
+from econboost.models.panel.equations import FIRST_LAG, Regressors
 from econboost.models.var.design import SystemDesign, system_formula
 from econboost.models.var.fitted import VAREstimate
-from econboost.models.var.process import cholesky
+from econboost.models.var.process import VARProcess
 
 STOP = Stop()
 # Folds and draws only show how large errors are, so their ridges need few digits.
 ROUGH = 0.05
-_LONG = 360
+_LONG = 360  # dates, from which three folds will do
 
 
 class PanelEstimate(VAREstimate):
     """Errors, covariances and coefficients are in the units of the state.
 
-    Each equation of ``dynamics`` has been multiplied by its ``restraint``. ``steps`` are those that boosting took.
+    ``steps`` are those that boosting took.
     """
 
     def __init__(self, panel: Panel, saved: dict[str, Any] | None = None) -> None:
@@ -47,17 +48,20 @@ class PanelEstimate(VAREstimate):
             self._restore(saved)
             return
         solution = self.training.inputs.solve(self.equations, STOP)
-        unrestrained = self._dynamics(solution)
         self.steps = solution.steps
-        self.restraint = self._restraint_of(unrestrained)
-        self.dynamics = unrestrained.times(self.restraint)
+        self.dynamics = self._dynamics(solution)
 
     def _dynamics(self, solution: Solution) -> Dynamics:
+        regressors = self.training.regressors
         own, shared = self.training.unstandardised(solution.own, solution.shared)
-        return Dynamics(self.scaling, self.training.regressors.windows, own, shared)
+        own = self.training.settled(own, shared)
+        # Signs that turn over when a series does, so that its sign and its place change nothing.
+        signs = np.where(regressors.patched[-1] < 0, -1.0, 1.0)
+        return Dynamics(self.scaling, regressors.windows, own, shared).stabilised(signs)
 
-    def _restraint_of(self, dynamics: Dynamics) -> Floats:
-        return restraint_of(dynamics, self.training.regressors.patched)
+    @cached_property
+    def process(self) -> VARProcess:
+        return self.dynamics.process(partial(getattr, self, "sigma"), partial(getattr, self, "calm_sigma"))
 
     @cached_property
     def equations(self) -> Equations:
@@ -74,7 +78,7 @@ class PanelEstimate(VAREstimate):
 
     @property
     def nobs(self) -> int:
-        return len(self._dates) - self.depth
+        return len(self._dates) - self.training.regressors.first_row
 
     @property
     def depth(self) -> int:
@@ -97,47 +101,56 @@ class PanelEstimate(VAREstimate):
         return float(self.degrees_by_equation.mean())
 
     @cached_property
-    def errors(self) -> Floats:
-        """Dates by series, with NaN where the equation was not fitted."""
-        regressors = self.training.regressors
-        scaled = regressors.scaled - self.dynamics.predicted(regressors)
-        return np.where(regressors.usable, scaled * self.scaling.scale, np.nan)
+    def _rows(self) -> Ints:
+        return np.arange(self.training.regressors.first_row, len(self._dates))
 
     @cached_property
     def residuals(self) -> Floats:
-        return np.nan_to_num(self.errors[self.depth :])
+        """Zero where the equation was not fitted."""
+        regressors = self.training.regressors
+        return np.nan_to_num(regressors.state - predicted(self.dynamics, regressors))[self._rows]
 
     @cached_property
     def innovations(self) -> Floats:
-        weights = np.zeros(self.errors.shape)
+        regressors = self.training.regressors
+        weights = np.zeros(regressors.state.shape)
         weights[self.training.rows] = self.equations.weights.T
-        return self.residuals * np.sqrt(weights[self.depth :])
+        return cleaned_errors(self.dynamics, regressors, self._rows) * np.sqrt(weights[self._rows])
 
     @cached_property
     def counts(self) -> Ints:
         """The number of dates in each equation."""
         return self.training.regressors.usable.sum(axis=0)
 
-    @cached_property
-    def sigma_mle(self) -> Floats:
-        """The correlations are shrunk, since a panel holds sums beside their parts, and may be wider than long."""
-        squares = (self.innovations**2).sum(axis=0)
+    def _covariance(self, errors: Floats, dates: Floats, shrunk_by: float = 0) -> Floats:
+        """Each series' variance is over its own number of ``dates``."""
+        squares = (errors**2).sum(axis=0)
         # An equation may fit exactly, as that of a time trend does.
-        sizes = np.maximum(np.sqrt(squares / self.counts), 1e-6 * self.scaling.scale)
-        units = self.innovations / np.sqrt(np.maximum(squares, 1e-300))
-        correlations = (1 - shrinkage(self.innovations)) * units.T @ units
+        sizes = np.maximum(np.sqrt(squares / dates), 1e-6 * self.scaling.scale)
+        units = errors / np.sqrt(np.maximum(squares, 1e-300))
+        correlations = (1 - shrunk_by) * units.T @ units
         np.fill_diagonal(correlations, 1)
         return correlations * np.outer(sizes, sizes)
 
+    @property
+    def _spare_dates(self) -> Floats:
+        return np.maximum(self.counts - self.degrees_by_equation, 1)
+
+    @cached_property
+    def sigma_mle(self) -> Floats:
+        return self._covariance(self.residuals, self.counts.astype(float))
+
     @cached_property
     def sigma(self) -> Floats:
-        factors = np.sqrt(self.counts / np.maximum(self.counts - self.degrees_by_equation, 1))
-        return self.sigma_mle * np.outer(factors, factors)
+        return self._covariance(self.residuals, self._spare_dates)
 
-    def comparable(self, factor: Floats) -> Floats:
-        """Volatile dates count little in `sigma`, so our shocks are smaller. The other's get the same size."""
-        theirs = factor.diagonal()
-        return factor * cholesky(self.sigma).diagonal() / np.where(theirs > 0, theirs, 1)
+    @cached_property
+    def calm_sigma(self) -> Floats:
+        """That of the cleaned and weighted errors, so that April 2020 does not decide how the series move together.
+
+        The correlations are shrunk, since a panel holds sums beside their parts, and may be wider than long.
+        """
+        return self._covariance(self.innovations, self._spare_dates, shrinkage(self.innovations))
 
     @cached_property
     def influence(self) -> pd.DataFrame:
@@ -157,8 +170,7 @@ class PanelEstimate(VAREstimate):
     def _reweighted(self, counts: Floats) -> Dynamics:
         """The same equations with each row counted so many times."""
         equations = self.equations._replace(weights=self.equations.weights * counts)
-        dynamics = self._dynamics(self.training.inputs.solve(equations, STOP, ROUGH))
-        return dynamics.times(self._restraint_of(dynamics))
+        return self._dynamics(self.training.inputs.solve(equations, STOP, ROUGH))
 
     @cached_property
     def folds(self) -> list[tuple[Dynamics, Ints]]:
@@ -179,12 +191,18 @@ class PanelEstimate(VAREstimate):
         _limits.check_memory("The past forecasts", float(steps) * regressors.state.size, "Use fewer steps.")
         paths = np.full((steps, *regressors.state.shape), np.nan)
         for dynamics, rows in self.folds:
-            walker = Walker.before(rows, dynamics, regressors)
-            for step in range(steps):
-                walker.move_to(walker.expected())
-                paths[step, rows] = walker.state
+            paths[:, rows] = dynamics.expected(Past.before(rows, regressors), steps).state
         paths[:, ~regressors.usable] = np.nan
         return paths
+
+    @cached_property
+    def held_out_errors(self) -> Floats:
+        """The cleaned errors one period ahead, from fits that did not see them; NaN where there is none."""
+        regressors = self.training.regressors
+        errors = np.full(regressors.state.shape, np.nan)
+        for dynamics, rows in self.folds:
+            errors[rows] = cleaned_errors(dynamics, regressors, rows)
+        return np.where(regressors.usable, errors, np.nan)
 
     # The form of a plain VAR, which is large, and so is made only if it is asked for
 
@@ -216,14 +234,11 @@ class PanelEstimate(VAREstimate):
     def drawn(self, plan: Plan, count: int, rng: np.random.Generator) -> Floats:
         """Bootstrap draws of `coef`, each with a draw of `sigma_mle` below it."""
         rows = self.training.rows
-        factor = np.sqrt(self.sigma_mle.diagonal() / np.maximum((self.innovations**2).mean(axis=0), 1e-300))
-        errors = self.innovations * factor
-        shrunk = self.sigma_mle - errors.T @ errors / self.nobs
+        taken = self.residuals[rows - self._rows[0]]
         draws = []
         for _ in range(count):
             counts = plan.counts(len(rows), rng)
-            taken = errors[rows - self.depth]
-            sigma = (taken.T * counts) @ taken / self.nobs + shrunk
+            sigma = self._covariance(taken * np.sqrt(counts)[:, None], self.counts.astype(float))
             draws.append(np.vstack([self._stacked(self._reweighted(counts)), sigma]))
         return np.array(draws)
 
@@ -233,8 +248,8 @@ class PanelEstimate(VAREstimate):
             "own": self.dynamics.own,
             "shared": self.dynamics.shared,
             "steps": dict(vars(self.steps)),
-            "restraint": self.restraint,
-            "covariances": {"sigma": self.sigma, "sigma_mle": self.sigma_mle},
+            "fade": self.dynamics.fade,
+            "calm_sigma": self.calm_sigma,
         }
 
     def _restore(self, record: dict[str, Any]) -> None:
@@ -243,15 +258,27 @@ class PanelEstimate(VAREstimate):
         width = len(windows.matrix) * q
         own = _stored.floats(record["own"], "the own coefficients", q, FIRST_LAG + windows.lags)
         shared = _stored.floats(record["shared"], "the shared coefficients", q, width)
-        self.dynamics = Dynamics(self.scaling, windows, own, shared)
-        self.restraint = _stored.floats(record["restraint"], "the restraints", q, low=0, high=1)
+        fade = _stored.real(record["fade"], "the fade", 0, 1)
+        self.dynamics = Dynamics(self.scaling, windows, own, shared, fade)
         steps = record["steps"]
         column = _stored.ints(steps["column"], "the steps' columns", None, below=width)
         equation = _stored.ints(steps["equation"], "the steps' equations", len(column), below=q)
         self.steps = Steps(column, equation, _stored.floats(steps["delta"], "the steps", len(column), 1))
-        if record["covariances"] is not None:
-            self.sigma = _stored.covariance(record["covariances"]["sigma"], q)
-            self.sigma_mle = _stored.covariance(record["covariances"]["sigma_mle"], q)
+        if record["calm_sigma"] is not None:
+            self.calm_sigma = _stored.covariance(record["calm_sigma"], q)
+
+
+def predicted(dynamics: Dynamics, regressors: Regressors) -> Floats:
+    """The state one period ahead, wherever an equation has its outcome and its own first lag."""
+    past = Past.before(np.arange(len(regressors.state)), regressors)
+    return np.where(regressors.usable, dynamics.expected(past, 1).state[0], np.nan)
+
+
+def cleaned_errors(dynamics: Dynamics, regressors: Regressors, rows: Ints) -> Floats:
+    """The shocks of the cleaned series at these rows, in the units of the state."""
+    past = Past.before(rows, regressors)
+    expected = dynamics.expected(past._replace(excess=np.zeros(past.excess.shape)), 1).scaled[0]
+    return (regressors.cleaned[rows] - expected) * dynamics.scaling.scale
 
 
 def blocks(rows: int, horizon: int) -> list[tuple[Floats, Bools]]:
@@ -262,14 +289,12 @@ def blocks(rows: int, horizon: int) -> list[tuple[Floats, Bools]]:
     return [(train, test > 0) for train, test in splits(folds, rows, horizon)]
 
 
-def scaled_paths(
-    regressors: Regressors, fits: list[tuple[Dynamics, Ints]], starts: Ints, steps: int
-) -> Floats:
-    """First dates by steps by scaled series. Each of the ``fits`` serves from the first of its own rows on."""
-    paths = np.empty((len(starts), steps, regressors.state.shape[1]))
+def paths_from(regressors: Regressors, fits: list[tuple[Dynamics, Ints]], starts: Ints, steps: int) -> Paths:
+    """Those that begin at these rows. Each of the ``fits`` serves from the first of its own rows on."""
+    paths = np.empty((2, steps, len(starts), regressors.state.shape[1]))
     served_by = np.searchsorted([rows[0] for _, rows in fits[1:]], starts, side="right")
     for k in np.unique(served_by).tolist():
-        walker = Walker.before(starts[served_by == k], fits[k][0], regressors)
-        for step in range(steps):
-            paths[served_by == k, step] = walker.move_to(walker.expected())
-    return paths
+        paths[:, :, served_by == k] = fits[k][0].expected(
+            Past.before(starts[served_by == k], regressors), steps
+        )
+    return Paths(*paths)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+import copy
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -18,19 +20,26 @@ from econboost.core.persistence import column_quantiles
 from econboost.data.frames import Frame
 from econboost.data.labels import is_dated, show
 from econboost.formula.columns import accumulate, target_series
-from econboost.models.panel.data import Panel, discontinued, panel_notes
-from econboost.models.panel.equations import Regressors, Walker
-from econboost.models.panel.estimate import PanelEstimate
+from econboost.models.panel.anchors import anchored, read_anchors
+from econboost.models.panel.completion import Completion
+from econboost.models.panel.data import Panel, discontinued, panel_notes, warn_of_stray_zeros
+from econboost.models.panel.dynamics import Past
+from econboost.models.panel.equations import Regressors
+from econboost.models.panel.estimate import PanelEstimate, cleaned_errors, predicted
+from econboost.models.panel.scaling import error_caps
 from econboost.models.var.design import SystemDesign
 from econboost.models.var.fitted import FittedVAR, spread_over
-from econboost.models.var.process import Gain, Holes
+from econboost.models.var.process import Gain
 
 _FAR = 10  # interquartile ranges
+_EPISODE = 2  # years, by which a crash and its rebound are over
+_DEVIATION = 1.25  # a normal shock's standard deviation, over its mean size
 
 
 class FittedPanel(FittedVAR):
     model: Panel
     estimate: PanelEstimate
+    anchors: Floats | None = None  # of the state or its change, with NaN for a series that has none
 
     def __init__(self, model: Panel, estimate: PanelEstimate) -> None:
         self.model = model
@@ -55,7 +64,23 @@ class FittedPanel(FittedVAR):
 
     @cached_property
     def completion(self) -> Completion:
-        return Completion(self.estimate, self.state[: self.origin + 1], self.first_time)
+        return Completion(self.estimate, self.regressors)
+
+    @cached_property
+    def floors(self) -> Floats:
+        return self.model._floors_with(self.estimate.scaling)
+
+    def to_data(self, state: Floats) -> Floats:
+        """The state is linear, and may lie below a floor, like a shadow rate."""
+        return np.maximum(super().to_data(state), self.floors)
+
+    def anchored_at(self, anchors: Mapping[str, float] | None) -> FittedPanel:
+        if anchors is None:
+            return self
+        new = copy.copy(self)
+        new._applied_from = self.sample
+        new.anchors = read_anchors(anchors, self.model._names, self.estimate.scaling, self.floors)
+        return new
 
     @cached_property
     def current_design(self) -> SystemDesign:
@@ -75,6 +100,7 @@ class FittedPanel(FittedVAR):
         new = super().applied(frame)
         if new is not self:
             new.check_data()
+            warn_of_stray_zeros(new.model, beside=self.sample.model)
             new.warn_of_lost_series(beside=self.sample)
         return new
 
@@ -84,6 +110,16 @@ class FittedPanel(FittedVAR):
             raise ValueError(
                 f"A forecast needs {self.estimate.depth} dates, and the data have {self.origin + 1}. Pass their whole "
                 "history, or use append for new rows."
+            )
+        if found := self.model._without_logs(self.logged & ((self.model._data <= 0).mean(axis=0) > 0.5)):
+            raise ValueError(
+                f"These series are modelled in logs, but most of their new values have none: {listing(found)}. Check "
+                "that the data have the same transformations, or refit."
+            )
+        if found := self.model._without_logs(self.logged):
+            warn(
+                f"These series are modelled in logs, so values that are not positive are taken as holes: "
+                f"{listing(found)}. To forecast from those values, refit."
             )
         if self.origin < 3 * self.estimate.depth:
             return
@@ -105,13 +141,31 @@ class FittedPanel(FittedVAR):
                 "To do without them, leave them out of the data and refit."
             )
 
-    def felt(self, surprises: Floats, series: Ints) -> Floats:
-        if not len(series):
-            return surprises
-        sizes = np.sqrt(self.estimate.sigma.diagonal()[series])
-        # A series whose ordinary shock is beyond its usual range sits at a cap, and others see little of its moves.
-        seen = np.minimum(self.estimate.scaling.scale[series] / sizes, 1) ** 2
-        return seen * capped_shocks(surprises, sizes, self.estimate.scaling.shock_cap)
+    def wild_ends(self) -> dict[tuple[str, str], float]:
+        """The last values that a forecast builds on though they are extreme, in interquartile ranges.
+
+        Cleaning cannot help there: a level goes on from where it is, and some series read their own past whole.
+        """
+        scaling = self.estimate.scaling
+        sizes = np.abs(self._scaled)
+        rows = len(sizes) - 1 - np.isnan(sizes[::-1]).argmin(axis=0)
+        last = sizes[rows, np.arange(len(rows))]
+        # A series that is often wild has a wide cap, and needs to be well beyond that too.
+        is_wild = (last > np.maximum(_FAR, 3 * scaling.shared_cap)) & (
+            scaling.differenced | (last < scaling.own_cap)
+        )
+        dates = self.model._frame.index
+        return {(self.model._names[k], show(dates[rows[k]])): float(last[k]) for k in np.flatnonzero(is_wild)}
+
+    @cached_property
+    def _scaled(self) -> Floats:
+        """With the dates after the origin."""
+        return self.estimate.scaling.scaled(self.state, self.first_time)
+
+    def removed(self, stop: int) -> Floats:
+        scaling = self.estimate.scaling
+        removed = np.nan_to_num(self._scaled - scaling.cleaned(self._scaled))[:stop] * scaling.scale
+        return np.pad(removed, [(0, stop - len(removed)), (0, 0)])
 
     def used_after_origin(self, steps: int) -> Floats:
         values = np.full((steps, self.estimate.neqs), np.nan)
@@ -121,7 +175,7 @@ class FittedPanel(FittedVAR):
 
     def gain(self, cells: Bools) -> Gain:
         holes = self.completion.holes.factor if self.completion.has_holes else None
-        return Gain(self.estimate.process, self.estimate.sigma, cells, holes)
+        return Gain(self.estimate.process, self.estimate.calm_sigma, cells, holes)
 
     def filled_before(self, origin: int, response: str) -> tuple[float, ...]:
         k = self.model._names.index(response)
@@ -151,19 +205,22 @@ class FittedPanel(FittedVAR):
         # A hole among the dates that a forecast reads is filled from the dates around it, so origin by origin.
         read = rows[:, None] - np.arange(self.estimate.depth)
         is_whole = (read[:, -1] >= 0) & ~np.isnan(self.state[read]).any(axis=(1, 2))
-        if is_whole.any():
-            walker = Walker.before(rows[is_whole] + 1, self.estimate.dynamics, self.regressors)
-            paths = self.to_data(walker.walked(np.zeros(horizons[-1]), horizons[-1]))
-            forecasts[is_whole] = _aimed(paths, horizons, target)
+        # So is a floor that is lifted at some date.
+        if is_whole.any() and (self.floors == self.estimate.scaling.floor).all():
+            past = Past.before(rows[is_whole] + 1, self.regressors)
+            paths = self.estimate.dynamics.expected(past, horizons[-1]).state.swapaxes(0, 1)
+            forecasts[is_whole] = _aimed(self.to_data(paths), horizons, target)
         return forecasts
 
     def forecast_from(self, y: Data, asked: Callable[[FittedVAR], Request]) -> Distribution:
-        """Rows without dates take the place of the last ones up to the origin."""
+        """Rows without dates take the place of the last ones up to the origin, and the earlier ones stay."""
         names = self.model._names
         if not (isinstance(y, pd.DataFrame) and is_dated(y.index)):
             values = np.asarray(y[names] if isinstance(y, pd.DataFrame) and names[0] in y else y, float)
             if values.ndim != 2 or values.shape[1] != len(names):
                 raise ValueError(f"y has shape {values.shape}. Give a column for each of {listing(names)}.")
+            if len(values) < self.estimate.depth:
+                raise ValueError(f"y has {len(values)} rows. Give at least the last {self.estimate.depth}.")
             values = values[-self.origin - 1 :]
             is_own_end = np.array_equal(values[-1], self.model._data[self.origin], equal_nan=True)
             if self.estimate.scaling.is_seasonal.any() and not is_own_end:
@@ -171,9 +228,8 @@ class FittedPanel(FittedVAR):
                     f"y has no dates, so its last row is taken to be in the season of "
                     f"{show(self.model._frame.index[self.origin])}. If it is not, pass a dated frame."
                 )
-            y = pd.DataFrame(
-                values, self.model._frame.index[self.origin + 1 - len(values) : self.origin + 1], names
-            )
+            earlier = self.model._data[: self.origin + 1 - len(values)]
+            y = pd.DataFrame(np.vstack([earlier, values]), self.model._frame.index[: self.origin + 1], names)
         fitted = self.applied(Frame.of(y))
         return fitted.forecast(asked(fitted))
 
@@ -184,19 +240,19 @@ class FittedPanel(FittedVAR):
         stop = request.origin + 1 + request.horizons[-1]
         last_known = int(np.flatnonzero(~np.isnan(self.model._data).all(axis=1))[-1])
         steps = max(stop, last_known + 1, after) - after
-        paths = (
-            self._simulated(first, steps, request.volatility) if simulated else self._central(first, steps)
-        )
+        central = self._central(first, steps)
+        paths = central + self._errors(first, steps, request.volatility) if simulated else central
         wanted = slice(request.origin + 1 - first, stop - first)
         if request.adjust is not None:
             shocks = np.zeros(paths.shape[1:])
-            baseline = self.to_data(self._central(first, steps)[0, wanted])
+            baseline = self.to_data(central[0, wanted])
             shocks[wanted] = self.to_state(baseline + request.adjust) - self.to_state(baseline)
-            paths += self.estimate.process.responses(shocks[:, None])[:, 0]
-        known = self.used_after_origin(steps)
-        if not np.isnan(known).all():
-            later = LaterValues(self.completion, self.to_state(known), self.gain(~np.isnan(known)))
-            paths = later.imposed_on(paths)
+            # Judgement is on what the user sees, so it starts from the floor and not from below it.
+            paths = (
+                self.to_state(self.to_data(paths)) + self.estimate.process.responses(shocks[:, None])[:, 0]
+            )
+        if last_known >= after:
+            paths = self._meeting_later_values(paths, steps)
         paths = self.to_data(paths[:, wanted])
         given = self.model._data[request.origin + 1 : stop]
         np.copyto(paths[:, : len(given)], given, where=~np.isnan(given))
@@ -204,34 +260,72 @@ class FittedPanel(FittedVAR):
 
     def _central(self, first: int, steps: int) -> Floats:
         """One path of the state, from row ``first`` to so many steps after the origin."""
-        ahead = self.completion.walker(self.completion.central).walked(np.zeros(steps), steps)
-        return np.concatenate([self.completion.state[None, first:], ahead], axis=1)
+        past = self.completion.past
+        ahead = self.estimate.dynamics.expected(past, steps).state[:, 0]
+        if self.anchors is not None and steps:
+            ahead = anchored(ahead, past, self.anchors, self.estimate)
+        return np.vstack([self.completion.state[first:], ahead])[None]
 
-    def _simulated(self, first: int, steps: int, volatility: str) -> Floats:
-        """`PATHS` of them, with shocks."""
-        completion = self.completion
-        q = self.estimate.neqs
-        _limits.check_memory(
-            "The simulated paths", 3.0 * PATHS * (steps + self.estimate.depth) * q, "Use fewer steps."
+    def _meeting_later_values(self, paths: Floats, steps: int) -> Floats:
+        """Values after the origin are conditions. But they are data too, so other series follow the cleaned ones."""
+        scaling = self.estimate.scaling
+        known = self.to_state(self.used_after_origin(steps))
+        cells = ~np.isnan(known)
+        scaled = scaling.scaled(np.vstack([self.completion.state[-1], known]), self.first_time + self.origin)[
+            1:
+        ]
+        cleaned = scaling.cleaned(scaled)
+        excess = np.clip(scaled, -scaling.own_cap, scaling.own_cap) - cleaned
+        echo = self.estimate.dynamics.echo(
+            np.pad(excess, [(self.estimate.dynamics.windows.lags, 0), (0, 0)])[:, None]
         )
-        sample = self.sample
+        removed = scaling.added(np.where(np.isnan(scaled), echo[:, 0], scaled - cleaned))
+        paths = self.gain(cells).meeting(paths, (known - removed)[cells])
+        paths[:, -steps:] += removed
+        return paths
+
+    def _errors(self, first: int, steps: int, volatility: str) -> Floats:
+        """How far each of `PATHS` outcomes lies from `_central`: paths by dates by series."""
+        estimate = self.estimate
+        dates = self.origin + 1 - first + steps
+        _limits.check_memory("The simulated paths", 4.0 * PATHS * dates * estimate.neqs, "Use fewer steps.")
+        held_out = self.sample.state_errors
         if volatility == "local":
-            errors = ErrorModel(
-                sample.state_errors, 1, ScaleProcess(sample.state_errors, sample.state_scales)
-            )
+            model = ErrorModel(held_out, 1, ScaleProcess(held_out, self.sample.state_scales))
             scale = self.state_scales[self.origin]
         else:
-            errors = ErrorModel(sample.state_errors, 1, None)
-            scale = np.nanmean(np.abs(sample.state_errors), axis=0)
-        # A normal shock's standard deviation is 1.25 times its mean size.
-        recent = completion.drawn(PATHS, 1.25 * scale / np.sqrt(self.estimate.sigma.diagonal()))
-        ahead = completion.walker(recent).walked(errors.paths(steps, scale), steps)
-        if first > self.origin:
-            return ahead
-        past = np.repeat(completion.state[None, first:], PATHS, axis=0)
-        overlap = min(len(recent), past.shape[1])
-        past[:, -overlap:] = recent[-overlap:].swapaxes(0, 1)
-        return np.concatenate([past, ahead], axis=1)
+            model = ErrorModel(held_out, 1, None)
+            scale = np.nanmean(np.abs(held_out), axis=0)
+        errors = np.zeros((dates, PATHS, estimate.neqs))
+        ahead = errors[dates - steps :]
+        for step, shocks in enumerate(model.paths(steps, scale)):
+            ahead[step] = shocks
+        self._add_runs(
+            ahead, np.nan_to_num(estimate.held_out_errors - held_out[: self.sample.origin + 1]), False
+        )
+        ahead[:] = estimate.process.responses(ahead)
+        self._add_runs(ahead, self.sample.removed(self.sample.origin + 1), estimate.scaling.differenced)
+        errors = errors.swapaxes(0, 1)
+        if self.completion.has_holes:
+            errors += self.completion.errors(
+                dates, steps, _DEVIATION * scale / np.sqrt(estimate.calm_sigma.diagonal())
+            )
+        return errors
+
+    def _add_runs(self, paths: Floats, extremes: Floats, is_summed: Bools | bool) -> None:
+        """Each path gets the ``extremes`` of one run of the sample's dates, at their own size whatever its volatility.
+
+        So a crash widens a fan without echoing through it, and is followed by its rebound if it had one. The latest
+        count for less: their rebound is not yet known, and they have raised today's volatility.
+        """
+        regressors = self.estimate.training.regressors
+        ages = np.arange(len(extremes))[::-1] / regressors.windows.year
+        extremes = (extremes * np.minimum(ages / _EPISODE, 1)[:, None])[regressors.first_row :]
+        starts = np.random.default_rng(2).permutation(PATHS) * len(extremes) // PATHS
+        by_start = np.zeros(extremes.shape)
+        for step, row in enumerate(paths):
+            by_start = is_summed * by_start + np.roll(extremes, -step, axis=0)
+            row += by_start[starts]
 
     def _padded(self, errors: Floats) -> Floats:
         """With a row for each date after the origin too."""
@@ -239,26 +333,32 @@ class FittedPanel(FittedVAR):
 
     @cached_property
     def state_errors(self) -> Floats:
-        """The sample's held-out errors one period ahead, in the units of the state."""
-        return self.state - self._padded(self.estimate.held_out_paths(1)[0])
+        """The sample's held-out errors one period ahead, in the units of the state, without their extremes."""
+        return self._ordinary(self.estimate.held_out_errors)
+
+    def _ordinary(self, errors: Floats) -> Floats:
+        cap = error_caps(self.estimate.held_out_errors)
+        return self._padded(np.clip(errors, -cap, cap))
 
     @cached_property
     def regressors(self) -> Regressors:
         fitted = self.estimate.training.regressors
-        if self.sample is self:
+        if self.sample.model is self.model:
             return fitted
-        return Regressors(self.state[: self.origin + 1], self.first_time, fitted.scaling, fitted.windows)
+        return replace(fitted, state=self.state[: self.origin + 1], first_time=self.first_time)
 
     @cached_property
     def predicted_state(self) -> Floats:
         """One period ahead, wherever an equation has its outcome and its own first lag."""
-        regressors = self.regressors
-        errors = (regressors.scaled - self.estimate.dynamics.predicted(regressors)) * regressors.scaling.scale
-        return self.state - self._padded(np.where(regressors.usable, errors, np.nan))
+        return self._padded(predicted(self.estimate.dynamics, self.regressors))
 
     @cached_property
     def state_scales(self) -> Floats:
-        return self.scales_of(self.state - self.predicted_state, self.sample.state_errors)
+        errors = self.sample.state_errors.copy()
+        if self.sample.model is not self.model:
+            errors = cleaned_errors(self.estimate.dynamics, self.regressors, np.arange(self.origin + 1))
+            errors = self._ordinary(np.where(self.regressors.usable, errors, np.nan))
+        return self.scales_of(errors, self.sample.state_errors)
 
     def one_step_errors(self) -> Floats:
         return self.model._data - self.to_data(self.predicted_state)
@@ -282,15 +382,15 @@ class FittedPanel(FittedVAR):
         steps = request.origin + request.horizons[-1] - self.origin
         if steps < 1:
             return self._late_contributions(request, k)
-        start = self.completion.walker(self.completion.central)
         # The first path has no series' past, and the last has them all.
         actual = np.vstack([np.zeros(len(names)), np.eye(len(names)), np.ones(len(names))]) > 0
-        ahead = start.keeping(actual, level_of=k).walked(np.zeros(steps), steps)
+        start = self.completion.past.keeping(actual, self.estimate.scaling, level_of=k)
+        ahead = self.estimate.dynamics.expected(start, steps).state.swapaxes(0, 1)
         past = np.repeat(self.completion.state[None, request.origin + 1 :], len(actual), axis=0)
         paths = self.to_data(np.concatenate([past, ahead], axis=1))[:, -request.horizons[-1] :, k]
         usual, *alone, whole = accumulate(paths, request.target)[:, -1]
-        # Caps and logs make the model a little nonlinear, and what that leaves is shared out.
-        parts = pd.Series(spread_over(np.array(alone) - usual, whole - usual), names)
+        # Logs and floors are not linear, and what they leave is shared out.
+        parts = pd.Series(spread_over(np.array(alone) - usual, whole - usual), labels(names))
         later = self.forecast(request).mean[-1, k] - whole
         if abs(later) > 1e-12 * (abs(whole) + abs(usual)):
             parts["(values after the origin)"] = later
@@ -322,9 +422,11 @@ class FittedPanel(FittedVAR):
 
     def notes(self) -> list[str]:
         notes = panel_notes(self.model, self.sample.model, self.estimate.scaling)
-        restraints = zip(self.model._names, self.estimate.restraint, strict=True)
-        if restrained := [f"{name} (by {factor:.2f})" for name, factor in restraints if factor < 1]:
-            notes.append(f"Equations scaled down, as their shocks would explode: {listing(restrained)}.")
+        if (fade := self.estimate.dynamics.fade) < 1:
+            notes.append(
+                f"Lag l of the series in changes is multiplied by {fade:g} to the power l, as their shocks would "
+                "otherwise last too long."
+            )
         later = ~np.isnan(self.model._data[self.origin + 1 :]).all(axis=0)
         if later.any():
             notes.append(
@@ -342,179 +444,6 @@ def _aimed(paths: Floats, horizons: Sequence[int], target: str) -> Floats:
     return accumulate(paths.swapaxes(1, 2), target).swapaxes(1, 2)[:, np.array(horizons) - 1]
 
 
-# The panel up to its origin, with the holes that a forecast reads filled by the model.
-
-
-class Completion:
-    """``state`` has the model's best guess in each hole that matters. ``first`` is the first row that a forecast
-    reads. From there a hole is filled from the dates on both sides, and before that only from its own and earlier ones.
-    """
-
-    def __init__(self, estimate: PanelEstimate, known: Floats, first_time: int) -> None:
-        self.estimate = estimate
-        self.first_time = first_time
-        self.first = max(len(known) - estimate.depth, 0)
-        self.unknown = np.isnan(known)
-        self.state = known.copy()
-        self.has_holes = bool(self.unknown[self.first :].any())
-        if self.has_holes:
-            shocks = self._fill_forward(self._start())
-            recent = self.state[self.first :]
-            recent[self.holes.unknown] += self.holes.correction(shocks[-len(recent) :])
-
-    @cached_property
-    def holes(self) -> Holes:
-        return Holes(self.estimate.process, self.unknown[self.first :])
-
-    def _start(self) -> int:
-        """The row at which the earliest gap that reaches into the rows read began, or a little before those."""
-        rows = np.arange(self.first + 1)[:, None]
-        last_known = np.where(self.unknown[: self.first + 1], -1, rows).max(axis=0)
-        return int(last_known[last_known >= 0].min(initial=self.first - 1).clip(-1) + 1)
-
-    def _fill_forward(self, start: int) -> Floats:
-        """Fill date by date, and give the shocks that this implies."""
-        precision = self.estimate.process.precision
-        sizes = np.sqrt(self.estimate.sigma.diagonal())
-        walker = self._walker_at(start)
-        shocks = np.zeros(self.state[start:].shape)
-        for row, shock in enumerate(shocks, start):
-            missing = self.unknown[row]
-            expected = walker.expected()[0]
-            if not missing.all():
-                shock[~missing] = capped_shocks(
-                    (self.state[row] - expected)[~missing], sizes[~missing], self.estimate.scaling.shock_cap
-                )
-            if missing.any():
-                shock[missing] = -np.linalg.solve(
-                    precision[np.ix_(missing, missing)], precision[missing] @ shock
-                )
-                self.state[row, missing] = (expected + shock)[missing]
-            walker.move_to(self.state[row][None])
-        return shocks
-
-    def _walker_at(self, row: int) -> Walker:
-        """One path that is about to reach this row. Earlier holes are patched, as they were for the estimate."""
-        dynamics = self.estimate.dynamics
-        scaling = self.estimate.scaling
-        lags = dynamics.windows.lags
-        begin = max(row - 3 * lags, 0)
-        recent = np.zeros((lags, dynamics.count))
-        if row:
-            scaled = scaling.scaled(self.state[begin:row], self.first_time + begin)
-            recent = np.vstack([recent, scaling.patched(scaled)])[-lags:]
-        nearest = pd.DataFrame(self.state[begin:]).ffill().bfill().to_numpy()[max(row - 1 - begin, 0)]
-        last = np.where(np.isnan(nearest), scaling.level, nearest)
-        return Walker(dynamics, recent[:, None], last[None], self.first_time + row)
-
-    @property
-    def central(self) -> Floats:
-        """The state from row `first`, as one path: dates by paths by series."""
-        return self.state[self.first :, None]
-
-    def walker(self, recent: Floats, later: int = 0) -> Walker:
-        """Paths about to leave the origin, or a date so much ``later``. ``recent`` is laid out as `central` is."""
-        dynamics = self.estimate.dynamics
-        scaling = self.estimate.scaling
-        is_central = recent.shape[1] == 1
-        lags = dynamics.windows.lags
-        time = self.first_time + len(self.state) + later
-        scaled = recent[-lags:] - scaling.centre(np.arange(time - lags, time))[:, None]
-        if scaling.differenced.any():
-            scaled -= scaling.differenced * recent[:-1]
-        scaled /= scaling.scale
-        walker = Walker(dynamics, scaled, recent[-1], time)
-        if is_central and lags > 1:
-            # The changes of a level can outgrow their old size many times over. They will then hit both caps by
-            # turns, so the others should expect little of them, and not a value that stays at one cap.
-            noise = np.median(np.abs(np.diff(scaled[:, 0], axis=0)), axis=0)
-            is_wild = scaling.differenced & (noise > scaling.shock_cap)
-            walker.damping = (
-                np.divide(scaling.shared_cap, noise, out=np.ones(len(noise)), where=is_wild).clip(0, 1) ** 2
-            )
-        return walker
-
-    def drawn(self, paths: int, sizes: Floats) -> Floats:
-        """Draws of the state from row `first`, which differ in its holes. ``sizes`` scale each series' spread."""
-        recent = np.repeat(self.central, paths, axis=1)
-        recent += self._lost_levels(paths, sizes)
-        if self.has_holes:
-            normal = np.random.default_rng(1).standard_normal((paths, self.holes.factor.shape[1]))
-            dates, series = np.nonzero(self.holes.unknown)
-            recent[dates, :, series] += sizes[series, None] * self.holes.factor[dates, :, series] @ normal.T
-        return recent
-
-    def _lost_levels(self, paths: int, sizes: Floats) -> Floats:
-        """How far the level of each differenced series may have strayed from its fill, in a gap before row `first`."""
-        scaling = self.estimate.scaling
-        gap = np.logical_and.accumulate(self.unknown[::-1]).sum(axis=0) - (len(self.state) - self.first)
-        periods = np.maximum(gap, 0) * scaling.differenced * (1 + scaling.memory) / (1 - scaling.memory)
-        spread = np.sqrt(periods * self.estimate.sigma.diagonal()) * sizes
-        return spread * np.random.default_rng(3).standard_normal((paths, len(spread)))
-
-
-def capped_shocks(shocks: Floats, sizes: Floats, cap: float) -> Floats:
-    bound = cap * sizes * max(np.median(np.abs(shocks) / sizes), 1)
-    return np.clip(shocks, -bound, bound)
-
-
-# The values that a few series have after the panel's origin, imposed on its paths.
-#
-# They are conditions, as a user's would be. But they are data too, and a crash among them must be capped as an earlier
-# one is, or the plain VAR would carry it on for years. So the part of a surprise beyond the estimate's cap on shocks
-# moves only its own series at that date, and is capped as an input from there on.
-
-
-_WILD = 15  # standard deviations
-
-
-class LaterValues:
-    """``values`` are of the state, for each step of a forecast, and are NaN where a series is not yet out."""
-
-    def __init__(self, completion: Completion, values: Floats, gain: Gain) -> None:
-        self._completion = completion
-        self._cap = completion.estimate.scaling.shock_cap
-        self._values = values
-        self._gain = gain
-        self._central = completion.walker(completion.central).walked(np.zeros(len(values)), len(values))
-        expected = self._central[0, gain.cells]
-        sizes = np.sqrt(gain.covariance.diagonal())
-        self._surprises = (values[gain.cells] - expected) / sizes
-        self._is_ordinary = np.abs(self._surprises) <= self._cap
-        capped = expected + sizes * self._cap * np.sign(self._surprises)
-        self._conditions = np.where(self._is_ordinary, values[gain.cells], capped)
-
-    def imposed_on(self, paths: Floats) -> Floats:
-        """Paths by dates by series, which may begin before the origin."""
-        paths = self._gain.meeting(paths, self._conditions)
-        if not self._is_ordinary.all():
-            self._warn_if_wild()
-            paths[:, -len(self._values) :] += self._effect_of_excess()
-        return paths
-
-    def _effect_of_excess(self) -> Floats:
-        """What the whole values do to the path with no shocks, less what the capped ones do."""
-        cells = self._gain.cells
-        later = int(np.flatnonzero(cells.any(axis=1))[-1]) + 1
-        capped = self._gain.meeting(self._central, self._conditions)[0, :later]
-        whole = np.where(cells[:later], self._values[:later], capped)
-        return self._continued(whole) - self._continued(capped)
-
-    def _continued(self, start: Floats) -> Floats:
-        """A path that begins with these dates after the origin, and goes on with no shocks."""
-        recent = self._completion.central
-        recent = np.concatenate([recent, start[:, None]])[-len(recent) :]
-        steps = len(self._values) - len(start)
-        return np.vstack(
-            [start, self._completion.walker(recent, len(start)).walked(np.zeros(steps), steps)[0]]
-        )
-
-    def _warn_if_wild(self) -> None:
-        series = np.nonzero(self._gain.cells)[1][np.abs(self._surprises) > _WILD]
-        if names := [self._completion.estimate.names[k] for k in np.unique(series)]:
-            warn(
-                f"After the origin, {listing(names)} moved by over {_WILD} standard deviations. The series that are "
-                f"not yet out follow only the first {self._cap:g}, so if this is a crisis, their forecasts understate "
-                "it. Give them conditions, or wait until half of the series are out.",
-                ExtrapolationWarning,
-            )
+def labels(names: list[str]) -> list[str]:
+    """For a table of contributions, in which ``const`` is the usual forecast."""
+    return ["const (series)" if name == "const" else name for name in names]

@@ -5,15 +5,15 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from econboost import _limits, _stored
-from econboost._checks import listing, warn, whole
+from econboost import _stored
+from econboost._checks import listing, warn
 from econboost._types import Data
 from econboost.core.boosted_results import with_draws
 from econboost.core.bootstrap import Draws
-from econboost.core.persistence import Persistent, read_persistent
+from econboost.core.persistence import Persistent
 from econboost.core.results import with_stored_data
 from econboost.data.frames import Frame
-from econboost.models.panel.data import Panel, PanelSettings, warn_of_stray_zeros
+from econboost.models.panel.data import Floors, Logs, Panel, PanelSettings, warn_of_stray_zeros
 from econboost.models.panel.estimate import PanelEstimate
 from econboost.models.panel.fitted import FittedPanel
 from econboost.models.panel.results import AutoVARResults
@@ -34,8 +34,14 @@ class AutoVAR(Panel):
     lags : int, optional
         By default a year's, at most 12.
     persistent : "auto", bool or list of str
-        The series to model in changes. ``"auto"`` takes those that trend or may have a unit root. Of those, one that
-        grows in proportion to its size is modelled in logs. Forecasts are in the data's own units.
+        The series to model in changes. ``"auto"`` takes those that trend or may have a unit root.
+    logs : "auto", bool or list of str
+        The series to model in logs; a list is all of them. ``"auto"`` takes positive ones whose changes or seasons are
+        in proportion to their size. Forecasts are in the data's own units.
+    floors : "auto", dict or None
+        The least that forecasts and draws may be. A series that has never been negative has a floor at zero, unless its
+        transformation code makes it a change or a log. A dict sets or, with None, lifts those of the series that it
+        names, and None lifts all.
 
     Examples
     --------
@@ -44,8 +50,16 @@ class AutoVAR(Panel):
     True
     """
 
-    def __init__(self, data: Data, *, lags: int | None = None, persistent: Persistent = "auto") -> None:
-        self._set_up(Frame.of(data, True), _settings(lags, persistent))
+    def __init__(
+        self,
+        data: Data,
+        *,
+        lags: int | None = None,
+        persistent: Persistent = "auto",
+        logs: Logs = "auto",
+        floors: Floors = "auto",
+    ) -> None:
+        self._set_up(Frame.of(data, True), PanelSettings.read(lags, persistent, logs, floors))
         self._check()
         if left_out := [name for name in self._frame.names if name not in self._names]:
             warn(
@@ -80,18 +94,12 @@ class AutoVAR(Panel):
         return fitted
 
 
-def _settings(lags: Any, persistent: Any) -> PanelSettings:
-    return PanelSettings(
-        None if lags is None else whole("lags", lags, 1, _limits.LAG), read_persistent(persistent)
-    )
-
-
 def restore(record: dict[str, Any], env: Mapping[str, Any]) -> AutoVARResults:
     """Results from what `save` wrote."""
     stored = record["model"]
     frame = records.restore_frame(stored["data"])
     _stored.expect(frame.timeline.step is not None, "the dates")
-    model = AutoVAR._made(frame, _settings(stored["lags"], stored["persistent"]))
+    model = AutoVAR._made(frame, PanelSettings.restore(stored))
     model._restore_choices(record["fit"])
     estimate = PanelEstimate(model, record["fit"])
     results = AutoVARResults(FittedPanel(model, estimate))

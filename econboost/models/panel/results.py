@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
 
@@ -11,29 +13,37 @@ import pandas as pd
 from econboost import _limits
 from econboost._checks import NotDefined, between, listing, positions, warn, whole
 from econboost._notes import Note
-from econboost._types import Floats, Which
+from econboost._types import Data, Floats, Volatility, When, Which
 from econboost.core.boosted_results import BootstrapResults, coefficient_draws
 from econboost.core.bootstrap import Draws, Plan, percentiles
+from econboost.core.errors import ExtrapolationWarning
 from econboost.core.forecasts import as_predictions
 from econboost.core.results import applied
 from econboost.data.labels import show
 from econboost.data.meanings import as_kind, system_table
 from econboost.models.panel.estimate import STOP, PanelEstimate
 from econboost.models.panel.fitted import FittedPanel
+from econboost.models.panel.scaling import NONE
+from econboost.models.var.policy import Shocks
 from econboost.models.var.results import VARResults
+from econboost.models.var.scenarios import Conditions, Paths
 from econboost.report.cells import number
 from econboost.report.tables import make_summary
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
     from statsmodels.iolib.summary import Summary
+
+    from econboost.core.prediction import SystemForecast
 
 
 class AutoVARResults(VARResults):
     """The results of `AutoVAR.fit`.
 
-    Forecasts, fitted values and residuals are in the data's units. ``params``, ``coefs``, ``sigma_u``, ``mse``,
-    ``forecast_cov`` and the impulse responses are those of the plain VAR that the model is while no input is capped,
-    with the `logged` series in logs.
+    Forecasts, fitted values and residuals are in the data's units. Coefficients, covariances and responses have the
+    `logged` series in logs. ``params`` and ``coefs`` are those of the VAR around each series' centre, and ``ma_rep``,
+    ``mse`` and ``roots`` allow for the centres' drift too.
 
     Examples
     --------
@@ -70,6 +80,17 @@ class AutoVARResults(VARResults):
         return [self.names[k] for k in np.flatnonzero(self._estimate.scaling.differenced)]
 
     @property
+    def floors(self) -> dict[str, float]:
+        """The least that forecasts and draws may be, for each series that has a floor."""
+        pairs = zip(self.names, self._fitted.floors.tolist(), strict=True)
+        return {name: floor for name, floor in pairs if floor > -NONE}
+
+    @property
+    def sigma_calm(self) -> pd.DataFrame:
+        """The covariance of the cleaned and weighted errors, by which holes are filled and conditions are met."""
+        return pd.DataFrame(self._estimate.calm_sigma, self.names, self.names)
+
+    @property
     def intercept(self) -> Floats:
         """Each equation's constant; with seasons, that of the first."""
         return self._estimate.dynamics.intercepts[0]
@@ -93,21 +114,21 @@ class AutoVARResults(VARResults):
     @property
     def nobs(self) -> int:
         """The number of dates after the first ``k_ar``. An equation with holes has fewer."""
-        return len(self.dates) - self.k_ar
+        return len(self.dates) - self._fitted.regressors.first_row
 
     @property
     def fittedvalues(self) -> pd.DataFrame:
         """The one-step predictions; NaN where an equation lacks its outcome or its own first lag."""
         fitted = self._fitted
-        values = fitted.to_data(fitted.predicted_state)[self.k_ar : fitted.origin + 1]
-        table = pd.DataFrame(values, self.dates[self.k_ar :], self.names)
+        rows = slice(fitted.regressors.first_row, fitted.origin + 1)
+        table = pd.DataFrame(fitted.to_data(fitted.predicted_state)[rows], self.dates[rows], self.names)
         return system_table([as_predictions(table[name], fitted.model, fitted.origin, 1) for name in table])
 
     @property
     def resid(self) -> pd.DataFrame:
         """The data less `fittedvalues`."""
         fitted = self.fittedvalues
-        return as_kind(self.endog[self.k_ar :] - fitted, "residual", fitted)
+        return as_kind(self.endog[len(self.dates) - len(fitted) :] - fitted, "residual", fitted)
 
     @property
     def df_is_exact(self) -> bool:
@@ -151,6 +172,160 @@ class AutoVARResults(VARResults):
             }
             found[step.equation][step.variable] = sorted(lags)
         return found
+
+    def mean(self) -> Floats:
+        """Give the mean that a stable process with no seasons settles at.
+
+        Returns
+        -------
+        ndarray
+        """
+        super().mean()
+        scaling = self._estimate.scaling
+        around_centres = np.linalg.solve(np.eye(self.neqs) - self.coefs.sum(axis=0), self.intercept)
+        return scaling.centres[0] + (around_centres - scaling.centres[0]) / (1 - scaling.drift)
+
+    intercept_longrun = mean
+
+    def _forecaster(self, anchors: Mapping[str, float] | None) -> Self:
+        """These results with a user's anchors. The user hears of any wild value that a forecast will build on."""
+        if wild := self._fitted.wild_ends():
+            values = listing(f"{name} at {date} ({size:.0f})" for (name, date), size in wild.items())
+            warn(
+                f"The forecast goes on from values far outside their usual range, in interquartile ranges from the "
+                f"median: {values}. Check their units, or make them NaN to have them filled.",
+                ExtrapolationWarning,
+            )
+        new = copy.copy(self)
+        new._fitted = self._fitted.anchored_at(anchors)
+        return new
+
+    def forecast(  # type: ignore[override]
+        self,
+        y: Data | When | None = None,
+        steps: When | None = None,
+        exog_future: Data | None = None,
+        *,
+        exog: Data | None = None,
+        conditions: Conditions | None = None,
+        shocks: Shocks | None = None,
+        adjust: Paths | None = None,
+        anchors: Mapping[str, float] | None = None,
+    ) -> Floats | pd.DataFrame:
+        """Forecast every series: by date with ``forecast(steps)``, or as statsmodels does with ``forecast(y, steps)``.
+
+        Parameters
+        ----------
+        y : array or DataFrame, optional
+            A dated frame is the series' whole history. Rows without dates, at least ``k_ar`` and oldest first, take the
+            place of the sample's last ones.
+        steps : int or date
+            How many periods ahead, or up to which date.
+        exog_future, exog
+            Must be None, as the model has no other regressors.
+        conditions, shocks, adjust, anchors
+            As for `get_forecast`. Only ``anchors`` go with ``y``.
+
+        Returns
+        -------
+        DataFrame or ndarray
+            Steps by series; an array if ``y`` is given.
+        """
+        return VARResults.forecast(
+            self._forecaster(anchors),
+            y,
+            steps,
+            exog_future,
+            exog=exog,
+            conditions=conditions,
+            shocks=shocks,
+            adjust=adjust,
+        )
+
+    def get_forecast(  # type: ignore[override]
+        self,
+        steps: When | None = 1,
+        exog: Data | None = None,
+        *,
+        volatility: Volatility = "local",
+        conditions: Conditions | None = None,
+        shocks: Shocks | None = None,
+        adjust: Paths | None = None,
+        anchors: Mapping[str, float] | None = None,
+    ) -> SystemForecast:
+        """Forecast from the origin, with intervals, quantiles and joint paths.
+
+        Parameters
+        ----------
+        steps, exog, volatility, conditions, shocks, adjust
+            As for `BoostVARResults.get_forecast`.
+        anchors : dict, optional
+            The value that each named series settles at, in the data's units. For one that trends, it is the change in
+            one period, or the log change if the series is `logged`.
+
+        Returns
+        -------
+        SystemForecast
+
+        Examples
+        --------
+        >>> res = eb.AutoVAR(data).fit()
+        >>> res.get_forecast(200, anchors={"realgdp": 0.005})["realgdp"].predicted_mean.round(4).iloc[-1].item()
+        0.005
+        """
+        return VARResults.get_forecast(
+            self._forecaster(anchors),
+            steps,
+            exog,
+            volatility=volatility,
+            conditions=conditions,
+            shocks=shocks,
+            adjust=adjust,
+        )
+
+    def plot_forecast(  # type: ignore[override]
+        self,
+        steps: When | None = 1,
+        alpha: float | None = 0.05,
+        plot_stderr: bool = True,
+        *,
+        exog: Data | None = None,
+        series: Which | None = None,
+        history: int | None = 40,
+        ax: Axes | None = None,
+        volatility: Volatility = "local",
+        conditions: Conditions | None = None,
+        shocks: Shocks | None = None,
+        adjust: Paths | None = None,
+        anchors: Mapping[str, float] | None = None,
+    ) -> Figure:
+        """Draw a fan chart of each series after its latest data.
+
+        Parameters
+        ----------
+        steps, exog, volatility, conditions, shocks, adjust, anchors
+            As for `get_forecast`.
+        alpha, plot_stderr, series, history, ax
+            As for `BoostVARResults.plot_forecast`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        return VARResults.plot_forecast(
+            self._forecaster(anchors),
+            steps,
+            alpha,
+            plot_stderr,
+            exog=exog,
+            series=series,
+            history=history,
+            ax=ax,
+            volatility=volatility,
+            conditions=conditions,
+            shocks=shocks,
+            adjust=adjust,
+        )
 
     def summary(
         self,
@@ -249,7 +424,7 @@ def panel_summary(
     notes = [
         f"Each equation is a ridge regression on its own lags and on every series' means over "
         f"{', '.join(map(str, windows.means))} periods, boosted while a t value is over {STOP.threshold:g}. "
-        "Extreme inputs are capped, and a date counts for less if it is old or lies in a volatile stretch.",
+        "A date counts for less if it is old or lies in a volatile stretch.",
         "R-squared is weighted, and is of the changes where those are modelled.",
     ]
     if most is not None and len(overview) > most:
@@ -282,11 +457,11 @@ def _overview(estimate: PanelEstimate) -> pd.DataFrame:
     scaling = estimate.scaling
     rows = estimate.training.rows
     weights = estimate.equations.weights
-    y = np.nan_to_num(estimate.training.regressors.scaled[rows]).T
+    y = estimate.training.regressors.cleaned[rows].T
     centred = y - np.average(y, axis=1, weights=weights, keepdims=True)
     left = (estimate.innovations**2).sum(axis=0) / scaling.scale**2
     rsquared = 1 - left / np.maximum((weights * centred**2).sum(axis=1), 1e-300)
-    forms = np.select([scaling.logged, scaling.differenced], ["log change", "change"], "as given")
+    forms = np.array(["as given", "change", "log", "log change"])[scaling.differenced + 2 * scaling.logged]
     others = estimate.influence.mask(np.eye(estimate.neqs, dtype=bool))
     table = {
         "form": forms,

@@ -9,26 +9,30 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
-import scipy
 
 from econboost import _stored
 from econboost._types import Bools, Floats, Ints
-from econboost.core.persistence import (
-    autocorrelations,
-    column_quantiles,
-    persistent_columns,
-    rebounding,
-    trending,
-)
+from econboost.core.persistence import autocorrelations, column_quantiles, over_differenced, rebounding
+from econboost.models.panel.forms import Forms, bridged_seasons, changes_of, logs_of, seasonal_patterns
 
-# Caps, in interquartile ranges from the median: on what other equations read, and on a series' own lags.
-SHARED_CAP = 2.0
-OWN_CAP = 5.0
-# A shock tells of other series' holes up to this many standard deviations, and more at a date when most are large.
-SHOCK_CAP = 5.0
+NONE = 1e300  # a cap, or with a minus a floor, that never binds. A file cannot hold an infinity
+# In interquartile ranges from the median: where values are cleaned, and how much of them a series' own equation reads.
+# The first is best a year ahead, and the second a period ahead.
+_CAP = 2.0
+_OWN_CAP = 4.0
+# But what happens at more than this share of the dates, and at more than a few, is no outlier. Bank reserves have been
+# far beyond their old range since 2008, and slopes on their capped values would be far too steep for a scenario.
+_RARE = 0.05
+_FEW = 4
+# A series with a higher first autocorrelation goes far by small steps, so its extremes are no accidents.
+_SLOW = 0.9
+# A series' centre is this share of an exponential mean of its past, as trend growth and trend inflation move.
+_DRIFT = 0.5
+_HALF_LIFE = 3  # in years
+# A series that was differenced once too often, like the change in inflation, slowly gives back what it has added up.
+_GIVEN_BACK = -0.5
 _FLAGS = ("logged", "differenced", "reverts", "rebounds")
-_SIZES = ("scale", "level", "level_scale", "memory", "own_cap")
+_SIZES = ("scale", "level", "level_scale", "memory", "own_cap", "shared_cap", "drift", "floor")
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,48 +48,44 @@ class Scaling:
     level: Floats  # the usual state
     level_scale: Floats
     memory: Floats  # the first autocorrelation of the scaled series
-    own_cap: Floats
-    shared_cap: float
-    shock_cap: float
+    shared_cap: Floats  # at which the scaled series is cleaned
+    own_cap: Floats  # up to which its own equation reads what cleaning removed
+    drift: Floats
+    decay: float  # the share of the exponential mean that is left after a period
+    floor: Floats  # in the data's units
 
     @classmethod
-    def learn(cls, data: Floats, season: int, persistent: Bools | None) -> Scaling:
-        """``persistent`` marks the series to difference, or is None if the data are to tell."""
-        differenced = persistent_columns(data)
-        trends = differenced.copy()
-        trends[differenced] = trending(data[:, differenced])
-        # A price index that has grown a hundredfold is far from a straight line, but its log is close to one.
-        curved = differenced & ~trends & (np.fmin.reduce(data) > 0)
-        curved[curved] = trending(np.log(data[:, curved]))
-        trends[curved] = [_needs_logs(series) for series in data.T[curved]]
-        if persistent is not None:
-            differenced = persistent
-        logged = trends & differenced
-        logged[logged] = [_needs_logs(series) for series in data.T[logged]]
-        state = _logs(data, logged)
-        changes = _changes(state, differenced)
-        seasons = np.arange(len(data)) % season
-        patterns = _seasonal_patterns(changes, seasons, season)
-        adjusted = changes - patterns[seasons]
+    def learn(cls, data: Floats, season: int, year: int, forms: Forms, floor: Floats) -> Scaling:
+        state = logs_of(data, forms.logged)
+        changes = changes_of(bridged_seasons(state, season), forms.differenced)
+        patterns = seasonal_patterns(changes, season)
+        adjusted = changes - patterns[np.arange(len(data)) % season]
         low, median, high = column_quantiles(adjusted, [0.25, 0.5, 0.75])
         scale = _usual_range(adjusted - median, high - low)
         scale = np.maximum(scale, 1e-9 * np.nanmax(np.abs(state), axis=0))
-        undoes_shocks = rebounding(adjusted)
-        capped = np.clip((adjusted - median) / scale, -OWN_CAP, OWN_CAP)
-        memory = autocorrelations(capped)
+        scaled = (adjusted - median) / scale
+        cap = _caps(scaled, _CAP)
+        own_cap = np.maximum(cap, _OWN_CAP)
+        memory = autocorrelations(np.clip(scaled, -own_cap, own_cap))
+        rebounds = rebounding(adjusted)
+        reverts = forms.differenced & ~forms.trends
+        drift = np.where(rebounds | reverts | (memory > _SLOW), 0, _DRIFT)
+        drift[rebounds] = _GIVEN_BACK * (over_differenced(adjusted[:, rebounds]) & ~reverts[rebounds])
         return cls(
-            logged=logged,
-            differenced=differenced,
-            reverts=differenced & ~trends,
-            rebounds=undoes_shocks,
+            logged=forms.logged,
+            differenced=forms.differenced,
+            reverts=reverts,
+            rebounds=rebounds,
             centres=median + patterns,
             scale=scale,
             level=np.nanmean(state, axis=0),
             level_scale=np.nanstd(state, axis=0),
             memory=np.clip(memory, 0, 0.99),
-            own_cap=np.where(~undoes_shocks & (memory <= 0.9), OWN_CAP, 1e300),
-            shared_cap=SHARED_CAP,
-            shock_cap=SHOCK_CAP,
+            shared_cap=cap,
+            own_cap=np.where(rebounds | (memory > _SLOW), NONE, own_cap),
+            drift=drift,
+            decay=0.5 ** (1 / (_HALF_LIFE * year)),
+            floor=floor,
         )
 
     @property
@@ -97,12 +97,19 @@ class Scaling:
         return self.centres[times % len(self.centres)]
 
     def state(self, data: Floats) -> Floats:
-        return _logs(data, self.logged)
+        return logs_of(data, self.logged)
 
     def scaled(self, state: Floats, first_time: int) -> Floats:
         """The first row is missing where a series is differenced."""
         centres = self.centre(first_time + np.arange(len(state)))
-        return (_changes(state, self.differenced) - centres) / self.scale
+        return (changes_of(state, self.differenced) - centres) / self.scale
+
+    def cleaned(self, scaled: Floats) -> Floats:
+        return np.clip(scaled, -self.shared_cap, self.shared_cap)
+
+    def added(self, scaled: Floats) -> Floats:
+        """What additions to the scaled series, with dates along the first axis, add to the state."""
+        return np.where(self.differenced, scaled.cumsum(axis=0), scaled) * self.scale
 
     def gap(self, state: Floats) -> Floats:
         """How far each reverting series is from its usual level; zero for the others."""
@@ -128,18 +135,23 @@ class Scaling:
             name: _stored.ints(record[name], name, count, below=2) > 0 for name in _FLAGS
         }
         parts |= {name: _stored.floats(record[name], name, count) for name in _SIZES}
-        parts |= {name: _stored.real(record[name], name, 0) for name in ("shared_cap", "shock_cap")}
+        parts["decay"] = _stored.real(record["decay"], "the decay", 0, 1)
+        _stored.expect((np.abs(parts["drift"]) < 1).all(), "the drifts")
         _stored.expect((parts["scale"] > 0).all() and (parts["level_scale"] > 0).all(), "the scales")
         return cls(centres=_stored.floats(record["centres"], "the centres", season, count), **parts)
 
 
-def _logs(data: Floats, logged: Bools) -> Floats:
-    return np.log(data, out=data.copy(), where=logged)
+def error_caps(errors: Floats) -> Floats:
+    """Beyond which an error is extreme. A slow series' value may be ordinary, though its jump there was not."""
+    low, high = column_quantiles(errors, [0.25, 0.75])
+    return _caps(errors, _OWN_CAP * (high - low))
 
 
-def _changes(state: Floats, differenced: Bools) -> Floats:
-    before = np.vstack([np.full(state.shape[1], np.nan), state[:-1]])
-    return np.where(differenced, state - before, state)
+def _caps(scaled: Floats, least: Floats | float) -> Floats:
+    counts = np.count_nonzero(~np.isnan(scaled), axis=0)
+    beyond = np.maximum((_RARE * counts).astype(int), _FEW)
+    places = np.maximum(counts - 1 - beyond, 0)
+    return np.fmax(np.take_along_axis(np.sort(np.abs(scaled), axis=0), places[None], axis=0)[0], least)
 
 
 def _usual_range(deviations: Floats, interquartile: Floats) -> Floats:
@@ -152,38 +164,3 @@ def _usual_range(deviations: Floats, interquartile: Floats) -> Floats:
     ranges = interquartile.copy()
     ranges[still] = np.where(interquartile[still] > 1e-3 * moves, interquartile[still], moves)
     return ranges
-
-
-def _needs_logs(series: Floats) -> bool:
-    """Whether a positive series moves in proportion to its size, as output and prices do."""
-    if np.nanmin(series) <= 0 or np.nanmax(series) < 1.5 * np.nanmin(series):
-        return False
-    sizes = {"level": series[1:] + series[:-1], "plain": np.diff(series), "log": np.diff(np.log(series))}
-    table = pd.DataFrame(sizes).dropna().abs()
-    _, plain, log = np.nan_to_num(table.corr("spearman").to_numpy()[0])
-    return bool(plain > 3 / np.sqrt(len(table)) and plain > -log / 2)
-
-
-def _seasonal_patterns(changes: Floats, seasons: Ints, season: int) -> Floats:
-    """What each season adds to each series; zeros unless its pattern is plain, by an F test."""
-    patterns = np.zeros((season, changes.shape[1]))
-    if season == 1:
-        return patterns
-    dummies = (np.arange(season)[:, None] == seasons).astype(float)
-    counts = dummies @ ~np.isnan(changes)
-    testable = counts.min(axis=0) >= 3
-    changes = changes[:, testable]
-    counts = counts[:, testable]
-    dates = counts.sum(axis=0)
-    places = np.outer([0.05, 0.5, 0.95], dates).astype(int)
-    low, median, high = np.take_along_axis(np.sort(changes, axis=0), places, axis=0)
-    # The bounds leave a true seasonal peak whole, and cut an outlier.
-    values = np.clip(changes - median, 3 * (low - median), 3 * (high - median))
-    values = np.nan_to_num(values - np.nansum(values, axis=0) / dates)
-    means = dummies @ values / counts
-    explained = (counts * means**2).sum(axis=0)
-    left = np.maximum((values**2).sum(axis=0) - explained, 1e-12 * explained + 1e-300)
-    spare = dates - season
-    chance = scipy.special.fdtrc(season - 1, spare, explained / (season - 1) / (left / spare))
-    patterns[:, testable] = np.where((chance < 1e-5) & (explained > 0.15 * left), means, 0)
-    return patterns

@@ -9,7 +9,7 @@ from functools import cached_property, partial
 import numpy as np
 import pandas as pd
 
-from econboost._types import Bools, Data, Floats, Ints
+from econboost._types import Bools, Data, Floats
 from econboost.core.errors import Distribution
 from econboost.core.model import Fitted, Request
 from econboost.models.var.design import SystemDesign
@@ -126,14 +126,14 @@ class FittedVAR(Fitted):
 
     def gain(self, cells: Bools) -> Gain:
         """For conditions on these cells after the origin, which any shock may bring about."""
-        return Gain(self.estimate.process, self.estimate.sigma, cells)
+        return Gain(self.estimate.process, self.estimate.process.sigma, cells)
 
     def warn_if_explosive(self, steps: int) -> None:
         """Tell a user who forecasts so far ahead, if the estimator allows such a fit."""
 
-    def felt(self, surprises: Floats, series: Ints) -> Floats:
-        """Surprises in the state of these series, as far as the other series respond to them."""
-        return surprises
+    def removed(self, stop: int) -> Floats:
+        """What cleaning took from each value of the state up to this row, and so kept from the other series."""
+        return np.zeros((stop, self.estimate.neqs))
 
     def used_after_origin(self, steps: int) -> Floats:
         """The known values that its forecasts impose: steps by series, and NaN elsewhere."""

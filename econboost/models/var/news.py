@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,9 +18,6 @@ from econboost.data.labels import show
 from econboost.data.locating import locate
 from econboost.models.var.fitted import FittedVAR, spread_over
 from econboost.models.var.process import cholesky
-
-if TYPE_CHECKING:
-    pass
 
 
 @dataclass(frozen=True)
@@ -66,7 +63,7 @@ class Subject:
 def news_of(old: FittedVAR, new: FittedVAR, subject: Subject) -> News:
     estimate = old.estimate
     names = estimate.names
-    if not cholesky(estimate.sigma).diagonal().all():
+    if not cholesky(estimate.process.sigma).diagonal().all():
         raise NotDefined("News needs an error covariance that inverts, and this one does not. Use AutoVAR.")
     shift = new.model._frame.timeline.periods_since(old.model._frame.timeline)
     if new.origin + shift < old.origin:
@@ -99,8 +96,8 @@ def news_of(old: FittedVAR, new: FittedVAR, subject: Subject) -> News:
     weights = _weights(new, has, subject, after, first)[released]
     surprises = (old.to_state(has) - old.to_state(expected))[released]
     is_own = np.array(names, object)[series] == subject.name
-    impacts = weights * np.where(is_own, surprises, old.felt(surprises, series))
-    # Caps and logs make a panel a little nonlinear, and what that leaves is shared out.
+    impacts = weights * np.where(is_own, surprises, surprises - new.removed(stop)[released])
+    # Logs, floors and the cleaning of an extreme release are not linear, and what they leave is shared out.
     impacts = spread_over(impacts, subject.value(after) - subject.value(expected))
     releases = {
         "series": pd.Series(np.array(names, object)[series], dtype=str),
@@ -112,6 +109,44 @@ def news_of(old: FittedVAR, new: FittedVAR, subject: Subject) -> News:
     }
     values = subject.value(before), subject.value(after)
     return News(subject.name, subject.date, *values, pd.DataFrame(releases), revisions)
+
+
+def with_slow_news(
+    news: News,
+    row: int,
+    old: pd.DataFrame,
+    new: pd.DataFrame,
+    dates: Callable[[int], Any],
+    forecasts: Callable[[pd.DataFrame], Callable[[int], float]],
+) -> News:
+    """A nowcast's ``news`` from its months, and then the revisions and releases at its own frequency.
+
+    ``forecasts`` gives, for a table like ``old`` and ``new``, the response's forecast for any row. ``dates`` gives
+    a row's last month, so that all the releases have dates of one kind.
+    """
+    table = old.reindex(new.index)
+    is_release = table.isna() & new.notna()
+    value = news.after
+    revisions = news.revisions.copy()
+    for name in new:
+        revised = new[name].mask(is_release[name]).fillna(table[name])
+        if not revised.equals(table[name]):
+            table[name] = revised
+            before, value = value, forecasts(table)(row)
+            revisions[name] = revisions.get(name, 0) + value - before
+    releases = []
+    for at, k in np.argwhere(is_release.to_numpy()).tolist():
+        name = new.columns[k]
+        actual = new.iloc[at, k]
+        # The model forecasts no other slow series, so theirs have an impact but no surprise.
+        expected = forecasts(table)(at) if name == news.response else np.nan
+        table.iloc[at, k] = actual
+        before, value = value, forecasts(table)(row)
+        weight = (value - before) / (actual - expected) if actual != expected else 0
+        releases.append([name, dates(at), actual, expected, weight, value - before])
+    rows = news.releases.to_numpy(object).tolist() + releases
+    together = pd.DataFrame(rows, columns=news.releases.columns) if rows else news.releases
+    return News(news.response, news.date, news.before, value, together, revisions)
 
 
 def _known(fitted: FittedVAR) -> Floats:

@@ -6,8 +6,9 @@ smaller matrices. A *cell* is one series at one date. Paths and shocks are dates
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -18,16 +19,40 @@ from econboost._checks import NotDefined, whole
 from econboost._types import Bools, Floats
 
 
-class VARProcess:
-    """``coefs`` are lags by equations by series. ``covariance`` gives that of the shocks, if it is ever needed."""
+class Tail(NamedTuple):
+    """Lags without end: ``matrix`` is that of the first, and each later one is ``decay`` times the one before."""
 
-    def __init__(self, coefs: Floats, covariance: Callable[[], Floats]) -> None:
+    matrix: Floats
+    decay: float
+
+
+class VARProcess:
+    """``coefs`` are lags by equations by series. ``covariance`` gives that of the shocks, if it is ever needed.
+
+    A ``tail`` follows the last of the lags. ``calm`` gives the covariance of ordinary times, if that is another.
+    """
+
+    def __init__(
+        self,
+        coefs: Floats,
+        covariance: Callable[[], Floats],
+        tail: Tail | None = None,
+        calm: Callable[[], Floats] | None = None,
+    ) -> None:
         self.coefs = coefs
+        self.tail = tail
         self.depth, self.neqs = coefs.shape[:2]
         self._covariance = covariance
+        self._calm = calm
 
     @cached_property
     def sigma(self) -> Floats:
+        """The covariance by which some values tell of others. No crisis may decide it."""
+        return self.whole_sigma if self._calm is None else self._calm()
+
+    @cached_property
+    def whole_sigma(self) -> Floats:
+        """The covariance of all the shocks, for the process's moments."""
         return self._covariance()
 
     @cached_property
@@ -39,16 +64,32 @@ class VARProcess:
     @cached_property
     def transposed(self) -> VARProcess:
         """Run backward in time, it gives the effect of every shock on one cell."""
-        return VARProcess(self.coefs.swapaxes(1, 2), self._covariance)
+        tail = self.tail and Tail(self.tail.matrix.T, self.tail.decay)
+        return VARProcess(self.coefs.swapaxes(1, 2), self._covariance, tail, self._calm)
+
+    def matrices(self, count: int) -> Iterator[Floats]:
+        """Those of the first so many lags, as far as it has them."""
+        yield from self.coefs[:count]
+        if self.tail is not None:
+            yield from (self.tail.matrix * self.tail.decay**k for k in range(count - self.depth))
 
     # Forecasts
 
-    def responses(self, shocks: Floats, given: int = 1) -> Floats:
-        """The paths that shocks set off from rest. The first ``given`` dates are taken to be the paths' own values."""
+    def responses(self, shocks: Floats, given: int = 1, held: Bools | None = None) -> Floats:
+        """The paths that shocks set off from rest.
+
+        The first ``given`` dates are taken to be the paths' own values, and so are all dates of the ``held`` series.
+        """
         paths = shocks.copy()
-        for date in range(given, len(paths)):
-            for lag in range(1, min(date, self.depth) + 1):
+        older = np.zeros(paths.shape[1:])
+        for date in range(1, len(paths)):
+            if self.tail is not None and date > self.depth:
+                older = self.tail.decay * older + paths[date - self.depth - 1]
+                paths[date] += (date >= given) * older @ self.tail.matrix.T
+            for lag in range(1, min(date, self.depth) + 1 if date >= given else 0):
                 paths[date] += paths[date - lag] @ self.coefs[lag - 1].T
+            if held is not None:
+                paths[date][..., held] = shocks[date][..., held]
         return paths
 
     def shocks_of(self, paths: Floats) -> Floats:
@@ -56,6 +97,11 @@ class VARProcess:
         shocks = paths.copy()
         for lag, matrix in enumerate(self.coefs[: len(paths) - 1], 1):
             shocks[lag:] -= paths[:-lag] @ matrix.T
+        if self.tail is not None:
+            older = np.zeros(paths.shape[1:])
+            for date in range(self.depth + 1, len(paths)):
+                older = self.tail.decay * older + paths[date - self.depth - 1]
+                shocks[date] -= older @ self.tail.matrix.T
         return shocks
 
     def forecast(self, recent: Floats, inflow: Floats) -> Floats:
@@ -84,11 +130,19 @@ class VARProcess:
 
     # Responses and moments
 
-    @cached_property
-    def eigenvalues(self) -> np.ndarray:
+    def _companion(self) -> Floats:
+        """A tail adds one state for each series: the fading sum of its older values."""
         from statsmodels.tsa.vector_ar.util import comp_matrix
 
-        values = np.linalg.eigvals(comp_matrix(self.coefs)) if self.depth else np.zeros(0)
+        if self.tail is None:
+            return comp_matrix(self.coefs)
+        companion = comp_matrix(np.concatenate([self.coefs, [self.tail.matrix]]))
+        companion[-self.neqs :, -self.neqs :] = self.tail.decay * np.eye(self.neqs)
+        return companion
+
+    @cached_property
+    def eigenvalues(self) -> np.ndarray:
+        values = np.linalg.eigvals(self._companion()) if self.depth else np.zeros(0)
         return values[np.argsort(np.abs(values), kind="stable")]
 
     @property
@@ -101,22 +155,24 @@ class VARProcess:
 
     def long_run_effects(self) -> Floats:
         matrix = np.eye(self.neqs) - self.coefs.sum(axis=0)
+        if self.tail is not None:
+            matrix -= self.tail.matrix / (1 - self.tail.decay)
         # Rounding leaves a unit root's matrix only nearly singular. Eigenvalues do not depend on the series' units.
         if np.abs(np.linalg.eigvals(matrix)).min() < 1e-11:
             raise NotDefined("The fit has a unit root, so it has no long run. Difference the series.")
         return np.linalg.inv(matrix)
 
     def ma_rep(self, maxn: int) -> Floats:
-        from statsmodels.tsa.vector_ar.var_model import ma_rep
-
         maxn = whole("The number of periods", maxn, 0, _limits.HORIZON)
         _limits.check_memory("The responses", 4.0 * maxn * self.neqs**2, "Use fewer periods.")
-        return ma_rep(self.coefs, maxn)
+        impulses = np.zeros((maxn + 1, self.neqs, self.neqs))
+        impulses[0] = np.eye(self.neqs)
+        return self.responses(impulses).swapaxes(1, 2)
 
     def factor(self, given: ArrayLike | None) -> Floats:
         """The matrix whose columns are the orthogonal shocks."""
         if given is None:
-            return cholesky(self.sigma)
+            return cholesky(self.whole_sigma)
         if np.shape(given) != (self.neqs, self.neqs):
             raise ValueError(
                 f"The decomposition has shape {np.shape(given)}. Give a {self.neqs} by {self.neqs} one."
@@ -126,17 +182,16 @@ class VARProcess:
     def mse(self, steps: int) -> Floats:
         """The covariance of the forecast errors at each step."""
         phi = self.ma_rep(steps - 1)
-        return (phi @ self.sigma @ phi.swapaxes(1, 2)).cumsum(axis=0)
+        return (phi @ self.whole_sigma @ phi.swapaxes(1, 2)).cumsum(axis=0)
 
     def autocovariances(self, last: int) -> Floats:
         """Those of a stable process, at lags 0 to ``last``."""
         from scipy.linalg import solve_discrete_lyapunov
-        from statsmodels.tsa.vector_ar.util import comp_matrix
 
         q = self.neqs
-        companion = comp_matrix(self.coefs) if self.depth else np.zeros((q, q))
+        companion = self._companion() if self.depth else np.zeros((q, q))
         # statsmodels solves this through a Kronecker product, which no large system's memory holds.
-        state = solve_discrete_lyapunov(companion, np.pad(self.sigma, (0, len(companion) - q)))[:, :q]
+        state = solve_discrete_lyapunov(companion, np.pad(self.whole_sigma, (0, len(companion) - q)))[:, :q]
         found = [state[:q]]
         for _ in range(last):
             state = companion @ state
@@ -157,7 +212,7 @@ class Holes:
         )
         effects = np.zeros((len(dates), *unknown.shape))
         effects[np.arange(len(dates)), dates, series] = 1
-        for lag, matrix in enumerate(process.coefs, 1):
+        for lag, matrix in enumerate(process.matrices(len(unknown) - 1), 1):
             inside = np.flatnonzero(dates + lag < len(unknown))
             effects[inside, dates[inside] + lag] = -matrix.T[series[inside]]
         self._effects = effects.reshape(len(dates), unknown.size)
@@ -198,13 +253,31 @@ class Gain:
     def __init__(self, process: VARProcess, sigma: Floats, cells: Bools, holes: Floats | None = None) -> None:
         self.cells = cells
         self._process = process
-        # No shock after the last condition can help to meet it.
-        exposed = process.exposures(cells[: np.flatnonzero(cells.any(axis=1))[-1] + 1])
-        self._shocks = exposed @ sigma
+        self._sigma = sigma
+        self._dates, self._series = np.nonzero(cells)
+        _limits.check_memory("The conditions", 4.0 * len(self._dates) ** 2, "Use fewer of them.")
         past = np.zeros((0, 0, len(sigma))) if holes is None else holes
         self._hole_paths = process.responses(np.pad(past, [(0, len(cells)), (0, 0), (0, 0)]), len(past))
         self._hole_exposures = self._hole_paths[len(past) :].swapaxes(1, 2)[cells]
-        self.covariance = flat(exposed) @ flat(self._shocks).T + self._hole_exposures @ self._hole_exposures.T
+        # A cell at a later date has the same exposures, shifted. No shock after the last condition can help to meet it.
+        marked, self._places = np.unique(self._series, return_inverse=True)
+        units = np.zeros((self._dates[-1] + 1, len(marked), len(sigma)))
+        units[0, np.arange(len(marked)), marked] = 1
+        self._exposures = process.transposed.responses(units)
+        self.covariance = self._covariance_from_shocks() + self._hole_exposures @ self._hole_exposures.T
+
+    def _covariance_from_shocks(self) -> Floats:
+        """Two cells covary as the two a date earlier do, and by the first date's shocks besides."""
+        covariance = np.empty((len(self._dates), len(self._dates)))
+        weighted = self._exposures @ self._sigma
+        with_dates = np.zeros((len(weighted), weighted.shape[1], weighted.shape[1]))
+        for date, exposure in enumerate(self._exposures):
+            with_dates[1:] = with_dates[:-1]
+            with_dates[0] = 0
+            with_dates += weighted @ exposure.T
+            now = self._dates == date
+            covariance[:, now] = with_dates[self._dates, self._places][:, self._places[now]]
+        return covariance
 
     @cached_property
     def factor(self) -> Floats:
@@ -215,14 +288,17 @@ class Gain:
         """How many standard deviations each cell's gap is, given those before it. Cells run along the last axis."""
         return scipy.linalg.solve_triangular(self.factor, gaps.T, lower=True).T
 
-    @cached_property
-    def _effects(self) -> Floats:
-        """The path that a surprise of one in each cell brings: cells by dates, with those of the holes, by series."""
-        shocks = np.pad(self._shocks, [(0, len(self.cells) - len(self._shocks)), (0, 0), (0, 0)])
-        paths = self._hole_exposures @ self._hole_paths
+    def _effects(self, surprises: Floats) -> Floats:
+        """The path that each row of surprises brings: rows by dates, with those of the holes, by series."""
+        weights = scipy.linalg.solve_triangular(self.factor, surprises.T, lower=True, trans="T")
+        shocks = np.zeros((len(self.cells), len(surprises), self.cells.shape[1]))
+        for date in range(len(self._exposures)):
+            later = self._dates >= date
+            exposures = self._exposures[self._dates[later] - date, self._places[later]]
+            shocks[date] = weights[later].T @ exposures @ self._sigma
+        paths = weights.T @ self._hole_exposures @ self._hole_paths
         paths[-len(shocks) :] += self._process.responses(shocks)
-        effects = scipy.linalg.solve_triangular(self.factor, flat(paths), lower=True)
-        return effects.reshape(len(effects), len(paths), -1)
+        return paths.swapaxes(0, 1)
 
     def meeting(self, paths: Floats, values: Floats) -> Floats:
         """``paths`` are by dates by series, and may begin before the first date of `cells`. ``values`` has one for
@@ -230,9 +306,13 @@ class Gain:
         """
         steps = len(self.cells)
         surprises = self.surprises(values - paths[:, -steps:][:, self.cells])
-        effects = self._effects[:, -paths.shape[1] :]
+        if len(paths) > len(self._dates):
+            # With more paths than cells, it is quicker to follow each cell's surprise once.
+            effects = np.tensordot(surprises, self._effects(np.eye(len(self._dates))), 1)
+        else:
+            effects = self._effects(surprises)
         moved = paths.copy()
-        moved[:, -effects.shape[1] :] += np.tensordot(surprises, effects, 1)
+        moved[:, -effects.shape[1] :] += effects[:, -paths.shape[1] :]
         moved[:, -steps:][:, self.cells] = values
         return moved
 

@@ -30,13 +30,11 @@ _UNLIKELY = 1e-6
 
 
 def with_scenario(fitted: FittedVAR, request: Request, conditions: Any) -> Request:
-    """The request with the conditions in it. The user hears of known values that it still leaves unused."""
+    """The request with the conditions in it."""
     if conditions is None:
         _warn_of_idle_judgement(fitted, request, ~np.isnan(fitted.used_after_origin(request.horizons[-1])))
-        _warn_of_ragged_end(fitted, np.zeros((request.horizons[-1], fitted.estimate.neqs), bool))
         return request
     scenario = Scenario(fitted, request.horizons[-1], conditions)
-    _warn_of_ragged_end(fitted, scenario.cells)
     _warn_of_idle_judgement(fitted, request, scenario.cells)
     return replace(request, impose=scenario.imposed_on) if scenario.is_asked.any() else request
 
@@ -50,19 +48,6 @@ def _warn_of_idle_judgement(fitted: FittedVAR, request: Request, fixed: Bools) -
         )
         warn(
             f"adjust cannot move {listing(named)}, which is known or imposed, so shocks undo it. Leave it out there."
-        )
-
-
-def _warn_of_ragged_end(fitted: FittedVAR, imposed: Bools) -> None:
-    later = np.column_stack(list(fitted.model._responses().values()))[fitted.origin + 1 :][: len(imposed)]
-    used = imposed | ~np.isnan(fitted.used_after_origin(len(imposed)))
-    unused = (~np.isnan(later) & ~used[: len(later)]).any(axis=0)
-    if unused.any():
-        dates = fitted.model._frame.index
-        warn(
-            f"The forecast starts from {show(dates[fitted.origin])}, the last date with every response, and does not "
-            f"use the later values of {listing(np.array(fitted.estimate.names)[unused].tolist())}. To impose them, "
-            f"pass conditions=data.loc[{show(dates[fitted.origin + 1])!r}:], or use AutoVAR, which always does."
         )
 
 
@@ -100,8 +85,19 @@ class Scenario:
                         "target='point' and the squared loss."
                     )
                 self.drawn[self.names.index(name)] = path.draws.dropna(axis=1).sort_index(axis=1).to_numpy()
+            self._refuse_another_code(name, getattr(given[name], "attrs", {}))
         timeline = self.fitted.model._frame.timeline
         return future_values(given, "conditions", self.names, timeline, self.fitted.origin, steps)
+
+    def _refuse_another_code(self, name: str, about: Mapping[str, Any]) -> None:
+        """A forecast says how its series was transformed. Data with no codes cannot be checked."""
+        ours = self.fitted.model._frame.tcodes.get(name)
+        theirs = 1 if about.get("units") == "level" else about.get("tcodes", {}).get(name, about.get("tcode"))
+        if about.get("kind") == "forecast" and None not in (ours, theirs) and ours != theirs:
+            raise ValueError(
+                f"The forecast given for {name!r} has the transformation code {theirs}, and this model's data have "
+                f"{ours}. Make it from data with the same code, as in transformed({{{name!r}: {ours}}})."
+            )
 
     def _cell(self, step: int, k: int) -> str:
         return f"{self.names[k]} at {show(self.fitted.model._frame.timeline.date(self.fitted.origin + 1 + step))}"

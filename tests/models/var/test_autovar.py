@@ -16,6 +16,12 @@ import econboost as eb
 pytestmark = pytest.mark.filterwarnings("error")
 
 
+@pytest.fixture
+def wild():
+    """For data that end far from their usual range. pytest puts the filters back after each test."""
+    warnings.simplefilter("ignore", eb.ExtrapolationWarning)
+
+
 def mild(rows=160, freq="Q", seed=0):
     """Five related series whose shocks are bounded, so that no cap binds."""
     rng = np.random.default_rng(seed)
@@ -39,21 +45,56 @@ def text(results, **options):
     return " ".join(str(results.summary(**options)).split())
 
 
-def test_it_is_the_plain_var_that_its_params_say():
+def test_it_is_the_var_of_its_params_around_centres_that_drift():
     data = raw()
     res = eb.AutoVAR(data, persistent=["a", "b"]).fit()
     assert res.logged == ["a"] and res.k_ar == 5
+    scaling = res._estimate.scaling
+    assert scaling.drift[0] == scaling.drift[2] == 0.5
     path = list(data.assign(a=np.log(data.a)).to_numpy())
-    for date in pd.period_range(data.index[-1] + 1, periods=9):
-        seasons = [date.quarter == quarter for quarter in (2, 3, 4)]
-        path.append(np.concatenate([[1], seasons, *path[:-6:-1]]) @ res.params.to_numpy())
+    # The params hold for the state less its drifts, which are summed where a series is in changes.
+    drift, less = np.zeros(5), [np.zeros(5)]
+    changes = np.where(scaling.differenced, np.diff(path, axis=0), path[1:])
+    drift = (1 - scaling.decay) * scaling.drift * ~scaling.differenced * (path[0] - scaling.centres[0])
+    for t in range(1, 169):
+        less.append(scaling.differenced * less[-1] + drift)
+        if t >= 160:
+            seasons = [t % 4 == quarter for quarter in (1, 2, 3)]
+            lags = np.array(path[:-6:-1]) - less[-2:-7:-1]
+            path.append(np.concatenate([[1], seasons, lags.ravel()]) @ res.params.to_numpy() + less[-1])
+        change = changes[t - 1] if t < 160 else path[t] - scaling.differenced * path[t - 1]
+        drift = scaling.decay * drift + (1 - scaling.decay) * scaling.drift * (
+            change - scaling.centres[t % 4]
+        )
     forecast = res.forecast(9)
     np.testing.assert_allclose(forecast.assign(a=np.log(forecast.a)), path[-9:], atol=1e-9)
     np.testing.assert_allclose(res.forecast(res.endog[-5:], 9), forecast)
-    np.testing.assert_allclose(res.irf(3, shrunk=True).irfs[1], res.coefs[0])
     np.testing.assert_allclose(res.fittedvalues.iloc[-1], res.apply(data[:-1]).forecast(1).iloc[0])
     for name in data:
         assert res.explain(3, response=name).sum() == pytest.approx(forecast[name].iloc[2])
+
+
+def test_its_responses_are_what_a_new_value_does_to_its_forecasts():
+    data = raw()
+    res = eb.AutoVAR(data).fit()
+    free = res.forecast(30)
+    for k, name in enumerate(data):
+        bumped = data.copy()
+        bumped.iloc[-1, k] = data.iloc[-1, k] * np.exp(1e-3) if name == "a" else data.iloc[-1, k] + 1e-3
+        moved = res.apply(bumped).forecast(30)
+        gaps = (moved - free).assign(a=np.log(moved.a / free.a))
+        np.testing.assert_allclose(gaps, 1e-3 * res.ma_rep(30)[1:, :, k], atol=1e-12)
+
+
+def test_its_long_run_is_where_its_forecasts_and_responses_end():
+    res = eb.AutoVAR(mild()).fit()
+    np.testing.assert_allclose(res.mean(), res.forecast(900).iloc[-1], atol=1e-8)
+    responses = res.ma_rep(900)
+    np.testing.assert_allclose(res.long_run_effects(), responses.sum(axis=0), atol=1e-8)
+    np.testing.assert_allclose(res.acf(0)[0], res.mse(900)[-1], atol=1e-8)
+    assert np.abs(responses[900] / responses[899]).max() == pytest.approx(
+        1 / np.abs(res.roots).min(), abs=2e-3
+    )
 
 
 def test_levels_and_seasons_are_found():
@@ -146,12 +187,12 @@ def test_wrong_input():
         eb.AutoVAR(mild(), persistent=["aa"])
     with pytest.warns(UserWarning, match="constant or too short to model: flat"):
         eb.AutoVAR(mild().assign(flat=1.0))
-    with pytest.raises(ValueError, match="'a' is modelled in logs, but is -1 at 1980Q1"):
+    with pytest.raises(ValueError, match=r"most of their new values have none: a \(-1 at 1980Q1"):
         eb.AutoVAR(raw()).fit().apply(raw().assign(a=-1.0)).forecast(1)
 
 
 @pytest.mark.parametrize("end", ["2020-05", "2024-07"])
-def test_raw_levels_through_2020(end):
+def test_raw_levels_through_2020(end, wild):
     levels = eb.read_dataset(fred_file("fred-md-2024.csv")).levels[:end]
     res = eb.AutoVAR(levels).fit()
     last = res.forecast(36).iloc[-1]
@@ -212,11 +253,13 @@ def test_the_study_runs():
 
 
 @pytest.mark.parametrize("row", [0, 100, 159])
-def test_a_zero_in_a_level_is_warned_of(row):
+def test_a_zero_in_a_level_is_a_hole(row):
     data = raw().assign(a=lambda frame: frame.a + 2000)
-    data.iloc[row, 0] = 0
+    data.iloc[row, 0] = np.nan
     with pytest.warns(UserWarning, match=f"zero lies far below .* a at {data.index[row]}"):
-        eb.AutoVAR(data).fit()
+        res = eb.AutoVAR(data.fillna(0)).fit()
+    np.testing.assert_allclose(res.forecast(3), eb.AutoVAR(data).fit().forecast(3))
+    assert f"Zeros taken as holes: a at {data.index[row]}" in text(res)
 
 
 def test_a_rate_that_touches_zero_is_not():
@@ -236,10 +279,10 @@ def outgrown():
     return data.assign(e=changes.cumsum())
 
 
-def test_a_series_that_outgrows_its_caps_does_not_make_scenarios_explode(tmp_path):
+def test_a_series_that_outgrows_its_caps_does_not_make_scenarios_explode(tmp_path, wild):
     data = outgrown()
     res = eb.AutoVAR(data, persistent=["e"]).fit()
-    assert "would explode: e (by 0." in text(res)
+    assert "would otherwise last too long" in text(res)
     assert np.abs(res.roots).min() > 1 - 1e-9
     free = res.forecast(60)
     moved = res.forecast(60, conditions=free[["a"]][:1] + 0.5) - free
@@ -248,11 +291,11 @@ def test_a_series_that_outgrows_its_caps_does_not_make_scenarios_explode(tmp_pat
     np.testing.assert_array_equal(eb.load(tmp_path / "file").coefs, res.coefs)
     turned = eb.AutoVAR(-data[list("edcba")], persistent=["e"]).fit()
     np.testing.assert_allclose(-turned.forecast(6)[res.names], free[:6], rtol=1e-5, atol=1e-5)
-    assert "explode" not in text(eb.AutoVAR(raw()).fit())
+    assert "too long" not in text(eb.AutoVAR(raw()).fit())
 
 
 @pytest.mark.parametrize(("start", "end"), [("1959", "2024-07"), ("1959", "2020-06"), ("2000", "2008-12")])
-def test_a_scenario_and_a_ragged_end_on_raw_levels(start, end):
+def test_a_scenario_and_a_ragged_end_on_raw_levels(start, end, wild):
     levels = eb.read_dataset(fred_file("fred-md-2024.csv")).levels[start:end]
     res = eb.AutoVAR(levels).fit()
     free = res.forecast(36)
@@ -284,8 +327,7 @@ def test_a_crash_after_the_origin_is_capped_as_one_before_it_is(wild):
     data.loc[data.index[-1], list(wild)] = -200
     whole = res.apply(data).forecast(4)
     data.loc[data.index[-1], data.columns.difference(list(wild))] = np.nan
-    with pytest.warns(eb.ExtrapolationWarning, match="After the origin, a"):
-        ragged = res.apply(data).get_forecast(5)
+    ragged = res.apply(data).get_forecast(5)
     assert (ragged["a"].draws.iloc[:, 0] == -200).all()
     np.testing.assert_allclose(ragged.predicted_mean[1:], whole, atol=1.5)
     assert abs(ragged["d"].predicted_mean.iloc[0]) < 4
@@ -330,8 +372,7 @@ def test_a_peg_that_was_once_devalued_most_likely_holds():
 def test_a_storm_fades_from_autoboosts_fan():
     data = mild()
     data.iloc[-4:, 0] = [-30, 25, -20, 20]
-    with pytest.warns(eb.ExtrapolationWarning):
-        widths = np.diff(eb.AutoBoost(data, "a").fit().get_forecast(20).conf_int(0.2))[:, 0]
+    widths = np.diff(eb.AutoBoost(data, "a").fit().get_forecast(20).conf_int(0.2))[:, 0]
     assert widths[-1] < 0.7 * widths[0]
 
 
@@ -349,10 +390,8 @@ def test_a_slower_response_is_pointed_to_the_nowcast():
         eb.AutoBoost(data.assign(a=data.a[2::3]), "a")
 
 
-def test_smooth_and_growing_series_are_not_scaled_down():
+def test_a_growing_series_that_is_kept_in_levels_goes_on_growing():
     data = mild(400, "M")
-    smooth = data.e.cumsum().rolling(12, min_periods=1).mean()
-    assert "explode" not in text(eb.AutoVAR(data.assign(e=smooth)).fit())
     growing = np.exp((0.012 + 0.002 * data.e).cumsum())[:160]
     res = eb.AutoVAR(data[:160].assign(e=growing), persistent=()).fit()
     assert res.forecast(12).e.iloc[-1] / growing.iloc[-1] == pytest.approx(np.exp(12 * 0.012), rel=0.02)

@@ -26,15 +26,24 @@ def res(request):
     return eb.BoostVAR(DATA).fit(2, stop=80) if request.param == "BoostVAR" else eb.AutoVAR(DATA).fit()
 
 
+def baseline(res):
+    """The data to 2018Q4, and from there the forecast."""
+    return pd.concat([DATA[140:156], res.apply(DATA[:156]).forecast(10)])
+
+
 def smoothed(res, data):
-    """statsmodels' results for the last dates, with every other cell missing."""
-    model = VARMAX(data.reindex(DATES)[140:], order=(res.k_ar, 0))
-    factor = np.linalg.cholesky(res.sigma_u)[np.tril_indices(res.neqs)]
-    return model.smooth(np.concatenate([res.intercept, np.hstack(res.coefs).ravel(), factor]))
+    """statsmodels' results for the last dates' distance from the baseline, with every other cell missing.
+
+    It is zero for all but ten dates, so ten lags are all that matter, though AutoVAR's have no end.
+    """
+    coefs = list(res._estimate.process.matrices(10))
+    model = VARMAX(data.reindex(DATES)[140:] - baseline(res), order=(len(coefs), 0), trend="n")
+    factor = np.linalg.cholesky(getattr(res, "sigma_calm", res.sigma_u))[np.tril_indices(res.neqs)]
+    return model.smooth(np.concatenate([np.hstack(coefs).ravel(), factor]))
 
 
 def guesses(res, data):
-    return pd.DataFrame(smoothed(res, data).smoothed_state[: res.neqs].T, DATES[140:], res.names)
+    return baseline(res) + smoothed(res, data).smoothed_state[: res.neqs].T
 
 
 def test_conditions_equal_the_smoother_and_every_draw_meets_them(res):
@@ -64,7 +73,12 @@ def test_named_shocks_move_the_forecast_along_their_impulse_responses(res):
 def test_judgement_carries_on(res):
     moved = res.forecast(6, adjust={"a": pd.Series([0.3], AHEAD[1:2])}) - res.forecast(6)
     np.testing.assert_allclose(
-        moved[1:], res.ma_rep(4) @ (0.3 * res.sigma_u.a / res.sigma_u.a.a).to_numpy(), atol=1e-12
+        moved[1:],
+        res.ma_rep(4)
+        @ (
+            0.3 * getattr(res, "sigma_calm", res.sigma_u).a / getattr(res, "sigma_calm", res.sigma_u).a.a
+        ).to_numpy(),
+        atol=1e-12,
     )
     alone = pd.DataFrame([[0.3, 0, 0, 0]], AHEAD[1:2], list("abcd"))
     moved = res.forecast(6, adjust=alone) - res.forecast(6)

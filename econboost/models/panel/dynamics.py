@@ -1,0 +1,216 @@
+"""The panel's equations at work: the paths that they expect, and the same as a linear process of the state.
+
+Only the past is cleaned. Nothing is capped along a path, so any path is the expected one plus the process's responses.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from econboost._types import Bools, Floats, Ints
+from econboost.models.panel.equations import CONSTANT, FIRST_LAG, LEVEL, Regressors, Windows
+from econboost.models.panel.scaling import Scaling
+from econboost.models.var.process import Tail, VARProcess
+
+# At most this share of a shock to the series' changes is left after a year. Slower ones would run away in levels.
+_LEFT_AFTER_A_YEAR = 0.65
+_YEARS = 8  # for which a shock is followed, to find how fast it fades
+
+
+class Past(NamedTuple):
+    """All that paths start from. Arrays are paths by series, and the first two have lags, oldest first, before that."""
+
+    centred: Floats
+    excess: Floats
+    drift: Floats
+    state: Floats
+    time: Ints  # of each path's first date
+
+    @classmethod
+    def before(cls, rows: Ints, regressors: Regressors) -> Past:
+        """A path for each of these rows of the data, about to reach it."""
+        dates = rows + np.arange(regressors.windows.lags)[:, None]
+        last = regressors.state[np.maximum(rows - 1, 0)]
+        last = np.where(np.isnan(last), regressors.scaling.level, last)
+        time = regressors.first_time + rows
+        return cls(regressors.centred[dates], regressors.excess[dates], regressors.drifts[rows], last, time)
+
+    def keeping(self, actual: Bools, scaling: Scaling, level_of: int) -> Past:
+        """A path for each row of ``actual``, in which the series that it does not mark have had their usual values.
+
+        A differenced series keeps its level, unless it reverts and is not the series ``level_of``.
+        """
+        keeps_level = actual | ~scaling.reverts | (np.arange(actual.shape[1]) == level_of)
+        state = np.where(keeps_level, self.state, scaling.level)
+        return Past(self.centred * actual, self.excess * actual, self.drift * actual, state, self.time)
+
+
+class Paths(NamedTuple):
+    """Steps by paths by series."""
+
+    scaled: Floats
+    state: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Dynamics:
+    """Coefficients on the tables of `Regressors`, an equation to a row.
+
+    Lag l of each differenced series counts by ``fade`` to the power l.
+    """
+
+    scaling: Scaling
+    windows: Windows
+    own: Floats
+    shared: Floats
+    fade: float = 1.0
+
+    @property
+    def count(self) -> int:
+        return len(self.own)
+
+    @property
+    def depth(self) -> int:
+        """How many lags of the state it reads, besides those in the drifts."""
+        return self.windows.lags + bool(self.scaling.differenced.any())
+
+    @cached_property
+    def _fades(self) -> Floats:
+        """Lags by series."""
+        return np.where(
+            self.scaling.differenced, self.fade ** np.arange(1, self.windows.lags + 1)[:, None], 1
+        )
+
+    @cached_property
+    def _own_lags(self) -> Floats:
+        """Lags, oldest first, by series."""
+        return np.ascontiguousarray((self.own[:, FIRST_LAG:].T * self._fades)[::-1])
+
+    @cached_property
+    def _read(self) -> tuple[Ints, Floats]:
+        """The shared inputs that any equation reads, which few single lags are, and their coefficients."""
+        columns = np.flatnonzero(self.shared.any(axis=0))
+        return columns, self.shared.T[columns]
+
+    def _from_lags(self, recent: Floats) -> Floats:
+        """What the centred values, lags by paths by series, add to the next ones."""
+        faded = recent if self.fade == 1 else recent * self._fades[::-1, None]
+        inputs = self.windows.matrix[:, ::-1].copy() @ faded.swapaxes(0, 1)
+        columns, slopes = self._read
+        others = inputs.reshape(len(inputs), -1).take(columns, axis=1) @ slopes
+        return others + np.einsum("lpq,lq->pq", recent, self._own_lags)
+
+    def echo(self, excess: Floats) -> Floats:
+        """Each NaN after the first lags is filled from the series' own dates before. No other series reads it."""
+        lags = self.windows.lags
+        series = np.flatnonzero((np.abs(excess) > 0).any(axis=(0, 1)))
+        some = excess[..., series]
+        for date in range(lags, len(some) if len(series) else 0):
+            expected = np.einsum("lpq,lq->pq", some[date - lags : date], self._own_lags[:, series])
+            np.copyto(some[date], expected, where=np.isnan(some[date]))
+        filled = np.zeros(excess[lags:].shape)
+        filled[..., series] = some[lags:]
+        return filled
+
+    def expected(self, past: Past, steps: int) -> Paths:
+        """The paths with no shocks."""
+        scaling = self.scaling
+        lags = self.windows.lags
+        ahead = np.full((steps, *past.state.shape), np.nan)
+        centred = np.concatenate([past.centred, ahead])
+        paths = Paths(self.echo(np.concatenate([past.excess, ahead])), ahead)
+        drift = past.drift
+        state = past.state
+        for step in range(steps):
+            start = self.own[:, CONSTANT] + self.own[:, LEVEL] * scaling.gap(state)
+            centred[lags + step] = start + self._from_lags(centred[step : lags + step])
+            cleaned = centred[lags + step] + drift
+            drift = scaling.decay * drift + (1 - scaling.decay) * scaling.drift * cleaned
+            paths.scaled[step] += cleaned
+            change = scaling.centre(past.time + step) + scaling.scale * paths.scaled[step]
+            paths.state[step] = state = scaling.differenced * state + change
+        return paths
+
+    def stabilised(self, signs: Floats) -> Dynamics:
+        """With the ``fade`` at which shocks to the differenced series die out fast enough.
+
+        Their largest root is found by following one shock, with these ``signs``, as a wide panel's eigenvalues would
+        take longer than its fit.
+        """
+        differenced = self.scaling.differenced
+        steps = _YEARS * max(self.windows.year, self.windows.lags, 8)
+        recent = np.zeros((self.windows.lags, 1, self.count))
+        recent[-1] = signs * differenced
+        growth = np.empty(steps)
+        for step in range(steps):
+            recent = np.concatenate([recent[1:], [self._from_lags(recent) * differenced]])
+            growth[step] = np.linalg.norm(recent)
+            if not growth[step]:
+                return self
+            recent /= growth[step]
+        root = np.exp(np.log(growth[steps // 2 :]).mean())
+        # Rounded, so that the search's own rounding errors do not reach the estimate.
+        return replace(
+            self, fade=min(round(float(_LEFT_AFTER_A_YEAR ** (1 / self.windows.year) / root), 3), 1.0)
+        )
+
+    # In the units of the state
+
+    @cached_property
+    def _centred_coefs(self) -> Floats:
+        """Lags by equations by series, for the changes of the state where it is differenced, less their drifts."""
+        by_window = self.shared.reshape(self.count, -1, self.count).swapaxes(0, 1)
+        coefs = np.tensordot(self.windows.matrix.T, by_window, 1)
+        each = np.arange(self.count)
+        coefs[:, each, each] += self.own[:, FIRST_LAG:].T
+        coefs *= self.scaling.scale[:, None] / self.scaling.scale
+        coefs *= self._fades[:, None]
+        return coefs
+
+    @property
+    def _pull(self) -> Floats:
+        """The effect of each series' level on its own change."""
+        scaling = self.scaling
+        return self.own[:, LEVEL] * scaling.reverts * scaling.scale / scaling.level_scale
+
+    def _in_levels(self, coefs: Floats) -> Floats:
+        """From coefficients on changes, which it overwrites."""
+        for lag in range(len(coefs) - 1, 0, -1):
+            coefs[lag] -= coefs[lag - 1] * self.scaling.differenced
+        coefs[0] += np.diag(self.scaling.differenced + self._pull)
+        return coefs
+
+    def _padded(self, depth: int) -> Floats:
+        return np.pad(self._centred_coefs, [(0, depth - self.windows.lags), (0, 0), (0, 0)])
+
+    @cached_property
+    def coefs(self) -> Floats:
+        """Lags by equations by series, for the state, were the centres not to drift."""
+        return self._in_levels(self._padded(self.depth))
+
+    @property
+    def intercepts(self) -> Floats:
+        """Those that go with `coefs`: seasons by equations."""
+        scaling = self.scaling
+        seasons = np.arange(len(scaling.centres))
+        found = scaling.centres + scaling.scale * self.own[:, CONSTANT] - self._pull * scaling.level
+        for lag, matrix in enumerate(self._centred_coefs, 1):
+            found -= scaling.centre(seasons - lag) @ matrix.T
+        return found
+
+    def process(self, covariance: Callable[[], Floats], calm: Callable[[], Floats]) -> VARProcess:
+        """With the drifts, through which each lag adds a little, and those after the last add less and less."""
+        decay = self.scaling.decay
+        coefs = self._padded(self.depth + 1)
+        through_drift = np.eye(self.count)
+        for matrix in coefs:
+            added = through_drift * (1 - decay) * self.scaling.drift
+            through_drift = decay * through_drift - matrix
+            matrix += added
+        coefs = self._in_levels(coefs)
+        return VARProcess(coefs[:-1], covariance, Tail(coefs[-1], decay) if coefs[-1].any() else None, calm)
