@@ -22,7 +22,7 @@ from econboost.core.inputs import bridged
 from econboost.core.model import Absent, Model, Request, afresh
 from econboost.core.news import News, within_mean
 from econboost.core.persistence import looks_persistent, over_differenced, rebounds
-from econboost.core.results import Forecaster, Results, applied, with_stored_data
+from econboost.core.results import Forecaster, Results, with_stored_data
 from econboost.core.stopping import CV
 from econboost.data.frames import Frame
 from econboost.data.labels import show
@@ -165,7 +165,12 @@ class AutoBoost(Pool):
     def _at(self, frame: Frame, horizon: int, target: str) -> Self:
         new = afresh(self)
         new._is_restored = False
-        new._write_members(frame, self._name, horizon, target, self._plan)
+        new._write_members(frame, self._name, horizon, target, self._plan and self._plan.as_in(frame))
+        return new
+
+    def _changed(self, members: dict[str, Member], frame: Frame) -> Self:
+        new = super()._changed(members, frame)
+        new._plan = self._plan and self._plan.as_in(frame)
         return new
 
     def _completed(self, frame: Frame) -> Frame:
@@ -184,7 +189,11 @@ class AutoBoost(Pool):
         frame, plans = recut(
             {_MIDAS: self._plan} if self._plan else {}, frame, last_known(frame, self._name), tables
         )
-        if plans.get(_MIDAS) is self._plan:
+        plan = plans.get(_MIDAS)
+        # The nowcast keeps its estimate wherever in the period the same series end.
+        if plan is self._plan or (
+            NOWCAST in self._members and plans[_MIDAS].known.keys() == self._faster()[0].known.keys()
+        ):
             return self, frame
         new = copy.copy(self)
         new._plan = plans[_MIDAS]
@@ -375,25 +384,6 @@ class AutoBoostResults(CombinationResults):
         return float(
             fitted.forecast(Request(fitted.origin, [row - fitted.origin], fitted.model.target)).mean[0, 0]
         )
-
-    def _on(
-        self, frame: Frame, refit: bool, fit_kwargs: Mapping[str, object] | None, tables: dict[str, Data]
-    ) -> Self:
-        """The nowcast keeps its estimate wherever in the period the newer data end."""
-        old = self._fitted.model
-        if refit or not tables or NOWCAST not in self.members:
-            return super()._on(frame, refit, fit_kwargs, tables)
-        model, frame = old._recut(old._completed(frame), tables)
-        if model._faster()[0].known.keys() != old._faster()[0].known.keys():
-            return type(self)(model._at(frame, old.horizon, old.target)._fit(None))
-        members = {
-            label: member.holding(
-                applied(self.members[label], frame if label == NOWCAST else member.part(frame))
-            )
-            for label, member in old._members.items()
-        }
-        pool = cast(AutoBoost, model)._changed(members, frame)
-        return type(self)(FittedAuto(pool, pool._options, self._fitted.floor))
 
     def _tables(self) -> list[tuple[str, pd.DataFrame]]:
         rows = {

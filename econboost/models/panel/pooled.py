@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -13,10 +13,13 @@ import pandas as pd
 from econboost._types import Floats, Ints
 from econboost.core.errors import Distribution, ErrorModel, InputWarnings, ScaleProcess
 from econboost.core.model import Request
+from econboost.core.results import applied
+from econboost.data.frames import Frame
 from econboost.formula.columns import accumulate, target_series
 from econboost.models.panel.data import PanelSettings
 from econboost.models.panel.fitted import FittedPanel
 from econboost.models.panel.members import FittedMember
+from econboost.models.panel.nowcast import Nowcast
 from econboost.models.panel.scaling import NONE
 from econboost.models.pool import FittedPool, Pool
 
@@ -31,6 +34,21 @@ class FittedAuto(FittedPool):
         super().__init__(model)
         self.settings = settings
         self.floor = floor
+
+    def model_on(self, frame: Frame) -> Pool:
+        """A nowcast takes the whole frame, as its columns change with the number of months known."""
+        members = {}
+        for (label, member), results in zip(self.model._members.items(), self.results.values(), strict=True):
+            part = frame if isinstance(member.model, Nowcast) else member.part(frame)
+            members[label] = member.holding(applied(results, part))
+        return self.model._changed(members, frame)
+
+    def applied(self, frame: Frame) -> Self:
+        new = super().applied(frame)
+        if new.model._faster() != self.model._faster():
+            # The sample's errors are those with another number of months known, so the members must give them anew.
+            new._applied_from = None
+        return new
 
     def record(self) -> dict[str, Any]:
         return {**super().record(), "floor": self.floor}
