@@ -15,7 +15,11 @@ from econboost.formula.terms.builtin import TERMS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-DOWNLOADS = {"fred-md.csv": "fred-md-2024.csv", "fred-qd.csv": "fred-qd-2025.csv"}
+DOWNLOADS = {
+    "fred-md.csv": "fred-md-2024.csv",
+    "fred-qd.csv": "fred-qd-2025.csv",
+    "gertler-karadi.csv": "structural/gertler-karadi.csv",
+}
 
 
 def name_of(page):

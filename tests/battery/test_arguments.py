@@ -69,6 +69,12 @@ def projected(fit=None, **changed):
     return model.fit(**{"periods": 1} | (fit or {})).conf_int().iloc[-1, :2]
 
 
+def responding(**changed):
+    options = {"periods": 2, "shock": "x", "reps": 20} | changed
+    irf = eb.BoostVAR(DATA).fit(1, stop=5).irf(**options)
+    return irf.responses.iloc[-1, :2] if irf.shrunk else irf.conf_int(0.5).iloc[-1, :2]
+
+
 def boosted(**options):
     return eb.BoostReg.from_formula(WIDE, DATA, **options)
 
@@ -195,6 +201,12 @@ ARGUMENTS = {
     ),
     "LocalProjection.fit": (lambda **changed: projected(changed), ERRORS | {"periods": 2}),
     "LocalProjection.fit by HAC": (lambda **changed: projected({"cov_type": "HAC"} | changed), LAGS),
+    "irf": (
+        responding,
+        {"periods": 1, "shock": "z", "instrument": DATA["x"] + DATA["v"], "signs": {"y": "+"}}
+        | {"shrunk": True, "reps": 30, "rng": 1},
+    ),
+    "irf by signs": (partial(responding, signs={"y": "+"}), {"sign_periods": 2}),
     "backtest": (
         racing,
         {"start": ORIGIN - 5, "end": ORIGIN - 4, "horizons": [1], "target": "sum", "window": 30}
@@ -216,6 +228,8 @@ IDLE = {
     "cv with steps": (fitting(rivals.Lars(WIDE, DATA), steps=2), {"cv": 2}),
     "cov_kwds of a wild test": (debiased, LAGS),
     "cov_kwds of a wild projection": (ARGUMENTS["LocalProjection.fit"][0], LAGS),
+    "sign_periods without signs": (responding, {"sign_periods": 2}),
+    "var_decomp with a shock": (responding, {"var_decomp": np.eye(4)}),
     "df with a penalty": (term("ridge(lags(x, 6), penalty=9, {})"), {"df": 2}),
 }
 

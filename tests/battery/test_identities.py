@@ -71,6 +71,18 @@ def matters(before, after):
 # Forecasts
 
 
+@check(EACH_MODEL, where=lambda case: case.label in ("BoostVAR", "formula BoostVAR", "AutoVAR"))
+def shocks(case):
+    """A history adds up to the data, and a policy of one date moves the forecast by the responses."""
+    results = case.results
+    irf = results.irf(HORIZON - 1, shock="y")
+    for table in (irf.history("y"), results.irf().history("y")):
+        same(table.sum(axis=1), case.world.data["y"][table.index])
+    baseline = results.forecast(HORIZON, exog=case.exog())
+    moved = results.forecast(HORIZON, exog=case.exog(), conditions=baseline[["y"]][:1] + 1, shocks=irf)
+    same((moved - baseline)["y"].to_numpy(), irf.responses["y"].to_numpy())
+
+
 @check(FIRST)
 def same_data(case):
     assert case.forecast_in(case.world).equals(case.forecast)

@@ -34,7 +34,7 @@ from harness import (  # noqa: E402
     standardised,
 )
 from statsmodels.tsa.ar_model import AutoReg  # noqa: E402
-from systems import fit_var, var  # noqa: E402
+from systems import bands, fit_var, var  # noqa: E402
 from waits import auto, lasso, thresholds, waits  # noqa: E402
 
 import econboost as eb  # noqa: E402
@@ -182,6 +182,7 @@ def backtest(data):
 def systems(data):
     var(data)
     memory("  memory above the data", 1000, fit_var, data)
+    bands(data)
 
 
 def read_afresh(file):
