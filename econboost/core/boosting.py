@@ -121,7 +121,7 @@ class SearchSettings:
     extremes: str = "keep"
     extended: bool | None = False
     loss: Loss = field(kw_only=True)
-    # A recipe's limit on steps is not the user's to raise, so it gives no warning.
+    # AutoBoost's limit on steps is not the user's to raise, so it gives no warning.
     quiet: bool = field(default=False, kw_only=True, compare=False)
 
     def settled(self, design: Design) -> Self:
