@@ -18,8 +18,9 @@ from econboost._process import allowed_threads
 from econboost._sharing import key_of, shared
 from econboost._types import Floats
 from econboost.core import stages, stopping
+from econboost.core.errors import blocked_folds
 from econboost.core.estimator import Additive, Estimate, Estimator, Line, Predictor
-from econboost.core.extremes import are_dominated, calmed, ends_in_extremes
+from econboost.core.extremes import are_dominated, calmed, ends_in_extremes, have_extremes
 from econboost.core.persistence import (
     lagged_series,
     persistence_note,
@@ -421,7 +422,7 @@ class Boosting(SearchSettings, Estimator):
         settings = self.settled(design)
         # The search's cross-products are large, so they go with each booster.
         estimate = Boosted(design, settings, Booster(design, settings, whole_path).search())
-        if self.caps_extremes and estimate.is_ruled and (calm := calmed(design)) is not design:
+        if self.caps_extremes and (calm := estimate.calm_design) is not design:
             estimate = Boosted(calm, settings, Booster(calm, settings, whole_path).search())
         if estimate.search.capped and not self.quiet:
             note = stopping.capped_note(self.last_step)
@@ -432,8 +433,9 @@ class Boosting(SearchSettings, Estimator):
 
     @property
     def caps_extremes(self) -> bool:
-        """Only squares let a few dates rule. With the steps given, boosting is the textbook's."""
-        return self.extremes == "auto" and self.loss.is_squared and not isinstance(self.stop, int)
+        """Counts and events have no errors to cap. With the steps given, boosting is the textbook's."""
+        has_errors = self.loss.can_resample_errors("residual")
+        return self.extremes == "auto" and has_errors and not isinstance(self.stop, int)
 
     def restore(self, design: Design, record: dict[str, Any]) -> Boosted:
         check_target(design, self.loss)
@@ -539,16 +541,25 @@ class Boosted(Estimate):
         return Boosted(self.design, replace(self.settings, stop=step), search)
 
     @property
-    def is_ruled(self) -> bool:
-        """Whether a few dates may decide the fit or its forecast."""
+    def calm_design(self) -> Design:
+        """With caps, if a few dates may decide the fit or its forecast. Extremes that it foresees are left alone."""
         design = self.design
         start = self.predictor_of(self.search.path.start)
         fitted, unboosted = (line(design.inputs(which=line.used)) for line in (self.predictor, start))
-        # An extreme input can explain an extreme outcome. That date then rules the steps, and leaves no large error.
-        # Or it spoils the forecasts of its fold, and then no step seems to help, however calm the rest.
-        if self.step == 0 or are_dominated(design, np.column_stack([design.y - fitted, fitted - unboosted])):
-            return True
-        return ends_in_extremes(design, self.predictor.used)
+        errors = design.y - fitted
+        if are_dominated(errors, design.weights, design.horizon) or ends_in_extremes(
+            design, self.predictor.used
+        ):
+            return calmed(design)
+        if self.step == 0:
+            # An extreme input spoils the forecasts of its fold, and then no step seems to help, however calm the rest.
+            return calmed(design, but=() if have_extremes(errors) else [design.response.name])
+        # Where an extreme input meets an extreme outcome by chance, only a fit that has not seen the date errs there.
+        if are_dominated(fitted - unboosted, design.weights, design.horizon):
+            calm = calmed(design)
+            if calm.caps and have_extremes(self.held_out(blocked_folds(len(design.rows), design.horizon))):
+                return calm
+        return design
 
     @cached_property
     def learners(self) -> stages.Learners:

@@ -28,7 +28,12 @@ from econboost.core.errors import (
     propagated,
 )
 from econboost.core.estimator import Estimate, Estimator, Predictor
-from econboost.core.extremes import are_dominated, calmed, caps_note, ends_in_extremes
+from econboost.core.extremes import (
+    Range,
+    caps_note,
+    guarded,
+    ranges_of,
+)
 from econboost.core.forecasts import adjustments, check_bounds, shifted
 from econboost.core.formula_model import FormulaModel, design_notes, dominant_rows, ragged_target
 from econboost.core.inputs import (
@@ -261,11 +266,11 @@ class FittedEquation(Fitted):
 
     def _calmed(self, design: Design) -> Design:
         """Newer data may have extreme dates that the sample had not."""
-        if not self.estimator.caps_extremes or not len(design.rows):
-            return design
-        errors = design.y - self.predictor(design.inputs(which=self.predictor.used))
-        is_ruled = are_dominated(design, errors) or ends_in_extremes(design, self.predictor.used)
-        return calmed(design) if is_ruled else design
+        return guarded(design, self.sample._ranges) if self.estimator.caps_extremes else design
+
+    @cached_property
+    def _ranges(self) -> dict[str, Range]:
+        return ranges_of(self.sample_design.series_to_cap())
 
     @property
     def sample_design(self) -> Design:
@@ -630,7 +635,7 @@ class Folds:
         self._fits = estimate.folds(cv)
         self.used = np.unique(np.concatenate([fit.used for fit in (self._whole, *self._fits)]))
         # Intervals must allow for the dates that were capped.
-        self.errors = estimate.held_out(cv, self._fits) + (design.uncapped.y - design.y)
+        self.errors = estimate.held_out(cv, self._fits)
 
     def prediction(self, fit: Predictor, x: Floats) -> Floats:
         """``x`` has a column for each of `used`."""

@@ -269,8 +269,8 @@ Block: TypeAlias = Floats | Callable[[], Floats]
 class ExtrapolationWarning(UserWarning):
     """A forecast rests on an input far outside its usual range.
 
-    It is given for an input over 10 interquartile ranges from its median in the estimation sample, and names
-    the series and the date. The ``clip`` term caps such inputs.
+    It is given for an input outside its range in the sample and over 10 interquartile ranges from its median, and
+    names the series and the date. The ``clip`` term caps such inputs.
 
     Examples
     --------

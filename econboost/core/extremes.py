@@ -1,14 +1,14 @@
 """A few extreme dates, such as those of 2020, must not rule a fit or a forecast. A calm sample is left as it is.
 
-A value is extreme beyond 10 interquartile ranges from the median. Each series that has one is capped at 5, as outcome
-and as input, if one row in a hundred holds most of the squared error or of what the steps explain, if no step helps, or
-if the forecast would read one. A persistent series is capped in its changes.
+A series' cap lies 5 interquartile ranges from its median, and a value twice as far out is extreme. A persistent series
+is capped in its changes. An estimator caps the extreme series where its fit has failed at a few dates, and a forecast
+caps those that have gone further than the sample ever did.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import TypeVar
+from collections.abc import Collection, Mapping
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -19,65 +19,100 @@ from econboost.data.labels import show
 from econboost.formula.caps import Cap, capped
 from econboost.formula.design import Design
 
-# In interquartile ranges from the median. Normal data never reach the second, and fat tails seldom the first.
-_EXTREME = 10
+# In interquartile ranges from the median. Normal data never reach it, and fat tails seldom reach twice as far.
 _CAP = 5
-_FEWEST_ROWS = 40
+# A cap cuts at most this share of the dates, or four. What comes more often is a season or a regime, and is kept.
+_FEW = 0.03
+_FEWEST_VALUES = 8  # that have quartiles worth the name
 
 AnyDesign = TypeVar("AnyDesign", bound="Design")
 
 
-def dominant(squares: Floats, horizon: int = 1) -> Ints:
-    """The fewest rows that hold most of the squares, if they are one in a hundred or a horizon's worth; else none."""
-    rows = len(squares)
-    if rows < _FEWEST_ROWS or not squares.sum() > 0:
-        return np.zeros(0, np.intp)
-    worst = np.argsort(-squares)[: min(max(rows // 100, 1) + horizon - 1, rows // 20)]
-    is_most = squares[worst].cumsum() > squares.sum() / 2
-    return np.sort(worst[: is_most.argmax() + 1 if is_most.any() else 0])
+class Range(NamedTuple):
+    """A series' cap, and how far beyond that its furthest value lies."""
+
+    cap: Cap
+    record: float
+
+    @property
+    def is_extreme(self) -> bool:
+        return self.record > (self.cap.high - self.cap.low) / 2
+
+    def is_broken_by(self, series: Floats) -> bool:
+        """Whether these values are extreme, and go further than any that it was made from."""
+        newer = Range(self.cap, np.abs(self.cap.excess(series)).max())
+        return newer.is_extreme and newer.record > self.record * (1 + 1e-9)
+
+
+def ranges_of(series: Mapping[str, Floats], persistent: Bools | None = None) -> dict[str, Range]:
+    """Of each series that has a spread between its quartiles. In a dummy, every other value would be extreme."""
+    table = np.column_stack(list(series.values()))
+    if len(table) < _FEWEST_VALUES:
+        return {}
+    persistent = persistent_columns(table) if persistent is None else persistent
+    table = np.where(persistent, np.diff(table, axis=0, prepend=np.nan), table)
+    low, median, high = column_quantiles(table, [0.25, 0.5, 0.75])
+    distances = np.sort(np.nan_to_num(np.abs(table - median)), axis=0)
+    furthest = distances[-1]
+    reach = np.maximum(_CAP * (high - low), distances[-1 - max(int(_FEW * len(table)), 4)])
+    counts = np.count_nonzero(~np.isnan(table), axis=0)
+    names = list(series)
+    return {
+        names[k]: Range(
+            Cap(median[k] - reach[k], median[k] + reach[k], bool(persistent[k])),
+            max(furthest[k] - reach[k], 0),
+        )
+        for k in np.flatnonzero((high - low > 1e-9 * furthest) & (counts >= _FEWEST_VALUES))
+    }
 
 
 def caps_of(series: Mapping[str, Floats], persistent: Bools | None = None) -> dict[str, Cap]:
     """For those of the series that have an extreme value."""
-    table = np.column_stack(list(series.values()))
-    persistent = persistent_columns(table) if persistent is None else persistent
-    table = np.where(persistent, np.diff(table, axis=0, prepend=np.nan), table)
-    low, median, high = column_quantiles(table, [0.25, 0.5, 0.75])
-    spread = high - low
-    furthest = np.fmax.reduce(np.abs(table - median))
-    # With no spread between the quartiles, as in a dummy, every other value would be extreme.
-    is_extreme = (spread > 1e-9 * furthest) & (furthest > _EXTREME * spread)
-    names = list(series)
+    return {name: found.cap for name, found in ranges_of(series, persistent).items() if found.is_extreme}
+
+
+def newer_caps(ranges: Mapping[str, Range], series: Mapping[str, Floats]) -> dict[str, Cap]:
+    """For those of the series that have broken out of a sample's ranges."""
     return {
-        names[k]: Cap(median[k] - _CAP * spread[k], median[k] + _CAP * spread[k], bool(persistent[k]))
-        for k in np.flatnonzero(is_extreme)
+        name: ranges[name].cap
+        for name, own in series.items()
+        if name in ranges and ranges[name].is_broken_by(own)
     }
 
 
-def are_dominated(design: Design, errors: Floats) -> bool:
-    """Whether a few rows rule any column of these errors of its rows."""
-    squares = errors.reshape(len(errors), -1).T ** 2 * design.weights
-    return any(len(dominant(own, design.horizon)) for own in squares)
+def have_extremes(errors: Floats) -> bool:
+    return bool(caps_of({"errors": errors}, np.zeros(1, bool)))
+
+
+def are_dominated(errors: Floats, weights: Floats | float = 1.0, horizon: int = 1) -> bool:
+    """Whether one row in a hundred, or a crash and its rebound, hold most of the squares in any column."""
+    squares = np.sort(errors.reshape(len(errors), -1).T ** 2 * weights)
+    few = max(len(errors) // 100, 2) + horizon - 1
+    return bool((squares[:, -few:].sum(axis=1) > squares.sum(axis=1) / 2).any())
 
 
 def ends_in_extremes(design: Design, inputs: Ints) -> bool:
-    """Whether a forecast from the last date would read an extreme value among these inputs."""
-    given = design.series_to_cap()
+    """Whether a forecast from the last date would read, among these inputs, an extreme that has no precedent."""
     names = {design.layout.about[i].name for i in np.unique(design.layout.series[inputs])}
-    series = {name: values for name, values in given.items() if name in names}
-    if not series or len(design.rows) < _FEWEST_ROWS:
+    series = {name: values for name, values in design.series_to_cap().items() if name in names}
+    if not series:
         return False
-    recent = slice(-max(int(design.back[inputs].max()) - design.horizon + 1, 1), None)
-    return any(
-        np.abs(cap.excess(series[name])[recent]).max() > (cap.high - cap.low) * (_EXTREME - _CAP) / (2 * _CAP)
-        for name, cap in caps_of(series).items()
-    )
+    recent = max(int(design.back[inputs].max()) - design.horizon + 1, 1)
+    return bool(newer_caps(ranges_of({name: values[:-recent] for name, values in series.items()}), series))
 
 
-def calmed(design: AnyDesign) -> AnyDesign:
+def calmed(design: AnyDesign, but: Collection[str] = ()) -> AnyDesign:
     """With caps on its extreme series; or the design itself, if it has none."""
-    caps = {} if design.caps else caps_of(design.series_to_cap())
-    return design.with_caps(caps) if caps else design
+    caps = caps_of(design.series_to_cap())
+    return design.with_caps({name: cap for name, cap in caps.items() if name not in but})
+
+
+def guarded(design: AnyDesign, ranges: Mapping[str, Range]) -> AnyDesign:
+    """A design on newer data, with caps too on the series that have broken out of the sample's ranges."""
+    newer = newer_caps(ranges, design.series_to_cap())
+    return (
+        design.uncapped.with_caps(newer | dict(design.caps)) if newer.keys() - design.caps.keys() else design
+    )
 
 
 def capped_table(table: Floats, persistent: Bools) -> tuple[Floats, Bools]:
@@ -87,10 +122,9 @@ def capped_table(table: Floats, persistent: Bools) -> tuple[Floats, Bools]:
     regression that reads levels should add ``table - capped`` of the date before to each row's outcome and lags.
     """
     values = np.where(persistent, np.diff(table, axis=0, prepend=np.nan), table)
-    squares = np.nan_to_num(values - column_quantiles(values, [0.5])) ** 2
     result = table.copy()
     cells = np.zeros(table.shape, bool)
-    if any(len(dominant(own)) for own in squares.T):
+    if are_dominated(np.nan_to_num(values - column_quantiles(values, [0.5]))):
         for name, cap in caps_of({str(k): column for k, column in enumerate(table.T)}, persistent).items():
             k = int(name)
             result[:, k] = capped(table[:, k], cap)
@@ -109,7 +143,7 @@ def caps_note(design: Design) -> list[str]:
     names = [f"{name} (in changes)" if cap.in_changes else name for name, cap in design.caps.items()]
     where = "at" if np.count_nonzero(counts) == len(dates) else "at dates such as"
     return [
-        f"So that a few dates do not rule the fit, extreme values of {listing(names)} are capped at {_CAP} "
+        f"So that a few dates do not rule the fit, extreme values of {listing(names)} are capped at {_CAP} or more "
         f"interquartile ranges from the median: {counts.sum()} in all, {where} {listing(map(show, dates))}. The "
-        "measures of fit are of the capped data, and residuals and forecast intervals of the actual data."
+        "measures of fit are of the capped data, and the residuals of the actual data."
     ]

@@ -13,7 +13,6 @@ import pandas as pd
 from econboost._checks import listing
 from econboost._notes import Note
 from econboost._types import Data, Floats
-from econboost.core.extremes import dominant
 from econboost.core.model import Model
 from econboost.data.frames import Frame
 from econboost.data.labels import show
@@ -112,11 +111,14 @@ def design_notes(design: Design, fitted: Design) -> list[str]:
 def dominant_rows(design: Design, squares: Floats, system: bool = False) -> list[str]:
     """A note if one row in a hundred, or a horizon's worth, holds most of the squared error."""
     squares = squares * design.weights
-    worst = dominant(squares, design.horizon)
-    if not len(worst) or not squares.sum() > 1e-20 * (design.weights @ design.y**2 + system):
-        return []
-    count = len(worst)
     rows = len(squares)
+    worst = np.argsort(-squares)[: min(max(rows // 100, 1) + design.horizon - 1, rows // 20)]
+    is_most = squares[worst].cumsum() > squares.sum() / 2
+    # In a short sample one row often holds that much by chance.
+    if rows < 40 or not is_most.any() or not squares.sum() > 1e-20 * (design.weights @ design.y**2 + system):
+        return []
+    count = is_most.argmax() + 1
+    worst = np.sort(worst[:count])
     remedy = "give those dates zero weight" if system else "fit with weights=LocalWeights()"
     dates = listing(map(show, design.dates[worst]))
     verb = "holds" if count == 1 else "hold"

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
@@ -20,8 +19,6 @@ from econboost.data.labels import show
 from econboost.engine.losses import Loss
 from econboost.formula.columns import Series, accumulate, gather
 from econboost.formula.design import Design
-
-_BASIS = re.compile(r"\)\[\d+\]$")  # how the name of one column of bs(x) or cr(x) ends
 
 
 class ForecastInputs:
@@ -137,11 +134,10 @@ class ForecastInputs:
             if not design.layout.can_extrapolate(used[j]):
                 continue
             about = design.layout.described(used[j])
-            if _BASIS.search(about.name):
-                # A basis function is near zero at most dates, so its quartiles say nothing of what is usual.
-                seen = design.inputs(which=used[[j]])
-                if seen.min(initial=np.inf) <= x[row, j] <= seen.max(initial=-np.inf):
-                    continue
+            # The quartiles of a seasonal peak or a basis function say nothing of what is usual.
+            seen = design.inputs(which=used[[j]])
+            if seen.min(initial=np.inf) <= x[row, j] <= seen.max(initial=-np.inf):
+                continue
             found[about.name, show(self.frame.timeline.date(dates[row] - design.back[used[j]]))] = size
         return found
 

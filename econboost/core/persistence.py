@@ -44,9 +44,17 @@ def read_persistent(given: Any) -> str | bool | tuple[str, ...]:
 
 def persistent_columns(table: Floats) -> Bools:
     """The series, one to a column, that trend or may have a unit root, and so are best modelled in changes."""
+    table = _without_spikes(table)
     found = autocorrelations(table) > _LASTING
     found[found] = trending(table[:, found]) | _wander(table[:, found])
     return found
+
+
+def _without_spikes(table: Floats) -> Floats:
+    """One month like April 2020 could give noise a high autocorrelation, or take that of a level away."""
+    low, median, high = column_quantiles(table, [0.25, 0.5, 0.75])
+    reach = np.where(high > low, 5 * (high - low), np.inf)
+    return np.clip(table, median - reach, median + reach)
 
 
 def looks_persistent(series: Floats) -> bool:
@@ -171,7 +179,7 @@ def pull(level: Floats, change: Floats, fixed: Floats, weights: Floats) -> float
     even in a random walk, so this is a ridge.
     """
     root = np.sqrt(weights)
-    both = np.column_stack([level, change]) * root[:, None]
+    both = np.column_stack([_without_spikes(level[:, None]), change]) * root[:, None]
     both -= (fixed * root).T @ np.linalg.lstsq((fixed * root).T, both)[0]
     squares = both[:, 0] @ both[:, 0]
     rows = np.count_nonzero(weights)

@@ -371,7 +371,7 @@ def idle_note(horizons: Sequence[int] = ()) -> str:
     where = f" at horizon {listing(horizons, 12)}" if horizons else ""
     return (
         f"Boosting took no step{where}: no candidate helped, so the forecast ignores them all and rests on the "
-        "constant and any fixed terms."
+        "constant and any fixed terms, or for a persistent series on its last level."
     )
 
 

@@ -97,6 +97,8 @@ def compare(
         unshrunk = [fit.unshrunk(term, stars) for fit in fits]
         rows += [(term, *above), *(("", *row) for row in (below, unshrunk) if any(row))]
     facts = pd.DataFrame([fit.facts() for fit in fits]).T
+    if not all(fit.is_capped for fit in fits):
+        facts.loc[["R-squared", "AIC", "BIC"], [fit.is_capped for fit in fits]] = ""
     notes += _notes(fits, facts, stars)
     title = "Model Comparison"
     subject = []
@@ -152,6 +154,7 @@ class _Column:
         self.partial = self.model is None and hasattr(fitted, "response")
         self.loss = str(self.model._loss) if isinstance(self.model, Model) else "squared"
         self.design = getattr(getattr(fitted, "_fitted", None), "current_design", None)
+        self.is_capped = bool(getattr(self.design, "caps", None))
         self.foreign = type(fitted).__module__.startswith("statsmodels.")
 
     def _names(self, count: int) -> list[str]:
@@ -337,11 +340,10 @@ def _notes(fits: list[_Column], facts: pd.DataFrame, stars: bool) -> list[str]:
     scored = facts.loc[:, facts.loc["AIC"] != ""]
     if any(len(_stated(scored.loc[name])) > 1 for name in ("Dep. Variable", "Horizon", "Observations")):
         notes.append("The samples or targets differ, so the criteria do not compare across all columns.")
-    if capped := [fit.name for fit in fits if getattr(fit.design, "caps", None)]:
-        notes.append(
-            f"A few extreme values are capped in the data of {listing(capped)}, so R-squared and the criteria compare "
-            "only with fits that cap them too."
-        )
+    if capped := [fit.name for fit in fits if fit.is_capped]:
+        notes.append(f"A few extreme values are capped in the data of {listing(capped)}.")
+        if len(capped) < len(fits):
+            notes[-1] += " R-squared and the criteria would not compare, and are left out there."
     if len({fits[i].weights() for i in scored}) > 1:
         weighted = listing(fits[i].name for i in scored if fits[i].weights())
         notes.append(

@@ -185,6 +185,11 @@ class Design:
             self.y += (
                 periods * _lift(self.uncapped.endog, self.endog)[np.maximum(self.rows - self.horizon, 0)]
             )
+        # A dummy for one date takes up that date's error whole, which is what the user asks of it.
+        fixed = np.flatnonzero(self.layout.where("fixed", "ols", "partial"))
+        marks = self.uncapped.inputs(which=fixed) != 0
+        is_absorbed = marks[:, marks.sum(axis=0) == 1].any(axis=1)
+        self.y = np.where(is_absorbed, self.uncapped.y, self.y)
 
     @cached_property
     def lifts(self) -> Floats | None:

@@ -22,7 +22,8 @@ def long_run(design: Design, alpha: float) -> pd.DataFrame:
     own = np.flatnonzero(design.own)
     regressors: dict[str, list[int]] = {}
     for j in np.flatnonzero(~design.own).tolist():
-        if layout.described(j).sources:
+        # A dummy for one date has no long run.
+        if layout.described(j).sources and np.count_nonzero(design.inputs(which=np.array([j]))) > 1:
             regressors.setdefault(layout.described(j).name, []).append(j)
     rows = {}
     for name, columns in regressors.items():

@@ -33,7 +33,8 @@ from econboost.inference.wild import Margins
 
 NOTE = (
     "The unshrunk estimates are by least squares after double selection, with one further lag. Their intervals and "
-    "p-values allow for heteroskedasticity, serial correlation and the search among all {count} coefficients."
+    "p-values allow for heteroskedasticity, serial correlation and the search among all {count} coefficients. "
+    "The p-values are Holm's, which are stricter than the intervals."
 )
 
 

@@ -90,6 +90,66 @@ def test_a_level_is_forecast_from_where_the_crash_left_it():
         assert np.abs(forecast - levels["y"].iloc[-1]).max() < 30
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_extremes_that_lie_on_the_line_are_kept(seed):
+    rng = np.random.default_rng(seed)
+    x = pd.DataFrame({"x": rng.lognormal(0, 1.5, 400)})
+    model = eb.BoostReg((0.5 * x["x"] + 2 * rng.normal(size=400)).rename("y"), x)
+    assert model.fit().params.equals(model.fit(extremes="keep").params)
+
+
+@pytest.mark.parametrize("seasonal", [False, True])
+def test_a_seasonal_peak_is_kept(seasonal):
+    y = autoregression(0, rho=0)["y"]
+    y += 40 * (y.index.month == 12)
+    with warnings.catch_warnings(action="error"):
+        warnings.simplefilter("ignore", eb.IdleWarning)
+        assert eb.BoostAR(y, 12, seasonal=seasonal).fit().forecast(12).iloc[-1] == pytest.approx(40, abs=2)
+
+
+@pytest.mark.parametrize("rows", [24, 38, 100])
+@pytest.mark.parametrize("loss", ["squared", "huber"])
+def test_a_crash_at_the_end_of_a_short_sample_does_not_repeat(rows, loss):
+    y = autoregression(2, rho=0.5, rows=rows)["y"]
+    y.iloc[-2:] = -8, -150
+    with warnings.catch_warnings(action="ignore"):
+        assert eb.BoostAR(y, 4, loss=loss).fit().forecast(8).abs().max() < 15
+
+
+def test_a_forecast_from_newer_data_does_not_depend_on_where_they_start():
+    y = crashed(autoregression(0), -2)["y"]
+    res = eb.BoostAR(y[:-2], 4).fit()
+    assert_allclose(res.apply(y).forecast(3), res.apply(y[-6:]).forecast(3))
+
+
+def test_a_system_caps_a_crash_in_an_array_and_at_a_ragged_end():
+    data = autoregression(0, names="abc")
+    res = eb.BoostVAR(data[:-1]).fit(2)
+    data.iloc[-1, :2] = -100
+    whole = res.apply(data).forecast(3)
+    assert_allclose(res.forecast(data.to_numpy()[-2:], 3), whole)
+    data.iloc[-1, 2] = np.nan
+    ragged = eb.BoostVAR(data).fit(2).forecast(4)
+    assert (ragged.iloc[0, :2] == -100).all()
+    assert_allclose(ragged.iloc[1:, :2], whole.iloc[:, :2], atol=1)
+
+
+def test_a_dummy_takes_up_its_whole_date():
+    y = crashed(autoregression(0))["y"]
+    dummy = pd.DataFrame({"crash": 1.0 * (y == y.min())})
+    res = eb.BoostARDL(y, 2, fixed=dummy).fit()
+    assert res.params["crash"] == pytest.approx(-80, abs=4) and res.resid[y.idxmin()] == pytest.approx(
+        0, abs=1e-8
+    )
+    assert res.params["y.L1"] > 0.3
+
+
+def test_a_past_crash_does_not_echo_through_a_fan():
+    steps = autoregression(0, rows=150)
+    calm, hit = (eb.BoostAR(d["y"].cumsum(), 3).fit().get_forecast(12) for d in (steps, crashed(steps, 20)))
+    assert np.ptp(hit.conf_int().iloc[-1]) < 1.5 * np.ptp(calm.conf_int().iloc[-1])
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["INDPRO", "PAYEMS", "RETAILx"])
 def test_2020_leaves_a_wide_fit_much_as_it_was(name):

@@ -737,7 +737,7 @@ class BoostARDLResults(BoostARResults):
         """Give each regressor's long-run effect: the sum of its lags, over one less the sum of the response's own.
 
         Shrinkage would bias that, so it is from least squares on the same columns, or with under two rows for each,
-        from double selection. The interval is Fieller's, and has no ends if the response may have a unit root.
+        from double selection. The interval is Fieller's, and has no ends unless the response is seen to adjust.
 
         Parameters
         ----------
@@ -760,6 +760,8 @@ class BoostARDLResults(BoostARResults):
             return []
         heads = ["effect", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
         table = pd.DataFrame([alike(*row) for row in effects.to_numpy()], effects.index, heads, dtype=object)
+        if np.isinf(effects["upper"]).any():
+            table[""] = np.where(np.isinf(effects["upper"]), "no clear adjustment to this level", "")
         return [("Long-run effects, without shrinkage", table)] if len(table) else []
 
     def _joined(self, exog: Data | None, fixed: Data | None) -> pd.DataFrame | None:

@@ -26,7 +26,16 @@ from econboost.core.errors import (
     blocked_folds,
     propagated,
 )
-from econboost.core.extremes import are_dominated, calmed, caps_note, ends_in_extremes
+from econboost.core.extremes import (
+    Range,
+    are_dominated,
+    calmed,
+    caps_note,
+    ends_in_extremes,
+    guarded,
+    newer_caps,
+    ranges_of,
+)
 from econboost.core.formula_model import FormulaModel, design_notes, dominant_rows
 from econboost.core.inputs import ForecastInputs
 from econboost.core.model import Request
@@ -38,7 +47,7 @@ from econboost.data.labels import show
 from econboost.data.tables import as_pandas, as_table
 from econboost.engine.system import Moments, Steps, System
 from econboost.formula.allowed import check_syntax
-from econboost.formula.caps import capped, restore_caps
+from econboost.formula.caps import Cap, capped, restore_caps
 from econboost.formula.columns import accumulate
 from econboost.formula.syntax import parse, quoted, split_sides
 from econboost.formula.terms.panels import quartiles_of
@@ -56,7 +65,8 @@ from econboost.models.var.search import (
 
 
 def _is_ruled(design: SystemDesign, errors: Floats) -> bool:
-    return are_dominated(design, errors) or ends_in_extremes(design, np.arange(len(design.layout.inputs)))
+    inputs = np.arange(len(design.layout.inputs))
+    return are_dominated(errors, design.weights) or ends_in_extremes(design, inputs)
 
 
 class SystemEstimate(VAREstimate):
@@ -399,12 +409,30 @@ class FittedSystem(FittedVAR):
         """With the fit's lags, which a model that was given arrays does not have before it is fitted, and its caps."""
         if self.sample is self:
             return self.sample_design
-        design = cast(SystemDesign, self.model._design)
-        if not self.estimator.caps_extremes or not len(design.rows):
-            return design
-        # Newer data may have extreme dates that the sample had not.
-        errors = design.targets - design.regressors() @ self.estimate.coef
-        return calmed(design) if _is_ruled(design, errors) else design
+        return guarded(cast(SystemDesign, self.model._design), self.sample._ranges)
+
+    @cached_property
+    def _ranges(self) -> dict[str, Range]:
+        return ranges_of(self.sample_design.series_to_cap()) if self.estimator.caps_extremes else {}
+
+    def _caps(self, rows: Floats) -> dict[int, Cap]:
+        """By series, the fit's caps and any that these newer rows of the responses call for."""
+        names = self.estimate.names
+        caps = newer_caps(self.sample._ranges, dict(zip(names, rows.T, strict=True))) | dict(
+            self.current_design.caps
+        )
+        return {k: caps[name] for k, name in enumerate(names) if name in caps}
+
+    def _cut_after_origin(self, steps: int) -> Floats:
+        """What caps take from the values at a ragged end, and so what each step's level lacks."""
+        later = self.used_after_origin(steps)
+        cut = np.zeros(later.shape)
+        if not np.isnan(later).all():
+            rows = np.vstack([self.current_design.actual[-1:], later])
+            for k, cap in self._caps(rows).items():
+                excess = cap.excess(rows[:, k])[1:]
+                cut[:, k] = excess.cumsum() if cap.in_changes else excess
+        return cut
 
     @property
     def sample_design(self) -> SystemDesign:
@@ -466,7 +494,7 @@ class FittedSystem(FittedVAR):
             return accumulate(paths.swapaxes(-1, -2), request.target).swapaxes(-1, -2)[..., steps - 1, :]
 
         shift = self._carried(request, steps[-1], length)
-        imposed = self._imposing(self.used_after_origin(length)) if y is None else np.asarray
+        imposed = self._imposing(length) if y is None else np.asarray
         return Distribution(
             aimed(imposed((self._path(recent, known) + shift)[None])[0]),
             lambda: aimed(imposed(self._outcomes(request, recent, known) + shift)),
@@ -478,16 +506,18 @@ class FittedSystem(FittedVAR):
         later = self.current_design.responses[self.origin + 1 :][:steps]
         return np.pad(later, [(0, steps - len(later)), (0, 0)], constant_values=np.nan)
 
-    def _imposing(self, known: Floats) -> Callable[[Floats], Floats]:
+    def _imposing(self, steps: int) -> Callable[[Floats], Floats]:
         """What moves paths, by the most likely shocks, to the values that are known at a ragged end."""
+        known = self.used_after_origin(steps)
         cells = ~np.isnan(known)
         if not cells.any():
             return np.asarray
+        cut = self._cut_after_origin(steps)
         # With more series than rows, some cells are fixed by the others, and cannot be conditions too.
         free = cells.copy()
         free[cells] = self.gain(cells).factor.diagonal() > 0
         gain = self.gain(free)
-        return lambda paths: np.where(cells, known, gain.meeting(paths, known[free]))
+        return lambda paths: np.where(cells, known, gain.meeting(paths, (known - cut)[free]) + cut)
 
     def _carried(self, request: Request, steps: int, length: int) -> Floats | float:
         """The effect of the request's judgement on each step."""
@@ -544,13 +574,10 @@ class FittedSystem(FittedVAR):
                 f"y has shape {rows.shape}. Give at least the last {depth} rows, oldest first, with a column for each "
                 f"of {listing(names)}."
             )
-        if y is not None and design.caps:
-            rows = np.column_stack(
-                [
-                    capped(own, design.caps[name]) if name in design.caps else own
-                    for name, own in zip(names, rows.T, strict=True)
-                ]
-            )
+        if y is not None:
+            rows = rows.astype(float)
+            for k, cap in self._caps(rows).items():
+                rows[:, k] = capped(rows[:, k], cap)
         recent = rows[len(rows) - depth :]
         holes = ~np.isfinite(recent)
         if not holes.any():
@@ -593,8 +620,7 @@ class FittedSystem(FittedVAR):
     def held_out(self, horizon: int, target: str) -> Floats:
         design = self.sample_design
         errors = np.full((len(design.full), len(design.names)), np.nan)
-        # Intervals must allow for the dates that were capped.
-        errors[design.rows] = self.estimate.held_out[1] + (design.uncapped.targets - design.targets)
+        errors[design.rows] = self.estimate.held_out[1]
         return (
             errors if horizon == 1 else propagated(errors, self.estimate.process.ma_rep(horizon - 1), target)
         )
