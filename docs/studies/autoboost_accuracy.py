@@ -3,7 +3,7 @@
     python docs/studies/autoboost_accuracy.py --md fred-md-2019.csv --qd fred-qd-2025.csv [set ...]
     python docs/studies/autoboost_accuracy.py --quick
 
-It prints the figures of docs/studies/autoboost.md. The recipe was chosen on series other than those that it reports.
+It prints the figures of docs/studies/autoboost.md.
 """
 
 import argparse

@@ -3,8 +3,8 @@
     python docs/studies/distributions.py --md fred-md-2019.csv --recent fred-md-2024.csv --qd fred-qd-2025.csv
     python docs/studies/distributions.py --quick
 
-It prints the figures of docs/studies/distributions.md, on series that played no part in any tuning. The same backtests
-give the mean squared errors, which it prints too.
+It prints the figures of docs/studies/distributions.md. The same backtests give the mean squared errors,
+which it prints too.
 """
 
 import argparse

@@ -35,10 +35,9 @@ def without_boosting():
     return mock.patch("econboost.models.panel.estimate.STOP", Stop(threshold=1e9))
 
 
-def compare(changes, names, lags, rivals, **settings):
+def compare(changes, names, lags, **settings):
     """Geometric means of the mean squared error over that of an iterated autoregression."""
-    errors = {name: squared_errors(model, names, **settings) for name, model in rivals.items()}
-    errors["AutoVAR"] = squared_errors(eb.AutoVAR(changes), names, **settings)
+    errors = {"AutoVAR": squared_errors(eb.AutoVAR(changes), names, **settings)}
     with without_boosting():
         errors["AutoVAR, ridge alone"] = squared_errors(eb.AutoVAR(changes), names, **settings)
     benchmarks = []
@@ -54,7 +53,7 @@ def quarterly(file):
     levels = eb.read_dataset(file).levels["1960":"2019Q4"]
     changes = (100 * np.log(levels[GROWING.split()])).join(levels[RATES.split()]).diff().dropna()
     settings = {"start": "1984Q4", "end": "2017Q4", "horizons": [1, 4, 8], "refit_every": 8}
-    return compare(changes, list(changes), 4, {"BoostVAR": eb.BoostVAR(changes)}, **settings)
+    return compare(changes, list(changes), 4, **settings)
 
 
 def monthly(file):
@@ -62,7 +61,7 @@ def monthly(file):
     codes = dict.fromkeys(names, 5) | {"UNRATE": 2}
     changes = eb.read_dataset(file).transformed(codes)["1960":"2019-06"].dropna(axis=1)
     settings = {"start": "1979-12", "end": "2016-11", "horizons": [1, 3, 12], "refit_every": 12}
-    return compare(changes, names, 12, {}, **settings)
+    return compare(changes, names, 12, **settings)
 
 
 def main(arguments=None):
@@ -77,7 +76,7 @@ def main(arguments=None):
     tables = [study(file) for study, file in ((quarterly, given.qd), (monthly, given.md)) if file]
     if given.quick:
         changes = eb.load_us_macro().transformed().dropna()
-        tables.append(compare(changes, ["realgdp", "unemp"], 4, {}, start="2005Q1", refit_every=20))
+        tables.append(compare(changes, ["realgdp", "unemp"], 4, start="2005Q1", refit_every=20))
     for table in tables:
         print(table.round(3), flush=True)
     return tables

@@ -81,10 +81,6 @@ class VAREstimate(ABC):
     def df_model(self) -> float:
         """The degrees of freedom of an equation, on average."""
 
-    def comparable(self, factor: Floats) -> Floats:
-        """Another estimator's Cholesky factor, as a figure should draw it beside ours."""
-        return factor
-
     @property
     def state_names(self) -> list[str]:
         """What the coefficients and responses are of, which may be a series' log."""

@@ -247,7 +247,7 @@ def test_the_study_runs():
         functions = runpy.run_path(str(study))
         (table,) = functions["main"](["--quick"])
         # One series drives y, which is where boosting must add to the ridge.
-        planted = functions["compare"](toy(), ["y"], 2, {}, start=-30, refit_every=30)
+        planted = functions["compare"](toy(), ["y"], 2, start=-30, refit_every=30)
     assert table.shape == (2, 1) and (table < 1).all().all()
     assert planted.loc["AutoVAR", 1] < planted.loc["AutoVAR, ridge alone", 1]
 
