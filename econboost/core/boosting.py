@@ -300,12 +300,14 @@ class Booster:
     ) -> tuple[Path | None, list[_Fold]]:
         """The sample's path, if all of it is wanted, and the folds."""
         design = self.design
+        # Even capped, a crash and its rebound are far from any forecast, and would make the first steps the best.
+        is_tested = ~(design.is_capped | design.is_absorbed) if design.caps else True
         serves_intervals = type(cv) is CV and cv.scheme == "blocked" and cv.folds == stopping.USUAL
 
         def fold(train: Floats, test: Floats) -> _Fold | None:
             # A fold is only another set of row weights, so the problem is prepared once for them all.
             train = weights * stages.spread(design, train)
-            test = weights * stages.spread(design, test)
+            test = weights * stages.spread(design, test * is_tested)
             if not train.any():
                 return None
             if design.is_targeted:

@@ -143,7 +143,7 @@ class Estimate(ABC):
                 own = design.for_fold(train)
                 fit = self.refit_on(own, design.counts_in(own, train))
             errors[test > 0] = design.y[test > 0] - fit(own.inputs(design.rows[test > 0], fit.used))
-        return np.nan_to_num(errors)
+        return np.where(design.is_absorbed, 0, np.nan_to_num(errors))
 
     @abstractmethod
     def record(self) -> dict[str, Any]:

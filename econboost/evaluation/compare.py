@@ -97,8 +97,9 @@ def compare(
         unshrunk = [fit.unshrunk(term, stars) for fit in fits]
         rows += [(term, *above), *(("", *row) for row in (below, unshrunk) if any(row))]
     facts = pd.DataFrame([fit.facts() for fit in fits]).T
-    if not all(fit.is_capped for fit in fits):
-        facts.loc[["R-squared", "AIC", "BIC"], [fit.is_capped for fit in fits]] = ""
+    for place, fit in enumerate(fits):
+        if fit.is_capped and not all(other.is_capped for other in fits):
+            facts.loc[["R-squared", "AIC", "BIC"], place] = ""
     notes += _notes(fits, facts, stars)
     title = "Model Comparison"
     subject = []

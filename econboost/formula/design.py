@@ -186,10 +186,19 @@ class Design:
                 periods * _lift(self.uncapped.endog, self.endog)[np.maximum(self.rows - self.horizon, 0)]
             )
         # A dummy for one date takes up that date's error whole, which is what the user asks of it.
-        fixed = np.flatnonzero(self.layout.where("fixed", "ols", "partial"))
+        self.y = np.where(self.is_absorbed, self.uncapped.y, self.y)
+
+    @property
+    def is_capped(self) -> Bools:
+        """The rows whose outcome a cap has moved."""
+        return np.abs(self.y - self.uncapped.y) > 1e-9 * np.abs(self.y).max(initial=0)
+
+    @property
+    def is_absorbed(self) -> Bools:
+        """The rows of capped data that have a fixed dummy of their own. No fit can be tested on those."""
+        fixed = np.flatnonzero(self.layout.where("fixed", "ols", "partial") & bool(self.caps))
         marks = self.uncapped.inputs(which=fixed) != 0
-        is_absorbed = marks[:, marks.sum(axis=0) == 1].any(axis=1)
-        self.y = np.where(is_absorbed, self.uncapped.y, self.y)
+        return marks[:, marks.sum(axis=0) == 1].any(axis=1)
 
     @cached_property
     def lifts(self) -> Floats | None:

@@ -215,9 +215,8 @@ def test_a_function_that_fails_is_a_recorded_failure(function, message):
 
 
 def test_simulated_paths_give_the_mean_and_the_quantiles():
-    paths = np.arange(101.0)[:, None] * [1, 2]
     bt = eb.backtest(
-        {"m": eb.Custom(lambda data, steps: paths[:, :steps], DATA.y)},
+        {"m": eb.Custom(lambda data, steps: np.outer(np.arange(101.0), [1, 2][:steps]), DATA.y)},
         start=67,
         horizons=2,
         target="sum",

@@ -103,6 +103,9 @@ class Case:
 
     def backtest(self, world=None, end=ORIGIN, **options):
         """The rows of a backtest from ORIGIN, with one fit."""
+        if self.label == "BottomUp" and "delay" in options:
+            # Its parts add up to the response, so they must be said to be on time.
+            options["delay"] = {"a": 0, "b": 0} | options["delay"]
         race = eb.backtest(
             {"entrant": self.entrant if world is None else self.fit(world)},
             start=ORIGIN,

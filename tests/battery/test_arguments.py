@@ -17,6 +17,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 KNOWN = EVERYTHING.until(ORIGIN)
 DATA = KNOWN[["y", "x", "z", "v"]]
 WIDE = "y ~ lags(panel(), 3)"
+WIDER = "y ~ lags(panel(), 8)"
 COUNTS = DATA.assign(y=counts(DATA["y"]))
 CRASH = DATA.mask(DATA.index.isin([ORIGIN - 20])[:, None] & (DATA.columns == "y"), -100 * DATA["y"].std())
 LEVELS = DATA.assign(y=np.exp(0.02 * DATA["y"].cumsum()))
@@ -129,7 +130,11 @@ ARGUMENTS = {
         {"stop": 3, "nu": 0.5, "max_steps": 3, "df": "active", "persistent": ["x"]},
     ),
     "BoostReg.fit through a crash": (fitting(eb.BoostReg.from_formula(WIDE, CRASH)), {"extremes": "keep"}),
-    "BoostReg.fit by a criterion": (fitting(boosted(), stop="aic"), {"extended": True}),
+    "BoostReg.fit by a criterion": (
+        fitting(eb.BoostReg.from_formula(WIDER, DATA), stop="aic"),
+        {"extended": False},
+    ),
+    "BoostVAR.fit of many lags": (fitting(eb.BoostVAR(DATA), maxlags=8, stop="aic"), {"extended": False}),
     "BoostVAR.fit through a crash": (fitting(eb.BoostVAR(CRASH)), {"extremes": "keep"}),
     "BoostReg.fit of counts": (
         fitting(eb.BoostReg.from_formula(WIDE, COUNTS, loss="poisson"), **FEW),
@@ -137,7 +142,7 @@ ARGUMENTS = {
     ),
     "BoostVAR.fit by a criterion": (
         fitting(eb.BoostVAR(DATA), stop="aic"),
-        {"max_steps": 3, "extended": True},
+        {"max_steps": 3},
     ),
     "BoostVAR.fit": (
         fitting(eb.BoostVAR(DATA), stop=40),

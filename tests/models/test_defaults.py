@@ -13,6 +13,7 @@ from statsmodels.tsa.api import ARDL
 from support import fred_file
 
 import econboost as eb
+from econboost.core.stopping import IdleWarning
 
 
 def dated(values, names):
@@ -49,7 +50,8 @@ def said(res):
 def test_a_crash_is_capped_as_by_hand_and_the_summary_says_so(seed, tmp_path):
     y = crashed(autoregression(seed))["y"]
     res = eb.BoostAR(y, 4).fit()
-    assert_allclose(res.params, eb.BoostAR(by_hand(y), 4).fit(extremes="keep").params)
+    assert_allclose(res.params, eb.BoostAR(by_hand(y), 4).fit(stop=res.mstop).params)
+    assert res.params.iloc[1:].sum() > 0.4
     assert "capped" in said(res) and str(y.idxmin()) in said(res)
     assert res.resid.min() < -70
     res.save(tmp_path / "fit")
@@ -76,7 +78,11 @@ def test_a_crash_at_the_origin_does_not_rule_the_forecast():
     expected = eb.BoostReg.from_formula(formula, spiked.assign(x=by_hand(spiked["x"]))).fit().forecast()
     with warnings.catch_warnings(action="error"):
         assert_allclose(eb.BoostReg.from_formula(formula, spiked).fit().forecast(), expected)
-        assert_allclose(eb.BoostReg.from_formula(formula, data).fit().apply(spiked).forecast(), expected)
+        earlier = eb.BoostReg.from_formula(formula, data).fit()
+        capped = spiked.assign(
+            x=spiked["x"].clip(upper=data["x"].median() + 5 * np.ptp(data["x"].quantile([0.25, 0.75])))
+        )
+        assert_allclose(earlier.apply(spiked).forecast(), earlier.apply(capped).forecast())
 
 
 def test_a_level_is_forecast_from_where_the_crash_left_it():
@@ -103,7 +109,7 @@ def test_a_seasonal_peak_is_kept(seasonal):
     y = autoregression(0, rho=0)["y"]
     y += 40 * (y.index.month == 12)
     with warnings.catch_warnings(action="error"):
-        warnings.simplefilter("ignore", eb.IdleWarning)
+        warnings.simplefilter("ignore", IdleWarning)
         assert eb.BoostAR(y, 12, seasonal=seasonal).fit().forecast(12).iloc[-1] == pytest.approx(40, abs=2)
 
 
@@ -141,7 +147,7 @@ def test_a_dummy_takes_up_its_whole_date():
     assert res.params["crash"] == pytest.approx(-80, abs=4) and res.resid[y.idxmin()] == pytest.approx(
         0, abs=1e-8
     )
-    assert res.params["y.L1"] > 0.3
+    assert res.params[["y.L1", "y.L2"]].sum() > 0.4
 
 
 def test_a_past_crash_does_not_echo_through_a_fan():

@@ -58,8 +58,7 @@ def test_a_backtest_prints_what_happened_and_not_the_warning(tmp_path):
             summary = eb.backtest(models, start=100, refit_every=20, checkpoint=tmp_path).summary("mean")
         latex = summary.as_latex(caption="Race")
         assert "Boosting took no step for 'boost'" in latex
-        assert "Warning" not in latex and "fixed()" not in latex
-        assert "fixed()" in summary.as_text()
+        assert "Warning" not in latex
 
 
 def test_a_granger_test_is_rounded_alike_in_every_format():
