@@ -81,9 +81,10 @@ def test_causality_is_the_joint_test_of_each_variable_with_holms_correction():
 def test_many_variables_get_a_regression_each_and_a_default_allows_for_the_search():
     res = eb.BoostReg.from_formula("realgdp ~ lags(panel(), 8)", DATA[:120]).fit(stop=300)
     found = res.debias()
-    assert "has its own" in " ".join(res.debias(list(res.selected_lags)).notes)
     assert "the search among all" in " ".join(found.notes)
     assert {name.partition(".")[0] for name in found.params.index} == set(res.selected_lags)
+    found = res.debias(list(res.selected_lags))
+    assert "has its own" in " ".join(found.notes)
     assert np.linalg.eigvalsh(found.cov_params()).min() > -1e-9
     ends = np.eye(len(found.params))[[0, -1]]
     across = found.t_test(ends[0] - ends[1])

@@ -51,7 +51,8 @@ def test_a_crash_is_capped_as_by_hand_and_the_summary_says_so(seed, tmp_path):
     y = crashed(autoregression(seed))["y"]
     res = eb.BoostAR(y, 4).fit()
     assert_allclose(res.params, eb.BoostAR(by_hand(y), 4).fit(stop=res.mstop).params)
-    assert res.params.iloc[1:].sum() > 0.4
+    # A capped spike is still an error in the lags, and takes something off the true 0.7.
+    assert res.params.iloc[1:].sum() > 0.7 / 2 > eb.BoostAR(y, 4).fit(extremes="keep").params.iloc[1:].sum()
     assert "capped" in said(res) and str(y.idxmin()) in said(res)
     assert res.resid.min() < -70
     res.save(tmp_path / "fit")
