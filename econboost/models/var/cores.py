@@ -113,6 +113,9 @@ class Core:
         served = np.concatenate([self.members, *(group.series for group in self.satellites)])
         if lost := [name for k, name in enumerate(sample.names) if k not in served]:
             notes.append(f"These have too few dates for any response: {listing(lost)}.")
+        if self.fit.integrated.any():
+            trending = listing(np.array(sample.names)[self.members[self.fit.integrated]].tolist())
+            notes.append(f"Estimated in changes, and shown in levels: {trending}.")
         if sample.logged.any():
             logged = listing(np.array(sample.names)[sample.logged].tolist())
             notes.append(f"In logs, so that 0.01 is one percent: {logged}.")
@@ -145,7 +148,9 @@ class Cores:
         values, lifts = sample.values, sample.lifts
         if not np.array_equal(values, sample.actual, equal_nan=True):
             values, lifts = sample.together(np.arange(self.count), rows)
-        fit = LeastSquares(values, lifts, sample.others, sample.weights, rows, sample.lags, sample.series)
+        fit = LeastSquares(
+            values, lifts, sample.others, sample.weights, rows, sample.lags, sample.series, sample.integrated
+        )
         return Core(sample, fit, np.arange(self.count), np.zeros(self.count, bool))
 
     def ordered(self, shock: int) -> Core:
@@ -171,7 +176,16 @@ class Cores:
             raise ValueError(f"{sample.names[series]!r} has too few dates for least squares. Use more data.")
         added = core.beside(np.array([series]), rows)
         values, lifts = np.concatenate([[fit.values, fit.lifts], added], axis=2)
-        wider = LeastSquares(values, lifts, fit.others, fit.weights, rows, lags, lagged)
+        wider = LeastSquares(
+            values,
+            lifts,
+            fit.others,
+            fit.weights,
+            rows,
+            lags,
+            lagged,
+            np.append(fit.integrated, sample.integrated[series]),
+        )
         return replace(core, fit=wider, members=members)
 
     @cached_property
@@ -258,7 +272,9 @@ class Cores:
         values, lifts = tables
         values[:, ~is_series] = np.hstack(components)
         lagged = every_lag(depth, len(members))
-        fit = LeastSquares(values, lifts, self._others, sample.weights, rows, *lagged)
+        # The components' places are marked by negative numbers, which must not be read as series.
+        integrated = sample.integrated[np.maximum(members, 0)] & is_series
+        fit = LeastSquares(values, lifts, self._others, sample.weights, rows, *lagged, integrated)
         core = Core(sample, fit, np.array(members), unmoved)
         return replace(core, place=core.place_of(named[0]))
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from econboost import _limits
-from econboost._types import Floats, Ints
+from econboost._types import Bools, Floats, Ints
 from econboost.models.var.process import VARProcess, cholesky
 
 _BIAS_DRAWS = 100  # their mean is then within a tenth of a standard error of the bias
@@ -55,7 +55,8 @@ def propagated(coefs: Floats, impacts: Floats, periods: int) -> Floats:
 class LeastSquares:
     """The first four are as in `Sample`, and run over all dates, of which ``rows`` are fitted.
 
-    Every equation has the ``others``, and each of the ``series`` at its entry of ``lags``.
+    Every equation has the ``others``, and each of the ``series`` at its entry of ``lags``. The series that are
+    ``integrated`` enter only by their changes, though the coefficients are given in levels.
     """
 
     values: Floats
@@ -65,6 +66,7 @@ class LeastSquares:
     rows: Ints
     lags: Ints
     series: Ints
+    integrated: Bools
 
     @property
     def depth(self) -> int:
@@ -86,9 +88,24 @@ class LeastSquares:
         return self.values[self.rows] + self.lifts[self.rows]
 
     @cached_property
+    def _restriction(self) -> tuple[Floats, Floats]:
+        """The slopes are the first matrix times free coefficients, plus the second."""
+        is_change = self.integrated[self.series]
+        is_next = (self.series[:, None] == self.series) & (self.lags[:, None] == self.lags + 1) & is_change
+        free = np.eye(len(self.lags)) - is_next
+        walks = (self.series[:, None] == np.arange(len(self.integrated))) & (is_change & (self.lags == 1))[
+            :, None
+        ]
+        return free[:, ~is_change | is_next.any(axis=0)], walks.astype(float)
+
+    @cached_property
     def _solution(self) -> tuple[Floats, int]:
-        basis, inverse = orthonormal(self.x * self.root)
-        return inverse @ (basis.T @ (self.y * self.root)), basis.shape[1]
+        free, walks = self._restriction
+        others, lagged = np.hsplit(self.x, [self.others.shape[1]])
+        basis, inverse = orthonormal(np.hstack([others, lagged @ free]) * self.root)
+        coef = inverse @ (basis.T @ ((self.y - lagged @ walks) * self.root))
+        of_others, slopes = np.vsplit(coef, [others.shape[1]])
+        return np.vstack([of_others, free @ slopes + walks]), basis.shape[1]
 
     @property
     def df_resid(self) -> int:
@@ -141,7 +158,7 @@ class LeastSquares:
 
     def _corrected(self, bias: Floats) -> Floats:
         """With as much of the bias taken off as does not make the process explode."""
-        limit = max(self.process.largest_modulus, 1)
+        limit = max(self.process.largest_modulus, 1) + 1e-6 * self.integrated.any()  # a unit root's rounding
         for share in np.linspace(1, 0.05, 20):
             coefs = self.process.coefs - share * bias
             if VARProcess(coefs, self.process.sigma.copy).largest_modulus <= limit:
@@ -208,6 +225,10 @@ class LeastSquares:
         data = histories.reshape(len(histories), -1).take(self._cells, axis=1)
         if self.lifts.any():
             data += self.lifts[self.rows][:, self._cells[0] % self.values.shape[1]]
+        free, walks = self._restriction
+        if self.integrated.any():
+            data = np.concatenate([data[..., :k] @ free, data[..., k:] - data[..., :k] @ walks], axis=2)
+            k = free.shape[1]
         if np.ptp(self.root):
             data *= self.root
         data -= basis @ (basis.T @ data)
@@ -216,12 +237,12 @@ class LeastSquares:
         diagonal = np.arange(k)
         products[:, diagonal, diagonal] = products[:, diagonal, diagonal] * (1 + 1e-12) + self._floors
         slopes = np.linalg.solve(products[:, :k, :k], products[:, :k, k:])
-        return slopes, data[..., k:] - data[..., :k] @ slopes
+        return free @ slopes + walks, data[..., k:] - data[..., :k] @ slopes
 
     @cached_property
     def _floors(self) -> Floats:
-        """For each lagged regressor, a sum of squares that is only rounding."""
-        return 1e-22 * np.nansum(self.values**2, axis=0)[self.series] + 1e-300
+        """For each free regressor, a sum of squares that is only rounding."""
+        return 1e-22 * np.nansum(self.values**2, axis=0)[self.series] @ np.abs(self._restriction[0]) + 1e-300
 
 
 def _portions(total: int, most: int) -> list[int]:

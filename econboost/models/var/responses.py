@@ -147,6 +147,10 @@ class ImpulseResponses(Responses):
     @property
     def lr_effects(self) -> Floats:
         """The limit of `cum_effects` in a stable system."""
+        if self._cores.sample.integrated.any():
+            raise NotDefined(
+                "A series that trends keeps its response, so the sum has no limit. Use irfs at a far period."
+            )
         return self._one_process("the long run", "cum_effects").long_run_effects()
 
     @property

@@ -148,3 +148,19 @@ def test_long_names_do_not_make_titles_collide():
     figure.draw_without_rendering()
     boxes = [ax.title.get_window_extent() for ax in figure.axes]
     assert not any(box.count_overlaps(boxes[:i]) for i, box in enumerate(boxes))
+
+
+def test_autovars_responses_of_trending_levels_are_the_sums_of_those_of_their_changes():
+    rng = np.random.default_rng(0)
+    changes = rng.normal(size=(200, 3)) @ np.triu(np.ones((3, 3)))
+    changes[1:, 1] += 0.5 * changes[:-1, 0]
+    levels = pd.DataFrame(
+        (changes + 2).cumsum(axis=0), pd.period_range("1970Q1", periods=200, freq="Q"), list("abc")
+    )
+    res = eb.AutoVAR(levels, logs=[]).fit()
+    theirs = VAR(levels.diff().dropna().to_numpy()).fit(res.k_ar - 1).irf(8)
+    ours = res.irf(8, reps=200)
+    assert_allclose(ours.orth_irfs, theirs.orth_cum_effects, atol=1e-8)
+    assert_allclose(ours.stderr()[1:], theirs.cum_effect_stderr()[1:], rtol=0.35)
+    with pytest.raises(ValueError, match="no limit"):
+        _ = ours.lr_effects
