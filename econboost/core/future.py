@@ -67,6 +67,11 @@ def by_series(given: Any, argument: str, names: list[str]) -> dict[str, Any]:
 
 def steps_of(dates: pd.Index, what: str, timeline: Timeline, origin: int, steps: int) -> Ints:
     """The place of each date in the forecast, from 0."""
+    # Paths are mostly made from a forecast, and so have its very dates.
+    if isinstance(dates, pd.PeriodIndex) and dates.dtype == timeline.index.dtype and timeline.step == 1:
+        places = timeline.rows(dates) - origin - 1
+        if dates.is_unique and ((places >= 0) & (places < steps)).all():
+            return places
     span = f"{show(timeline.date(origin + 1))} to {show(timeline.date(origin + steps))}"
     found: list[int] = []
     for date in dates:

@@ -1,4 +1,4 @@
-"""Time this checkout against a built checkout of release 0.2.0, in turns.
+"""Time this checkout against a built checkout of release 0.3.0, in turns.
 
     python tests/benchmarks/release.py OTHER_CHECKOUT [--data fred-md-2019.csv] [job ...]
 
@@ -19,13 +19,18 @@ HERE = Path(__file__).resolve()
 THREAD_LIMITS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
 # For each job: what it is, the target for our time over the release's, and the number of turns.
 JOBS = {
-    "ar": ("backtest of BoostAR(y, 12)", 0.35, 9),
-    "factors": ("of 12 own lags and 4 lags of 8 factors", 0.45, 7),
-    "auto": ("of AutoBoost", 0.5, 3),
-    "kauppi": ("Kauppi and Virtanen's study, three series", 0.5, 1),
-    "fan": ("a default fit and get_forecast(12)", 0.65, 9),
-    "summary": ("a default fit and summary(), all cores", 0.55, 7),
-    "import": ("import econboost", 0.7, 15),
+    "fit": ("the default wide fit", 0.65, 15),
+    "fan": ("it and get_forecast(12)", 0.5, 7),
+    "summary": ("it and summary()", 0.8, 3),
+    "ar_summary": ("BoostAR(y, 12) and summary()", 0.5, 9),
+    "panel": ("AutoVAR and a 12-month fan of all series", 0.5, 3),
+    "ar": ("backtest of BoostAR(y, 12)", 1, 9),
+    "factors": ("of 12 own lags and 4 lags of 8 factors", 0.7, 7),
+    "auto": ("of AutoBoost", 0.6, 3),
+    "var": ("a default BoostVAR of 20 series", 1, 5),
+    "kauppi": ("Kauppi and Virtanen's study, three series", 1, 1),
+    "read": ("reading FRED-MD, if --data is given", 0.4, 15),
+    "import": ("import econboost", 1, 9),
 }
 
 
@@ -56,6 +61,11 @@ def jobs_on(path):
         "factors": lambda: race(eb.BoostReg.from_formula(factors, data)),
         "auto": lambda: race(eb.AutoBoost(data, "INDPRO")),
         "kauppi": kauppi,
+        "fit": default,
+        "ar_summary": lambda: str(eb.BoostAR(data["INDPRO"], 12).fit().summary()),
+        "panel": lambda: eb.AutoVAR(data).fit().get_forecast(12).conf_int(),
+        "var": lambda: eb.BoostVAR(data.iloc[:, ::6].iloc[:, :20]).fit(),
+        "read": lambda: path and eb.read_dataset(path),
         "fan": lambda: default().get_forecast(12).summary_frame(),
         "summary": lambda: str(default().summary()),
         "import": lambda: subprocess.run([sys.executable, "-P", "-c", "import econboost"], check=True),
@@ -72,11 +82,8 @@ def serve(path):
         print(time.perf_counter() - start, flush=True)
 
 
-def started(checkout, path, one_thread):
-    environment = {name: value for name, value in os.environ.items() if name not in THREAD_LIMITS}
-    environment["PYTHONPATH"] = str(checkout.resolve())
-    if one_thread:
-        environment |= dict.fromkeys(THREAD_LIMITS, "1")
+def started(checkout, path):
+    environment = os.environ | {"PYTHONPATH": str(checkout.resolve())} | dict.fromkeys(THREAD_LIMITS, "1")
     command = [sys.executable, HERE, checkout, "--serve", *(["--data", path] if path else [])]
     return subprocess.Popen(
         command, env=environment, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
@@ -92,12 +99,11 @@ def compare(job, other, path):
     from harness import report
 
     label, target, turns = JOBS[job]
-    one_thread = job != "summary"
-    with started(HERE.parents[2], path, one_thread) as ours, started(other, path, one_thread) as theirs:
+    with started(HERE.parents[2], path) as ours, started(other, path) as theirs:
         times = [[seconds_of(side, job) for side in (ours, theirs)] for _ in range(turns + 1)]
     # The first turn only warms them.
     new, old = map(statistics.median, zip(*times[1:], strict=True))
-    report(label, new, old, "release 0.2.0", target)
+    report(label, new, old, "release 0.3.0", target)
 
 
 if __name__ == "__main__":
