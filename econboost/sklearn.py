@@ -26,7 +26,8 @@ class BoostRegressor(RegressorMixin, BaseEstimator):
     """Componentwise linear boosting. Rows are taken to be in time order, so the default folds are blocks.
 
     It takes no ``sample_weight``: scikit-learn would have a weight equal repeated rows in any order, which
-    folds in time order cannot give. `econboost.BoostReg` takes weights.
+    folds in time order cannot give. `econboost.BoostReg` takes weights. Nothing is capped: in a pipeline, that
+    is a transformer's job.
 
     Parameters
     ----------
@@ -88,7 +89,7 @@ class BoostRegressor(RegressorMixin, BaseEstimator):
         x, y = validate_data(self, X, y, dtype=np.float64, y_numeric=True, ensure_min_samples=3)
         stop = CV(min(USUAL, len(x))) if isinstance(self.stop, str) and self.stop == "cv" else self.stop
         results = BoostReg(np.asarray(y, float), x, loss=self.loss).fit(
-            stop=stop, nu=self.nu, max_steps=self.max_steps
+            stop=stop, nu=self.nu, max_steps=self.max_steps, extremes="keep"
         )
         params = results.params.to_numpy()
         self.intercept_ = float(params[0])

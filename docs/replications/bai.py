@@ -62,7 +62,9 @@ def race(data, p, max_steps, horizon, target, **origins):
                 for kind, term in {"C": "lags({}, {})", "B": "block(lags({}, {}))"}.items():
                     formula = "y ~ " + " + ".join(term.format(z, p) for z in predictors)
                     model = eb.BoostReg.from_formula(formula, data, **aim)
-                    models[f"{name}({kind})"] = model.fit(stop="bic_adj", max_steps=max_steps)
+                    models[f"{name}({kind})"] = model.fit(
+                        stop="bic_adj", max_steps=max_steps, extremes="keep", extended=False, persistent=()
+                    )
         bt = eb.backtest(models, horizons=horizon, progress=False, **origins)
     return bt.metrics(relative_to="AR(4)").loc[METHODS, horizon]
 

@@ -23,7 +23,7 @@ BOOSTED = {
     "hybrid direct": HYBRID,
     "hybrid two-stage": f"{AR} + {HYBRID}",
 }
-SETTINGS = {"stop": eb.CV(10, "random"), "max_steps": 300}
+SETTINGS = {"stop": eb.CV(10, "random"), "max_steps": 300, "extremes": "keep", "persistent": ()}
 # By transformation code: a level, its change, or its change beyond the latest slope.
 TARGETS = {1: "point", 4: "point", 2: "sum", 5: "sum", 3: "double_sum", 6: "double_sum", 7: "double_sum"}
 

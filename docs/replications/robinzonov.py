@@ -111,7 +111,9 @@ def curves(lags, data, max_steps):
 def boosted(formula, data, max_steps):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", eb.StoppingWarning)  # the cap is a setting of the study
-        return eb.BoostReg.from_formula(formula, data).fit(stop="aicc", max_steps=max_steps)
+        return eb.BoostReg.from_formula(formula, data).fit(
+            stop="aicc", max_steps=max_steps, extremes="keep", extended=False, persistent=()
+        )
 
 
 def score(res, truth, y):

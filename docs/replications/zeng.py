@@ -67,7 +67,9 @@ def models(data, max_steps):
     for name, formula in {"FB1": f"y ~ {own} + {parts}", "FB2": f"y ~ {parts}"}.items():
         for rule, stop in {"AIC": "aicc", "CV": eb.CV(25, "residual")}.items():
             model = eb.BoostReg.from_formula(formula, data)
-            found[f"{name}({rule})"] = model.fit(stop=stop, max_steps=max_steps)
+            found[f"{name}({rule})"] = model.fit(
+                stop=stop, max_steps=max_steps, extremes="keep", extended=False, persistent=()
+            )
     return found
 
 

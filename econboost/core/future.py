@@ -158,7 +158,8 @@ def warn_of_unread_values(fitted: Fitted, request: Request) -> None:
         elif request.target != "point" and (moving := _varying(request.future, fitted.columns_at_target())):
             raise ValueError(
                 f"A direct forecast of a {request.target.replace('_', ' ')} reads {listing(moving)} at its last date "
-                "alone, and not along the path. For a scenario, use multistep='iterated'."
+                "alone, and not along the path. Use multistep='iterated', or fit with target='point' and add up the "
+                "forecasts."
             )
     later = [name for name in _with_values(frame, origin + 1, len(frame)) if name in lagged]
     later = [name for name in later if name not in unlagged]

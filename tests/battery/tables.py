@@ -225,6 +225,11 @@ REFUSED = {
     "targets: binomial / *": "needs a target between 0 and 1",
     "late_response: * / *sum": "only target='point' can be scored",
     "late_response: * / mean": "only target='point' can be scored",
+    **{
+        f"{identity}: direct / {case}": "at its last date alone"
+        for identity in ("backtest", "explain", "predict", "targets", "to_levels")
+        for case in ("category / sum", "exogenous / double_sum")
+    },
     "predictions_to_levels: iterated / midas*": None,  # within the sample, the fast data are there
     "*: iterated / midas* / *": "which it does not reach",
     "predict*: *BoostVAR / *": "no attribute 'predict'",
