@@ -379,11 +379,19 @@ class FittedEquation(Fitted):
             is_simple = is_linear and bool((known_ahead | design.own).all())
         return is_simple and reads_only_the_past(design.spec, design.frame)
 
+    def _has_settled_caps(self, horizon: int) -> bool:
+        """Whether every origin has the same capped data. A newer cap, or one on changes, depends on the origin."""
+        sibling, inputs = self.inputs_at(horizon, self.current_design.frame)
+        caps = inputs.design.caps
+        return caps.keys() == sibling.sample_design.caps.keys() and not any(
+            cap.in_changes for cap in caps.values()
+        )
+
     def forecasts_from(self, rows: Ints, horizons: Sequence[int], target: str) -> Floats:
         design = self.current_design
         forecasts = np.full((len(rows), len(horizons), 1), np.nan)
-        if design.caps or any(self.at_horizon(step).sample_design.caps for step in horizons):
-            return forecasts  # what is capped depends on the origin
+        if not all(map(self._has_settled_caps, horizons)):
+            return forecasts
         # Where the response is missing, the forecast starts from an earlier date.
         is_known = np.isin(rows, np.flatnonzero(~np.isnan(design.endog)))
         rows = rows[is_known]

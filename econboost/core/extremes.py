@@ -95,10 +95,18 @@ def ends_in_extremes(design: Design, inputs: Ints) -> bool:
     """Whether a forecast from the last date would read, among these inputs, an extreme that has no precedent."""
     names = {design.layout.about[i].name for i in np.unique(design.layout.series[inputs])}
     series = {name: values for name, values in design.series_to_cap().items() if name in names}
-    if not series:
-        return False
-    recent = max(int(design.back[inputs].max()) - design.horizon + 1, 1)
-    return bool(newer_caps(ranges_of({name: values[:-recent] for name, values in series.items()}), series))
+    recent = max(int(design.back[inputs].max(initial=0)) - design.horizon + 1, 1)
+    series = {name: values for name, values in series.items() if _sets_a_record(values, recent)}
+    earlier = {name: values[:-recent] for name, values in series.items()}
+    return bool(series and newer_caps(ranges_of(earlier), series))
+
+
+def _sets_a_record(values: Floats, recent: int) -> bool:
+    """Whether its last values or changes hold the highest or the lowest. Most do not, and need no closer look."""
+    both = np.array([values, np.diff(values, prepend=np.nan)])
+    both = np.vstack([both, -both])
+    highest, latest = (np.fmax.reduce(part, axis=1) for part in (both, both[:, -recent:]))
+    return bool((latest == highest).any())
 
 
 def calmed(design: AnyDesign, but: Collection[str] = ()) -> AnyDesign:

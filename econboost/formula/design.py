@@ -129,7 +129,7 @@ class Design:
 
     @property
     def is_targeted(self) -> bool:
-        return any(call.term == "targeted" for call in self.spec.formula.calls())
+        return self.spec.formula.is_targeted
 
     def for_fold(self, train: Floats) -> Design:
         """The same formula, whose ``targeted()`` has ranked the series on a fold's training rows alone."""

@@ -189,6 +189,10 @@ class Formula:
             for method in methods
         )
 
+    @cached_property
+    def is_targeted(self) -> bool:
+        return any(call.term == "targeted" for call in self.calls())
+
     def calls(self) -> Iterator[Node]:
         yield from (Node(tree, TERMS) for tree in self.trees() if isinstance(tree, ast.Call))
 

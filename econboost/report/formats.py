@@ -52,6 +52,8 @@ def _line(value: object) -> str:
 
 def _length(text: str) -> int:
     """Places taken in a terminal: two for an East Asian character, none for an accent."""
+    if text.isascii():
+        return len(text)
     return sum(1 + (unicodedata.east_asian_width(c) in "WF") for c in text if not unicodedata.combining(c))
 
 

@@ -141,6 +141,18 @@ def test_a_system_caps_a_crash_in_an_array_and_at_a_ragged_end():
     assert_allclose(ragged.iloc[1:, :2], whole.iloc[:, :2], atol=1)
 
 
+@pytest.mark.parametrize("multistep", ["direct", "iterated"])
+@pytest.mark.parametrize("at", [-40, -5])
+def test_a_backtest_through_a_crash_is_a_fit_applied_to_each_origin(multistep, at):
+    y = crashed(autoregression(0), at)["y"]
+    origins = y.index[-10:-2]
+    options = {"start": origins[0], "end": origins[-1], "horizons": [1, 2], "refit_every": 99}
+    found = eb.backtest({"m": eb.BoostAR(y, 3, multistep=multistep)}, **options).forecasts
+    res = eb.BoostAR(y[: origins[0]], 3, multistep=multistep).fit()
+    expected = [res.apply(y[:origin]).forecast(2) for origin in origins]
+    assert_allclose(found.pivot(index="origin", columns="horizon", values="forecast"), expected)
+
+
 def test_a_dummy_takes_up_its_whole_date():
     y = crashed(autoregression(0))["y"]
     dummy = pd.DataFrame({"crash": 1.0 * (y == y.min())})
