@@ -211,6 +211,8 @@ class ErrorModel:
         self.process = process
         self.centred = centred
         self.by_origin = _by_origin(errors, horizon)
+        # The largest error, or in a sample with no outlier, one that is well beyond it.
+        self._record = (column_quantiles(np.abs(errors), [0.95, 1]) * [[2], [1]]).max(axis=0)
         if process is not None:
             self.by_origin /= process.expected(process.scales, horizon)
         self._estimation_size = np.zeros(errors.shape[1])
@@ -240,7 +242,12 @@ class ErrorModel:
 
     def direct(self, scale: Floats) -> Floats:
         """Each path's shock at the horizon."""
-        return self._shocks * (1 if self.process is None else self.process.expected(scale, self.horizon))
+        if self.process is None:
+            return self._shocks
+        # An error that came out of a calm, times the scale of a crisis, would be a disaster that never was.
+        highest = self.process.scales.max(axis=0)
+        limit = np.maximum(self._record, _BEND * highest) * np.maximum(scale / highest, 1)
+        return np.clip(self._shocks * self.process.expected(scale, self.horizon), -limit, limit)
 
     def paths(self, steps: int, scale: Floats) -> Iterator[Floats]:
         """For an iterated model, the one-step shocks of every path at each step in turn.

@@ -187,6 +187,8 @@ def as_forecast(fitted: Fitted, request: Request, values: Floats, name: str) -> 
     ahead = _dates_ahead(frame, request)
     forecast = pd.Series(values, ahead[first - 1 : last], name=name)
     forecast.attrs = _described(fitted.model, name, "forecast", request.target, request.origin, last)
+    if fitted.floors_level(name):
+        forecast.attrs["floored"] = True
     if filled := fitted.filled_before(request.origin, name):
         forecast.attrs |= {"filled": filled, "last": filled[-1]}
     if request.origin == fitted.origin and name in frame.row:

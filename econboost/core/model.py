@@ -331,6 +331,10 @@ class Fitted(ABC):
         """For a response that is not yet out: its last known value, and the model's own up to the origin."""
         return ()
 
+    def floors_level(self, response: str) -> bool:
+        """Whether a conversion should keep at zero or above a level that the model saw only in changes."""
+        return False
+
     def notes(self) -> list[str]:
         """All that was dropped, filled or reweighted."""
         return []

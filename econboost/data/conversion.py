@@ -47,7 +47,7 @@ _LONGEST_PATH = 3
 
 # What a series' attrs say of it alone, and the keys under which a table's have that by series.
 BY_SERIES = {"tcode": "tcodes", "last": "lasts", "last_at": "lasts_at", "filled": "fills", "delay": "delays"}
-BY_SERIES["known_to"] = "known_tos"
+BY_SERIES |= {"known_to": "known_tos", "floored": "floored_levels"}
 
 
 class Run(NamedTuple):
@@ -152,8 +152,18 @@ class Converter:
             values = paths[:, run.places] / self.scales.get(name, 1)
             if run.alone and (np.isnan(values[0, 0]) or self._lacks_history(name, code, run, periods)):
                 continue  # as pandas' pct_change leaves the first dates empty
+            is_floored = (
+                attrs.get("floored") and not (self.levels[name].to_numpy()[: run.origin + 1] < 0).any()
+            )
             converted[:, run.places] = self._paths(
-                values, name, code, run, 0 if run.alone else hidden, target, periods
+                values,
+                name,
+                code,
+                run,
+                0 if run.alone else hidden,
+                target,
+                periods,
+                0 if is_floored else -np.inf,
             )
         furthest = path.steps.max()
         is_added_up = SUMS[target] != differences(code) or code == 7 or (hidden > 0 and MEMORY[code] > 0)
@@ -252,6 +262,7 @@ class Converter:
         hidden: int,
         target: str,
         periods: int | None,
+        floor: float,
     ) -> Floats:
         """Paths by the steps of a run, converted. The levels of the first ``hidden`` steps are the data's."""
         origin = run.origin
@@ -266,6 +277,7 @@ class Converter:
             if 0 < hidden < horizons.max():
                 anchors = self._anchors(name, code, origin + hidden)
                 levels[:, hidden:] = invert(summed(path, target, 0)[:, hidden:], anchors, code, "point")
+        levels = np.maximum(levels, floor)
         asked = ~np.isnan(values[0])
         needed = horizons[asked] if periods is None else np.append(horizons[asked], horizons[asked] - periods)
         if (stuck := needed[(needed > 0) & np.isnan(levels[0, np.maximum(needed, 1) - 1])]).size:
@@ -282,13 +294,13 @@ class Converter:
         past[early - 1] = self.known(name, origin + early - periods, origin + hidden)
         base = np.hstack([np.tile(past, (len(levels), 1)), levels])[:, horizons - 1]
         for horizon, value in zip(horizons[asked], base[0, asked], strict=True):
-            if not value > 0:
+            if not value >= 0:
                 raise ValueError(
                     f"A percent change needs a positive level, but {name!r} at "
                     f"{show(self.timeline.date(origin + horizon - periods))} is "
                     f"{'unknown' if np.isnan(value) else f'{value:g}'}. Fill it in, or use to_levels."
                 )
-        return 100 * (levels[:, horizons - 1] / base - 1)
+        return _percent(levels[:, horizons - 1], base)
 
     def _seen(self, name: Hashable, attrs: Mapping[Any, Any]) -> tuple[int, float] | None:
         """The row of the last value that the model was given, and that value over the user's scale."""
@@ -511,6 +523,14 @@ def _units(periods: int | None) -> str:
     return "percent change over 1 period" if periods == 1 else f"percent change over {periods} periods"
 
 
+def _percent(later: Floats, base: Floats) -> Floats:
+    """Paths of percent changes. A rate at its floor has none, which must not cost a table its other series."""
+    changes = 100 * (later / np.where(base == 0, np.nan, base) - 1)
+    # Draws that lack some paths would pass for the whole distribution.
+    changes[1:] = np.where(np.isnan(changes[1:]).any(axis=0), np.nan, changes[1:])
+    return changes
+
+
 def _converted_attrs(attrs: Mapping[Any, Any], periods: int | None) -> dict[Any, Any]:
     kept = {key: attrs[key] for key in ("kind", "origin", "horizon", "rolling", "dates") if key in attrs}
     return {**kept, "target": "point", "units": _units(periods), "converted": True}
@@ -604,12 +624,12 @@ class Annual:
         yearly = levels.mean(axis=2)
         if name not in self.growing:
             return yearly[:, 0]
-        if yearly[0, 0] <= 0:
+        if yearly[0, 0] < 0:
             raise ValueError(
                 f"A percent change needs a positive level, but that of {name!r} in {self._years(rows[0])[0]} is "
                 f"{yearly[0, 0]:g}. Use growth=False, or name in growth only the series that grow."
             )
-        return 100 * (yearly[:, 1] / yearly[:, 0] - 1)
+        return _percent(yearly[:, 1], yearly[:, 0])
 
     def _check_complete(self, name: Hashable, missing: Ints, run: Run, end: int) -> None:
         if not len(missing):

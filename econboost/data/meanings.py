@@ -14,6 +14,8 @@
   then the model's values up to the origin.
 - ``known_to``, and in a table ``known_tos``: the series' last date in the model's data, if holes or a ragged edge
   put the origin before it.
+- ``floored``, and in a table ``floored_levels``: the series is a change, whose level stays at zero or above if it has
+  never been negative.
 - ``units``: what a conversion made of the values. A table whose series differ in this has a dict by series.
 """
 
@@ -60,7 +62,7 @@ def joint_attrs(parts: Mapping[Any, Mapping[Any, Any]]) -> dict[str, Any]:
     attrs = {key: value for key, value in first.items() if key not in BY_SERIES}
     for key, plural in BY_SERIES.items():
         attrs[plural] = {name: own[key] for name, own in parts.items() if key in own}
-    for plural in ("lasts_at", "fills", "delays", "known_tos"):
+    for plural in ("lasts_at", "fills", "delays", "known_tos", "floored_levels"):
         if not attrs[plural]:
             del attrs[plural]
     units = {name: own.get("units") for name, own in parts.items()}

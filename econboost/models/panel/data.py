@@ -67,6 +67,10 @@ class PanelSettings:
             return -NONE if floor is None else floor
         return 0.0 if _is_level(name, frame) and not (frame.numbers(name) < 0).any() else -NONE
 
+    def floors_level(self, name: str, frame: Frame) -> bool:
+        """The data hold only this series' changes, so its default floor must wait for their conversion."""
+        return self.floors is not None and name not in self.floors and frame.tcodes.get(name) in (2, 3)
+
     def check(self, frame: Frame) -> None:
         for argument in ("persistent", "logs", "floors"):
             given = getattr(self, argument)

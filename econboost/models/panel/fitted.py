@@ -177,6 +177,9 @@ class FittedPanel(FittedVAR):
         holes = self.completion.holes.factor if self.completion.has_holes else None
         return Gain(self.estimate.process, self.estimate.calm_sigma, cells, holes)
 
+    def floors_level(self, response: str) -> bool:
+        return self.model._settings.floors_level(response, self.model._frame)
+
     def filled_before(self, origin: int, response: str) -> tuple[float, ...]:
         k = self.model._names.index(response)
         known = np.flatnonzero(~np.isnan(self.model._data[: origin + 1, k]))

@@ -58,6 +58,9 @@ class FittedAuto(FittedPool):
         """Other data may have lifted it."""
         return min(self.floor, self.settings.floor_of(self.model._name, self.model._frame))
 
+    def floors_level(self, response: str) -> bool:
+        return self.settings.floors_level(response, self.model._frame)
+
     def _floors(self, horizons: Sequence[int], target: str) -> Floats:
         floor = -np.inf if self._floor_here == -NONE else self._floor_here
         return accumulate(np.full(horizons[-1], floor), target)[np.array(horizons) - 1, None]

@@ -17,6 +17,9 @@ from econboost.models.var.sample import Sample, every_lag
 from econboost.models.var.satellites import Satellites
 
 _ROWS_A_COEFFICIENT = 3
+# With fewer for each coefficient, least squares in levels finds returns to trend that are not there. With more it is
+# the better estimate, as differences lose the relations among the levels.
+_ROWS_FOR_LEVELS = 5
 _FEWEST_ROWS_A_COEFFICIENT = 2  # below which a core gives up lags, having given up its width first
 # A few series out of a VAR follow a longer VAR than all of them do.
 _FEWEST_LAGS = 4
@@ -148,8 +151,9 @@ class Cores:
         values, lifts = sample.values, sample.lifts
         if not np.array_equal(values, sample.actual, equal_nan=True):
             values, lifts = sample.together(np.arange(self.count), rows)
+        integrated = sample.trends & (len(rows) < _ROWS_FOR_LEVELS * width)
         fit = LeastSquares(
-            values, lifts, sample.others, sample.weights, rows, sample.lags, sample.series, sample.integrated
+            values, lifts, sample.others, sample.weights, rows, sample.lags, sample.series, integrated
         )
         return Core(sample, fit, np.arange(self.count), np.zeros(self.count, bool))
 
@@ -184,7 +188,7 @@ class Cores:
             rows,
             lags,
             lagged,
-            np.append(fit.integrated, sample.integrated[series]),
+            np.zeros(len(members), bool),
         )
         return replace(core, fit=wider, members=members)
 
@@ -272,9 +276,9 @@ class Cores:
         values, lifts = tables
         values[:, ~is_series] = np.hstack(components)
         lagged = every_lag(depth, len(members))
-        # The components' places are marked by negative numbers, which must not be read as series.
-        integrated = sample.integrated[np.maximum(members, 0)] & is_series
-        fit = LeastSquares(values, lifts, self._others, sample.weights, rows, *lagged, integrated)
+        fit = LeastSquares(
+            values, lifts, self._others, sample.weights, rows, *lagged, np.zeros(len(members), bool)
+        )
         core = Core(sample, fit, np.array(members), unmoved)
         return replace(core, place=core.place_of(named[0]))
 

@@ -147,7 +147,7 @@ class ImpulseResponses(Responses):
     @property
     def lr_effects(self) -> Floats:
         """The limit of `cum_effects` in a stable system."""
-        if self._cores.sample.integrated.any():
+        if self._cores.whole is not None and self._cores.whole.fit.integrated.any():
             raise NotDefined(
                 "A series that trends keeps its response, so the sum has no limit. Use irfs at a far period."
             )

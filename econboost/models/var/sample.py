@@ -33,7 +33,7 @@ class Sample:
     frame: Frame
     names: list[str]
     logged: Bools
-    integrated: Bools  # the series that enter by their changes alone
+    trends: Bools  # the series that may enter by their changes alone
     actual: Floats  # the series as given
     values: Floats  # with extreme dates capped, and short holes bridged
     lifts: Floats  # what takes a row's outcome and lags back to the actual level, if changes were capped
@@ -133,7 +133,7 @@ def _boosted_sample(design: SystemDesign) -> Sample:
         frame=design.frame,
         names=design.names,
         logged=np.zeros(len(design.names), bool),
-        integrated=np.zeros(len(design.names), bool),
+        trends=np.zeros(len(design.names), bool),
         actual=actual,
         values=design.history,
         lifts=_lifts(actual, design.history) * in_changes,
@@ -166,8 +166,7 @@ def _panel_sample(fitted: Any) -> Sample:
         frame=frame,
         names=names,
         logged=fitted.logged,
-        # Raw data then give the responses that their growth rates give.
-        integrated=differenced & ~fitted.estimate.scaling.reverts,
+        trends=differenced & ~fitted.estimate.scaling.reverts,
         actual=actual,
         values=values,
         lifts=_lifts(actual, capped) * differenced,

@@ -403,3 +403,25 @@ def test_an_ordinary_value_after_the_origin_is_a_condition():
     ragged = data.copy()
     ragged.iloc[-1, :3] = np.nan
     pd.testing.assert_frame_equal(res.apply(ragged).forecast(6), res.forecast(6, conditions=ragged[-1:]))
+
+
+def test_a_rate_that_the_model_sees_in_changes_has_its_floor_in_levels():
+    macro = eb.load_us_macro()
+    data = macro.transformed()[["realgdp", "unemp", "tbilrate"]][:"2008Q4"]
+    assert data.attrs["tcodes"]["tbilrate"] == 2
+    floored, free = (eb.AutoVAR(data, floors=floors).fit().get_forecast(12) for floors in ("auto", None))
+    below = macro.to_levels(free)["tbilrate"].draws
+    assert (below < 0).any(axis=None)
+    np.testing.assert_allclose(macro.to_levels(floored)["tbilrate"].draws, below.clip(lower=0))
+    assert macro.to_levels(eb.AutoBoost(data, "tbilrate").fit().get_forecast(12)).draws.min(axis=None) == 0
+    growth = macro.to_growth(floored)
+    np.testing.assert_allclose(growth["realgdp"].draws, macro.to_growth(free["realgdp"]).draws)
+    assert growth["tbilrate"].conf_int().iloc[-1].isna().all()
+
+
+def test_a_crash_is_not_drawn_at_the_scale_of_its_aftermath():
+    rate = eb.load_us_macro().levels[["unemp", "realgdp"]][:"2007Q4"].copy()
+    rate.iloc[-2:, 0] *= [3.5, 2.3]
+    with warnings.catch_warnings(action="ignore"):
+        draws = eb.AutoBoost(rate, "unemp").fit().get_forecast(8).draws
+    assert draws.max(axis=None) < 100

@@ -150,12 +150,12 @@ def test_long_names_do_not_make_titles_collide():
     assert not any(box.count_overlaps(boxes[:i]) for i, box in enumerate(boxes))
 
 
-def test_autovars_responses_of_trending_levels_are_the_sums_of_those_of_their_changes():
+def test_in_a_short_sample_responses_of_trending_levels_are_the_sums_of_those_of_their_changes():
     rng = np.random.default_rng(0)
-    changes = rng.normal(size=(200, 3)) @ np.triu(np.ones((3, 3)))
+    changes = rng.normal(size=(75, 3)) @ np.triu(np.ones((3, 3)))
     changes[1:, 1] += 0.5 * changes[:-1, 0]
     levels = pd.DataFrame(
-        (changes + 2).cumsum(axis=0), pd.period_range("1970Q1", periods=200, freq="Q"), list("abc")
+        (changes + 2).cumsum(axis=0), pd.period_range("1970Q1", periods=75, freq="Q"), list("abc")
     )
     res = eb.AutoVAR(levels, logs=[]).fit()
     theirs = VAR(levels.diff().dropna().to_numpy()).fit(res.k_ar - 1).irf(8)
