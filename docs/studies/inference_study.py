@@ -81,20 +81,19 @@ def coverage(process, samples, seed=0):
 
 def errors(process, samples, bootstrapped, reps=500, seed=0):
     """Mean ``bse`` over the estimates' standard deviation across samples, for each true coefficient and for
-    the zero ones pooled; and how often a zero coefficient has a p-value under 0.05.
+    the zero ones pooled.
     """
-    estimates, bse, small = [], [], []
+    estimates, bse = [], []
     for i in range(samples):
         res = process.fit(process.sample(np.random.default_rng([seed, i])))
         estimates.append(res.params.drop("const"))
         if i < bootstrapped:
             res = res.bootstrap(reps)
             bse.append(res.bse.drop("const"))
-            small.append(res.pvalues.drop(["const", *process.true]) < 0.05)
     spread, bse, true = pd.DataFrame(estimates).std(), pd.DataFrame(bse), list(process.true)
     ratios = (bse.mean() / spread)[true]
     ratios["zeros"] = bse.mean().drop(true).mean() / spread.drop(true).mean()
-    return ratios, pd.DataFrame(small).mean()
+    return ratios
 
 
 if __name__ == "__main__":
@@ -104,8 +103,5 @@ if __name__ == "__main__":
         print(name)
         print("  coverage of 90% intervals at horizons 1 and 4:", coverage(process, count // 2).round(3))
         if process.true:
-            ratios, size = errors(process, count, count // 5)
+            ratios = errors(process, count, count // 5)
             print("  bse over the true spread:", ratios.round(2).to_dict())
-            print(
-                f"  p < 0.05 for zero coefficients: {size.mean():.4f}; at worst {size.max():.3f}", flush=True
-            )

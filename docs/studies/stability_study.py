@@ -91,7 +91,6 @@ def main(monthly_file, quarterly_file):
         "no own lags, year ahead": (monthly, {"formula": ALONE, **year_ahead}),
         "no own lags, spells": (monthly, {"formula": ALONE, "change": as_spell, "loss": "binomial"}),
         "levels": (levels, {}),
-        "levels, no own lags": (levels, {"formula": ALONE}),
     }
     for name, (panel, options) in cases.items():
         result = measure(panel, **options)

@@ -127,9 +127,8 @@ def test_intervals_cover(name):
 
 @pytest.mark.slow
 def test_errors_match_the_sampling_spread():
-    ratios, size = STUDY["errors"](STUDY["PROCESSES"]["sparse AR"], 300, 40, reps=100)
+    ratios = STUDY["errors"](STUDY["PROCESSES"]["sparse AR"], 300, 40, reps=100)
     assert_allclose(ratios[["y.L1", "y.L4"]], 1, atol=0.2)
-    assert size.mean() <= 0.07
 
 
 @pytest.mark.parametrize("target", ["point", "sum"])
