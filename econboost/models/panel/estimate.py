@@ -72,11 +72,6 @@ class PanelEstimate(VAREstimate):
         return self._names
 
     @property
-    def state_names(self) -> list[str]:
-        pairs = zip(self.names, self.scaling.logged, strict=True)
-        return [f"log {name}" if is_logged else name for name, is_logged in pairs]
-
-    @property
     def nobs(self) -> int:
         return len(self._dates) - self.training.regressors.first_row
 

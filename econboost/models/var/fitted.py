@@ -82,11 +82,6 @@ class VAREstimate(ABC):
         """The degrees of freedom of an equation, on average."""
 
     @property
-    def state_names(self) -> list[str]:
-        """What the coefficients and responses are of, which may be a series' log."""
-        return self.names
-
-    @property
     def neqs(self) -> int:
         return len(self.names)
 
