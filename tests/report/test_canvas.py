@@ -25,8 +25,9 @@ def test_labels_stay_text():
     figure, ax = axes()
     for name in ["_hidden", r"US$ \nosuchcommand per A$"]:
         ax.plot([0, 1], label=label(name))
-    assert len(ax.legend().get_texts()) == 2
-    figure.canvas.draw()
+    hidden, priced = (text.get_text() for text in ax.legend().get_texts())
+    assert hidden.endswith("_hidden") and priced.replace(r"\$", "$").endswith(r"US$ \nosuchcommand per A$")
+    figure.canvas.draw()  # which would fail if that were read as mathematics
 
 
 @pytest.mark.parametrize(

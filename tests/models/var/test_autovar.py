@@ -264,7 +264,12 @@ def test_a_zero_in_a_level_is_a_hole(row):
 
 def test_a_rate_that_touches_zero_is_not():
     data = mild()
-    eb.AutoVAR(data.assign(b=data.b.cumsum() - data.b.cumsum().min())).fit()
+    rate = data.b.cumsum() - data.b.cumsum().min()
+    res = eb.AutoVAR(data.assign(b=rate)).fit()
+    assert (
+        "Zeros taken as holes" not in text(res)
+        and res.nobs == eb.AutoVAR(data.assign(b=rate + 1e-6)).fit().nobs
+    )
 
 
 def test_the_figure_of_responses_says_which_series_are_in_logs():
