@@ -13,8 +13,9 @@ from econboost.data.readers.reader import read_dataset
 from econboost.data.vintages import Vintages, read_vintages
 from econboost.engine.losses import Huber, Quantile
 from econboost.formula.specification import LocalWeights
+from econboost.models.boost.ardl_results import BoostARDLResults
 from econboost.models.boost.models import BoostAR, BoostARDL, BoostReg
-from econboost.models.boost.results import BoostARDLResults, BoostARResults, BoostResults
+from econboost.models.boost.results import BoostARResults, BoostResults
 
 if TYPE_CHECKING:
     from econboost import results, rivals

@@ -8,7 +8,8 @@ from econboost.formula.components import FactorModel
 from econboost.inference.debias import DebiasedResults
 from econboost.inference.projection import LocalProjectionResults
 from econboost.models.auto import AutoBoostResults
-from econboost.models.boost.results import BoostARDLResults, BoostARResults, BoostResults
+from econboost.models.boost.ardl_results import BoostARDLResults
+from econboost.models.boost.results import BoostARResults, BoostResults
 from econboost.models.hpfilter import HPFilterResults
 from econboost.models.panel.results import AutoVARResults
 from econboost.models.pool import CombinationResults

@@ -14,7 +14,7 @@ import numpy as np
 
 from econboost._checks import listing
 from econboost._types import Bools, Floats, Ints
-from econboost.core.persistence import column_quantiles, persistent_columns
+from econboost.core.persistence import column_quantiles, persistent_columns, with_changes
 from econboost.data.labels import show
 from econboost.formula.caps import Cap, capped
 from econboost.formula.design import Design
@@ -50,7 +50,7 @@ def ranges_of(series: Mapping[str, Floats], persistent: Bools | None = None) -> 
     if len(table) < _FEWEST_VALUES:
         return {}
     persistent = persistent_columns(table) if persistent is None else persistent
-    table = np.where(persistent, np.diff(table, axis=0, prepend=np.nan), table)
+    table = with_changes(table, persistent)
     low, median, high = column_quantiles(table, [0.25, 0.5, 0.75])
     distances = np.sort(np.nan_to_num(np.abs(table - median)), axis=0)
     furthest = distances[-1]
@@ -129,7 +129,7 @@ def capped_table(table: Floats, persistent: Bools) -> tuple[Floats, Bools]:
     A persistent series keeps its last level, so all that was cut from its changes moves its earlier levels. A
     regression that reads levels should add ``table - capped`` of the date before to each row's outcome and lags.
     """
-    values = np.where(persistent, np.diff(table, axis=0, prepend=np.nan), table)
+    values = with_changes(table, persistent)
     result = table.copy()
     cells = np.zeros(table.shape, bool)
     if are_dominated(np.nan_to_num(values - column_quantiles(values, [0.5]))):

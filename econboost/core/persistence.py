@@ -61,6 +61,16 @@ def looks_persistent(series: Floats) -> bool:
     return bool(persistent_columns(series[:, None])[0])
 
 
+def drifts_without_own_lags(design: Design) -> bool:
+    """Whether the response is persistent and the model has none of its past, so that any drifting series may fit."""
+    return not (design.own | design.derived).any() and looks_persistent(design.endog)
+
+
+def with_changes(table: Floats, which: Bools) -> Floats:
+    """With these columns replaced by their changes, of which the first is missing."""
+    return np.where(which, np.diff(table, axis=0, prepend=np.nan), table)
+
+
 def trending(data: Floats) -> Bools:
     """Which series are closely correlated with time."""
     times = np.where(np.isnan(data), np.nan, np.arange(len(data))[:, None])

@@ -17,7 +17,7 @@ from econboost._parallel import in_pieces
 from econboost._types import Floats, Ints
 from econboost.core.equation import FittedEquation
 from econboost.core.formula_model import design_notes, dominant_rows
-from econboost.core.persistence import autocorrelations, looks_persistent
+from econboost.core.persistence import autocorrelations, drifts_without_own_lags
 from econboost.data.labels import show
 from econboost.formula.design import Design
 from econboost.formula.syntax import quoted
@@ -59,7 +59,7 @@ def _design(fitted: FittedEquation, who: str) -> Design:
 def why_spurious(fitted: FittedEquation) -> str | None:
     """In a regression of levels whose errors drift too, tests would find most unrelated series significant."""
     design = fitted.sample_design
-    if (design.own | design.derived).any() or not looks_persistent(design.endog):
+    if not drifts_without_own_lags(design):
         return None
     if autocorrelations(fitted.sample_residuals[:: design.horizon, None])[0] <= 0.5:
         return None

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,9 +14,6 @@ from econboost.core.bootstrap import Draws, Plan
 from econboost.core.equation import FittedEquation
 from econboost.core.inputs import Feedback
 from econboost.formula.design import Design
-
-if TYPE_CHECKING:
-    pass
 
 
 def bootstrap(fitted: FittedEquation, estimate: Boosted, plan: Plan, n_jobs: int) -> Draws:

@@ -34,7 +34,8 @@ from econboost.formula.design import Design
 from econboost.formula.specification import Specification, Weights
 from econboost.formula.syntax import quoted
 from econboost.formula.terms.builtin import TRENDS, lag_list, trend_letters
-from econboost.models.boost.results import BoostARDLResults, BoostARResults, BoostResults
+from econboost.models.boost.ardl_results import BoostARDLResults
+from econboost.models.boost.results import BoostARResults, BoostResults
 
 if TYPE_CHECKING:
     from statsmodels.tsa.deterministic import DeterministicProcess

@@ -13,7 +13,7 @@ from econboost._parallel import tracked
 from econboost._types import Bools, Floats, Ints
 from econboost.core.boosting import Boosted, Booster
 from econboost.core.bootstrap import Plan
-from econboost.core.persistence import looks_persistent
+from econboost.core.persistence import drifts_without_own_lags
 from econboost.core.stages import Learners
 from econboost.engine.problem import Problem
 from econboost.formula.design import Design
@@ -141,7 +141,7 @@ def _strong_variables(estimate: Boosted, variable_of: Ints) -> int:
 
 
 def _refuse_drifting(design: Design) -> None:
-    if looks_persistent(design.endog) and not (design.own | design.derived).any():
+    if drifts_without_own_lags(design):
         name = design.response.name
         raise NotDefined(
             f"{name} is persistent and the model has none of its lags, so unrelated series that drift would look "

@@ -90,10 +90,6 @@ def logs_of(data: Floats, logged: Bools) -> Floats:
     return np.log(data, out=data.copy(), where=logged)
 
 
-def changes_of(state: Floats, differenced: Bools) -> Floats:
-    return np.where(differenced, np.diff(state, axis=0, prepend=np.nan), state)
-
-
 def level_patterns(patterns: Floats) -> Floats:
     """What each season adds to a level, from what it adds to the changes."""
     sums = (patterns - patterns.mean(axis=0)).cumsum(axis=0)

@@ -12,8 +12,14 @@ import numpy as np
 
 from econboost import _stored
 from econboost._types import Bools, Floats, Ints
-from econboost.core.persistence import autocorrelations, column_quantiles, over_differenced, rebounding
-from econboost.models.panel.forms import Forms, bridged_seasons, changes_of, logs_of, seasonal_patterns
+from econboost.core.persistence import (
+    autocorrelations,
+    column_quantiles,
+    over_differenced,
+    rebounding,
+    with_changes,
+)
+from econboost.models.panel.forms import Forms, bridged_seasons, logs_of, seasonal_patterns
 
 NONE = 1e300  # a cap, or with a minus a floor, that never binds. A file cannot hold an infinity
 # In interquartile ranges from the median: where values are cleaned, and how much of them a series' own equation reads.
@@ -57,7 +63,7 @@ class Scaling:
     @classmethod
     def learn(cls, data: Floats, season: int, year: int, forms: Forms, floor: Floats) -> Scaling:
         state = logs_of(data, forms.logged)
-        changes = changes_of(bridged_seasons(state, season), forms.differenced)
+        changes = with_changes(bridged_seasons(state, season), forms.differenced)
         patterns = seasonal_patterns(changes, season)
         adjusted = changes - patterns[np.arange(len(data)) % season]
         low, median, high = column_quantiles(adjusted, [0.25, 0.5, 0.75])
@@ -102,7 +108,7 @@ class Scaling:
     def scaled(self, state: Floats, first_time: int) -> Floats:
         """The first row is missing where a series is differenced."""
         centres = self.centre(first_time + np.arange(len(state)))
-        return (changes_of(state, self.differenced) - centres) / self.scale
+        return (with_changes(state, self.differenced) - centres) / self.scale
 
     def cleaned(self, scaled: Floats) -> Floats:
         return np.clip(scaled, -self.shared_cap, self.shared_cap)

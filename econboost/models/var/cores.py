@@ -10,6 +10,7 @@ import numpy as np
 
 from econboost._checks import listing, plural
 from econboost._types import Bools, Floats, Ints
+from econboost.core.persistence import with_changes
 from econboost.data.labels import show
 from econboost.engine.orthogonal import OrthogonalSearch
 from econboost.models.var.least_squares import LeastSquares, orthonormal
@@ -196,7 +197,7 @@ class Cores:
     def _scaled(self) -> Floats:
         """Each series, or its change if it is persistent, at one size and with zero in its holes."""
         sample = self.sample
-        values = np.where(sample.persistent, np.diff(sample.values, axis=0, prepend=np.nan), sample.values)
+        values = with_changes(sample.values, sample.persistent)
         known = ~np.isnan(values)
         counts = np.maximum(known.sum(axis=0), 1)
         centred = np.where(known, values - np.nansum(values, axis=0) / counts, 0)

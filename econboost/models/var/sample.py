@@ -12,7 +12,7 @@ import pandas as pd
 from econboost._checks import listing, plural
 from econboost._types import Bools, Floats, Ints
 from econboost.core.extremes import capped_table
-from econboost.core.persistence import column_quantiles, persistent_columns
+from econboost.core.persistence import column_quantiles, persistent_columns, with_changes
 from econboost.data.frames import Frame
 from econboost.data.labels import show
 from econboost.models.var.design import SystemDesign
@@ -195,7 +195,7 @@ def _bridged(table: Floats) -> Floats:
 
 def _crises(actual: Floats, capped: Floats, in_changes: Bools, cells: Bools) -> Bools:
     """The dates at which several series are capped, and one by over half. Even so they would rule the covariances."""
-    before, after = (np.where(in_changes, np.diff(x, axis=0, prepend=np.nan), x) for x in (actual, capped))
+    before, after = (with_changes(x, in_changes) for x in (actual, capped))
     is_far = np.abs(before - after) > np.abs(after - column_quantiles(after, [0.5]))
     several = (cells.sum(axis=1) >= max(2, cells.shape[1] / 10)) & (is_far & cells).any(axis=1)
     is_rebound = np.append(False, several[:-1]) & cells.any(axis=1)
