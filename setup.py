@@ -14,7 +14,7 @@ extensions = [
         f"econboost.engine.{source.stem}",
         [source.as_posix()],
         include_dirs=[ENGINE.as_posix()],
-        depends=[(ENGINE / "kernels.h").as_posix()],
+        depends=[header.as_posix() for header in ENGINE.glob("*.h")],
         extra_compile_args=[] if sys.platform == "win32" else ["-O3", "-g0"],
     )
     for source in sorted(ENGINE.glob("*.pyx"))

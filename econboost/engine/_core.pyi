@@ -1,4 +1,4 @@
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from enum import IntEnum
 
 import numpy as np
@@ -106,5 +106,5 @@ def advance_trace(
     nu: float,
 ) -> Floats: ...
 def search_orthogonal(
-    gram: Gram, squares: Floats, target: int, kept: Ints, allowed: NDArray[np.uint8], most: int, price: float
+    products: Callable[[int], Floats], squares: Floats, target: int, kept: Ints, allowed: NDArray[np.uint8], most: int, price: float
 ) -> Ints: ...

@@ -2,6 +2,8 @@
 
 # After this many updates the cross-products are made afresh, so that rounding cannot build up.
 cdef Py_ssize_t FRESH = 200
+# A whole pass takes so many columns in the time of one that is taken alone.
+cdef Py_ssize_t COLUMNS_FOR_ONE = 3
 
 
 @cython.final
@@ -17,7 +19,7 @@ cdef class Tracker:
     cdef double[::1] c, seen, some, roots, before
     cdef double[:, ::1] rows  # rows of X, copied when they first change
     cdef Py_ssize_t[::1] place, picked
-    cdef Py_ssize_t age, copied, leader
+    cdef Py_ssize_t age, copied, leader, scored
     cdef bint signs
 
     def __init__(self, Learners learners, bint signs):
@@ -47,7 +49,7 @@ cdef class Tracker:
         if c == NULL:
             self.learners.correlate(g, &self.c[0], a)
             self.remember(g, a)
-            c, self.age = &self.c[0], 0
+            c, self.age, self.scored = &self.c[0], 0, 0
         choice = self.learners.choose(c, size, 1e-14 * sqrt(size))
         if choice.learner >= 0:
             self.learners.step_for(choice, c, delta)
@@ -62,9 +64,11 @@ cdef class Tracker:
         # `c` for g from the rows that changed; NULL if a whole pass is cheaper.
         cdef Py_ssize_t i, t, count = 0, n = self.learners.matrix.rows, p = self.learners.matrix.linear
         cdef const double* w = &self.learners.rows.weights[0]
+        cdef const double* seen = &self.seen[0]
         for t in range(n):
-            self.picked[count] = t
-            count += g[t] != self.seen[t] and w[t] != 0
+            if g[t] != seen[t] and w[t] != 0:
+                self.picked[count] = t
+                count += 1
         if 8 * count > n or self.copied + count >= self.rows.shape[0]:
             return NULL
         for i in range(count):
@@ -83,18 +87,27 @@ cdef class Tracker:
         # The cross-products with g of the columns that might win, and zero for the rest; NULL if they are many.
         cdef Py_ssize_t i, j, t, count = 0, p = self.learners.matrix.linear
         cdef const double* w = &self.learners.rows.weights[0]
+        cdef const double* c = &self.c[0]
+        cdef const double* scale = &self.learners.scale[0]
         cdef double moved = 0, least
         if p == 0:
             return NULL
-        for t in range(self.learners.matrix.rows):
-            moved += w[t] * (g[t] - self.seen[t]) * (g[t] - self.seen[t])
+        weighted_distance_into(self.learners.matrix.rows, w, g, &self.seen[0], &moved)
         # The margin keeps every column that `Learners.choose` could count as tied.
         least = fabs(self.exact(self.leader, a)) * self.roots[self.leader] * (1 - 1e-5) - sqrt(moved) - 1e-12 * length
-        for j in range(p):
-            self.picked[count] = j
-            count += fabs(self.c[j]) * self.roots[j] >= least
-        if 12 * count > p:
+        if least <= 0:
             return NULL
+        first_score(p, c, scale, least * least, &j)
+        while j < p:
+            self.picked[count] = j
+            count += 1
+            first_score(p - j - 1, c + j + 1, scale + j + 1, least * least, &t)
+            j += t + 1
+        # The count only grows, so a whole pass is due once a step would cost more than those since the last pass did
+        # on average, that pass included.
+        if count * (self.age + 1) > self.scored + p // COLUMNS_FOR_ONE:
+            return NULL
+        self.scored += count
         memset(&self.some[0], 0, p * sizeof(double))
         for i in range(count):
             self.some[self.picked[i]] = self.exact(self.picked[i], a)
@@ -131,8 +144,9 @@ def boost_gradient(Learners learners, objective, const double[::1] y, const doub
             else:
                 learners.offset(choice, steps.next_delta(), steps.next_shared())
             steps.shrink_next(choice, nu)
-            steps.try_next(choice, loss, &y[0], &f[0], &work[0], loss.family == POISSON)
-            memcpy(&f[0], &work[0], n * sizeof(double))
+            if loss.family == POISSON:
+                steps.try_next(choice, loss, &y[0], &f[0], &work[0], True)
+            learners.move(choice, steps.next_delta(), steps.next_shared(), 0, n, &f[0])
             steps.commit(choice)
             steps.measure(loss, &y[0], &f[0])
             breathe(&steps.pending, (learners.matrix.columns + 100.0) * n)

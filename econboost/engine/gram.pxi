@@ -73,15 +73,6 @@ cdef class Gram:
         self.used += 8.0 * n * self.stride
         return self.compute(j, n, out)
 
-    cdef int copy_row(self, Py_ssize_t j, double* out) except -1 nogil:
-        # The cross-products of linear column j, which are kept while there is room.
-        if self.cache[j] == NULL and self.has_room(1):
-            self.fill(j, 1)
-        if self.cache[j] == NULL:
-            return self.compute(j, 1, out)
-        memcpy(out, self.cache[j], self.stride * sizeof(double))
-        return 0
-
     cdef int compute(self, Py_ssize_t j, Py_ssize_t n, double* out) except -1 nogil:
         cdef size_t size = n * self.stride * sizeof(double)
         cdef const double* inherited = NULL

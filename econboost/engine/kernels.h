@@ -17,11 +17,13 @@
 typedef double quad __attribute__((vector_size(32), aligned(8), may_alias));
 #define ADD_SCALED(sum, x, a) ((sum) += (x) * (a))
 #define ADD_PRODUCT(sum, x, y) ((sum) += (x) * (y))
+#define SQUARE(x) ((x) *= (x))
 #define BODY static inline __attribute__((always_inline))
 #else
 typedef struct { double lane[4]; } quad;
 #define ADD_SCALED(sum, x, a) EACH(lane_, 4)(sum).lane[lane_] += (x).lane[lane_] * (a)
 #define ADD_PRODUCT(sum, x, y) EACH(lane_, 4)(sum).lane[lane_] += (x).lane[lane_] * (y).lane[lane_]
+#define SQUARE(x) EACH(lane_, 4)(x).lane[lane_] *= (x).lane[lane_]
 #define BODY static inline
 #endif
 #define QUAD(pointer) (*(quad *)(pointer))
@@ -48,13 +50,18 @@ typedef struct { double lane[4]; } quad;
 #define WIDE_KERNEL(name, length, params, args) KERNEL(name, params, args)
 #endif
 
-/* out[k] += x[:n].T @ v[k][:n] for four vectors, where x is n x STRIP. */
-BODY void strip_times_four_body(const double *x, const double *const *v, ptrdiff_t n, double *out) {
+/* out[k] += x[:n].T @ v[k][:n] for four vectors, where x is n x STRIP, and may be `squared` first. */
+BODY void strip_times_four_body(const double *x, int squared, const double *const *v, ptrdiff_t n, double *out) {
     quad sum[4][3];
     const double *from[4] = {v[0], v[1], v[2], v[3]};
     EACH(k, 4) EACH(i, 3) sum[k][i] = QUAD(out + STRIP * k + 4 * i);
     for (ptrdiff_t t = 0; t < n; t++, x += STRIP) {
-        const quad x0 = QUAD(x), x1 = QUAD(x + 4), x2 = QUAD(x + 8);
+        quad x0 = QUAD(x), x1 = QUAD(x + 4), x2 = QUAD(x + 8);
+        if (squared) {
+            SQUARE(x0);
+            SQUARE(x1);
+            SQUARE(x2);
+        }
         EACH(k, 4) {
             const double a = from[k][t];
             ADD_SCALED(sum[k][0], x0, a);
@@ -64,7 +71,8 @@ BODY void strip_times_four_body(const double *x, const double *const *v, ptrdiff
     }
     EACH(k, 4) EACH(i, 3) QUAD(out + STRIP * k + 4 * i) = sum[k][i];
 }
-KERNEL(strip_times_four, (const double *x, const double *const *v, ptrdiff_t n, double *out), (x, v, n, out))
+KERNEL(strip_times_four, (const double *x, int squared, const double *const *v, ptrdiff_t n, double *out),
+       (x, squared, v, n, out))
 
 #ifdef HAS_X86_COPIES
 typedef double octet __attribute__((vector_size(64), aligned(8), may_alias));
@@ -78,8 +86,8 @@ typedef long long octet_places __attribute__((vector_size(64)));
 
 /* Two strips at once, `apart` doubles from one another: their 24 series fill three wide registers. */
 __attribute__((target("avx512f,avx2,fma"))) static void two_strips_avx512(const double *x, ptrdiff_t apart,
-                                                                          const double *const *v, ptrdiff_t n,
-                                                                          double *out, double *next) {
+                                                                          int squared, const double *const *v,
+                                                                          ptrdiff_t n, double *out, double *next) {
     union { octet whole; quad half[2]; } ends[4], last;
     octet first[4], second[4], rest[4];
     const double *from[4] = {v[0], v[1], v[2], v[3]};
@@ -89,8 +97,9 @@ __attribute__((target("avx512f,avx2,fma"))) static void two_strips_avx512(const 
         rest[k] = ends[k].whole;
     }
     for (ptrdiff_t t = 0; t < n; t++, x += STRIP) {
-        const octet x0 = *(octet *)x, x1 = *(octet *)(x + apart);
-        const octet x2 = JOIN_HALVES(*(octet *)(x + 4), *(octet *)(x + apart + 4));
+        octet x0 = *(octet *)x, x1 = *(octet *)(x + apart);
+        octet x2 = JOIN_HALVES(*(octet *)(x + 4), *(octet *)(x + apart + 4));
+        if (squared) SQUARE(x0), SQUARE(x1), SQUARE(x2);
         EACH(k, 4) {
             const double a = from[k][t];
             first[k] += x0 * a, second[k] += x1 * a, rest[k] += x2 * a;
@@ -105,26 +114,31 @@ __attribute__((target("avx512f,avx2,fma"))) static void two_strips_avx512(const 
 #endif
 
 /* strip_times_four for the strip at x and, unless `apart` is 0, for the one that far on, whose sums are `next`. */
-static inline void strips_times_four(const double *x, ptrdiff_t apart, const double *const *v, ptrdiff_t n,
-                                     double *out, double *next) {
+static inline void strips_times_four(const double *x, ptrdiff_t apart, int squared, const double *const *v,
+                                     ptrdiff_t n, double *out, double *next) {
 #ifdef HAS_X86_COPIES
     if (apart && __builtin_cpu_supports("avx512f")) {
-        two_strips_avx512(x, apart, v, n, out, next);
+        two_strips_avx512(x, apart, squared, v, n, out, next);
         return;
     }
 #endif
-    strip_times_four(x, v, n, out);
-    if (apart) strip_times_four(x + apart, v, n, next);
+    strip_times_four(x, squared, v, n, out);
+    if (apart) strip_times_four(x + apart, squared, v, n, next);
 }
 
-/* out += x[:n].T @ v[:n] */
-BODY void strip_times_one_body(const double *x, const double *v, ptrdiff_t n, double *out) {
+/* The same for one vector. */
+BODY void strip_times_one_body(const double *x, int squared, const double *v, ptrdiff_t n, double *out) {
     quad sum[3];
     EACH(i, 3) sum[i] = QUAD(out + 4 * i);
-    for (ptrdiff_t t = 0; t < n; t++, x += STRIP) EACH(i, 3) ADD_SCALED(sum[i], QUAD(x + 4 * i), v[t]);
+    for (ptrdiff_t t = 0; t < n; t++, x += STRIP) EACH(i, 3) {
+        quad part = QUAD(x + 4 * i);
+        if (squared) SQUARE(part);
+        ADD_SCALED(sum[i], part, v[t]);
+    }
     EACH(i, 3) QUAD(out + 4 * i) = sum[i];
 }
-KERNEL(strip_times_one, (const double *x, const double *v, ptrdiff_t n, double *out), (x, v, n, out))
+KERNEL(strip_times_one, (const double *x, int squared, const double *v, ptrdiff_t n, double *out),
+       (x, squared, v, n, out))
 
 /* y += a * x */
 BODY void axpy_body(ptrdiff_t n, double a, const double *__restrict x, double *__restrict y) {
@@ -194,17 +208,25 @@ static inline void combine(ptrdiff_t rows, ptrdiff_t n, const double *a, const d
 BODY void dot_into_body(ptrdiff_t n, const double *x, const double *y, double *out) {
     double total = 0;
     ptrdiff_t t = 0;
-    if (n >= STRIP) {
+    if (n >= 128) {
+        /* So many sums that none waits for its own last addition. */
+        double lanes[32] = {0};
+        for (; t + 32 <= n; t += 32) EACH(i, 32) lanes[i] += x[t + i] * y[t + i];
+        EACH(i, 16) lanes[i] += lanes[i + 16];
+        EACH(i, 8) lanes[i] += lanes[i + 8];
+        EACH(i, 4) total += lanes[i] + lanes[i + 4];
+    }
+    if (n - t >= STRIP) {
         double lanes[4] = {0};
         quad sum[3] = {QUAD(lanes), QUAD(lanes), QUAD(lanes)};
         for (; t + STRIP <= n; t += STRIP) EACH(i, 3) ADD_PRODUCT(sum[i], QUAD(x + t + 4 * i), QUAD(y + t + 4 * i));
         EACH(i, 3) ADD_SCALED(QUAD(lanes), sum[i], 1.0);
-        total = (lanes[0] + lanes[1]) + (lanes[2] + lanes[3]);
+        total += (lanes[0] + lanes[1]) + (lanes[2] + lanes[3]);
     }
     for (; t < n; t++) total += x[t] * y[t];
     *out = total;
 }
-KERNEL(dot_into, (ptrdiff_t n, const double *x, const double *y, double *out), (n, x, y, out))
+WIDE_KERNEL(dot_into, n, (ptrdiff_t n, const double *x, const double *y, double *out), (n, x, y, out))
 
 static inline double dot(ptrdiff_t n, const double *x, const double *y) {
     double out;
@@ -318,18 +340,6 @@ BODY void distance_into_body(ptrdiff_t n, const double *x, const double *y, doub
     *out = total;
 }
 KERNEL(distance_into, (ptrdiff_t n, const double *x, const double *y, double *out), (n, x, y, out))
-
-/* *out = the sum of w * (x - y)**2 */
-BODY void weighted_distance_into_body(ptrdiff_t n, const double *w, const double *x, const double *y, double *out) {
-    double lanes[8] = {0}, total = 0;
-    ptrdiff_t t = 0;
-    for (; t + 8 <= n; t += 8) EACH(i, 8) lanes[i] += w[t + i] * (x[t + i] - y[t + i]) * (x[t + i] - y[t + i]);
-    for (; t < n; t++) total += w[t] * (x[t] - y[t]) * (x[t] - y[t]);
-    EACH(i, 8) total += lanes[i];
-    *out = total;
-}
-KERNEL(weighted_distance_into, (ptrdiff_t n, const double *w, const double *x, const double *y, double *out),
-       (n, w, x, y, out))
 
 static inline double squared_distance(ptrdiff_t n, const double *x, const double *y) {
     double out;

@@ -7,9 +7,9 @@ from econboost._parallel import stop_if_asked
 
 cdef extern from "kernels.h" nogil:
     enum: STRIP
-    void strips_times_four(const double* x, Py_ssize_t apart, const double** v, Py_ssize_t n, double* out,
-                           double* next)
-    void strip_times_one(const double* x, const double* v, Py_ssize_t n, double* out)
+    void strips_times_four(const double* x, Py_ssize_t apart, bint squared, const double** v, Py_ssize_t n,
+                           double* out, double* next)
+    void strip_times_one(const double* x, bint squared, const double* v, Py_ssize_t n, double* out)
     void add_picked(Py_ssize_t n, const double* x, const Py_ssize_t* which, double* y)
     void axpy(Py_ssize_t n, double a, const double* x, double* y)
     void combine(Py_ssize_t rows, Py_ssize_t n, const double* a, const double* x, Py_ssize_t stride, double* y)
@@ -22,7 +22,6 @@ cdef extern from "kernels.h" nogil:
     void scatter(Py_ssize_t n, int width, double a, const int* first, const double* values, double* out)
     void gather(Py_ssize_t n, int width, const int* ends, const int* rows, const double* values, const double* v,
                 double* out)
-    void weighted_distance_into(Py_ssize_t n, const double* w, const double* x, const double* y, double* out)
     double squared_distance(Py_ssize_t n, const double* x, const double* y)
 
 

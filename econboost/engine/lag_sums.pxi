@@ -26,8 +26,8 @@ def add_lag_sums(Matrix matrix, Py_ssize_t start, Py_ssize_t stop, double[:, :, 
                 for group in range(0, table.shape[2], 4):
                     low = start + group - depth
                     length = min(stop - start + 3, matrix.span - low)
-                    strips_times_four(&matrix.strips[(strip * matrix.span + low) * STRIP], apart, shifted, length,
-                                      &table[i, strip, group, 0], &table[i, strip + (apart > 0), group, 0])
+                    strips_times_four(&matrix.strips[(strip * matrix.span + low) * STRIP], apart, False, shifted,
+                                      length, &table[i, strip, group, 0], &table[i, strip + (apart > 0), group, 0])
 
 
 @cython.final

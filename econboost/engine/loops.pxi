@@ -60,16 +60,17 @@ cdef class Steps:
         cdef Py_ssize_t t, n = self.learners.matrix.rows
         cdef const double* w = &self.learners.rows.weights[0]
         cdef double* r = &self.residual[0]
-        cdef double ssr = 0
         if loss.family == BINOMIAL:
             self.loss[self.count] = binomial_loss(y, f, w, 0, n, r)
         else:
             self.loss[self.count] = total_loss(loss, y, f, w, 0, n)
-            for t in range(n):
-                r[t] = y[t] - mean_of(loss.family, f[t]) if w[t] != 0 else 0
-        for t in range(n):
-            ssr += w[t] * r[t] * r[t]
-        self.ssr[self.count] = ssr
+            if loss.family == POISSON:
+                for t in range(n):
+                    r[t] = y[t] - mean_of(POISSON, f[t]) if w[t] != 0 else 0
+            else:
+                memcpy(r, y, n * sizeof(double))
+                axpy(n, -1, f, r)
+        weighted_squares_into(n, w, r, &self.ssr[self.count])
 
     cdef double try_next(self, Choice choice, Objective loss, const double* y, const double* f, double* moved,
                          bint halve) noexcept nogil:

@@ -1,5 +1,16 @@
 # The losses: values, negative gradients and the weighted quantile that Huber's needs at each step.
 
+cdef extern from "losses.h" nogil:
+    enum: BATCH
+    void weighted_distance_into(Py_ssize_t n, const double* w, const double* x, const double* y, double* out)
+    void weighted_squares_into(Py_ssize_t n, const double* w, const double* x, double* out)
+    void tilted_distance_into(Py_ssize_t n, const double* w, const double* y, const double* f, double above,
+                              double below, double* out)
+    void step_function(Py_ssize_t n, const double* r, double low, double high, double below, double level,
+                       double above, double* g)
+    void logistic(Py_ssize_t n, const double* y, const double* f, double* odds, double* residual, double* excess)
+
+
 cpdef enum Family:
     SQUARED = 0
     ABSOLUTE = 1
@@ -22,17 +33,19 @@ cdef double total_loss(Objective loss, const double* y, const double* f, const d
     if loss.family == SQUARED:
         weighted_distance_into(hi - lo, w + lo, y + lo, f + lo, &total)
         return total
+    if loss.family == ABSOLUTE:
+        tilted_distance_into(hi - lo, w + lo, y + lo, f + lo, 1, 1, &total)
+        return total
+    if loss.family == QUANTILE:
+        tilted_distance_into(hi - lo, w + lo, y + lo, f + lo, loss.parameter, 1 - loss.parameter, &total)
+        return total
     if loss.family == BINOMIAL:
         return binomial_loss(y, f, w, lo, hi, NULL)
     for t in range(lo, hi):
         if w[t] == 0:
             continue
         r = y[t] - f[t]
-        if loss.family == ABSOLUTE:
-            value = fabs(r)
-        elif loss.family == QUANTILE:
-            value = r * (loss.parameter - (r < 0))
-        elif loss.family == HUBER:
+        if loss.family == HUBER:
             value = r * r / 2 if fabs(r) < loss.parameter else loss.parameter * (fabs(r) - loss.parameter / 2)
         else:
             # Half the deviance: unlike the bare likelihood, it cannot go below zero.
@@ -44,23 +57,34 @@ cdef double total_loss(Objective loss, const double* y, const double* f, const d
 cdef double binomial_loss(const double* y, const double* f, const double* w, Py_ssize_t lo, Py_ssize_t hi,
                           double* residual) noexcept nogil:
     # Also gives y less the probability, if there is room for it, since that needs the same exponential.
-    cdef Py_ssize_t t
-    cdef double total = 0, e, grown = 0
-    for t in range(lo, hi):
-        if w[t] == 0:
-            continue
-        e = exp(-fabs(f[t]))
-        total += w[t] * (max(f[t], 0) - y[t] * f[t])
-        if residual != NULL:
-            residual[t] = y[t] - (1 if f[t] >= 0 else e) / (1 + e)
+    cdef Py_ssize_t count
+    cdef double odds[BATCH]
+    cdef double excess[BATCH]
+    cdef double unwanted[BATCH]
+    cdef double total = 0
+    while lo < hi:
+        count = min(hi - lo, <Py_ssize_t> BATCH)
+        logistic(count, y + lo, f + lo, odds, &unwanted[0] if residual == NULL else residual + lo, excess)
+        total += dot(count, w + lo, excess) + sum_of_logs(count, w + lo, odds)
+        lo += count
+    return total
+
+
+cdef double sum_of_logs(Py_ssize_t n, const double* w, double* x) noexcept nogil:
+    # The sum of w log(1 + x), for a batch of x from 0 to 1, which it overwrites.
+    cdef Py_ssize_t t, half
+    cdef double total = 0
+    for t in range(n):
         if w[t] != 1:
-            total += w[t] * log1p(e)
-            continue
-        # Many rows share one logarithm: `grown` is the product of their 1 + e, less 1.
-        grown += e + grown * e
-        if grown > 1e200:
-            total, grown = total + log1p(grown), 0
-    return total + log1p(grown)
+            total += w[t] * log1p(x[t]) if w[t] != 0 else 0
+            x[t] = 0
+    # The other rows share one logarithm. Each x becomes a product of some 1 + x, less 1.
+    while n > 1:
+        half = n // 2
+        n -= half
+        for t in range(half):
+            x[t] += x[n + t] + x[t] * x[n + t]
+    return total + log1p(x[0])
 
 
 cdef inline double mean_of(int family, double f) noexcept nogil:
@@ -129,22 +153,22 @@ cdef double typical_size(const double* x, const double* w, Py_ssize_t n, double*
 cdef void negative_gradient(Objective loss, const double* residual, const double* w, Py_ssize_t n,
                             double* g, double* work) noexcept nogil:
     cdef Py_ssize_t t
-    cdef double r, delta = loss.parameter
+    cdef double delta = loss.parameter, size = loss.scale
     # A first stage fits some rows exactly; the sign of their rounding error must not steer the search.
-    cdef double tiny = 1e-10 * loss.scale
-    if loss.family == HUBER and loss.scale != 0:
+    cdef double tiny = 1e-10 * size
+    if loss.family == ABSOLUTE:
+        step_function(n, residual, -tiny, tiny, -size, 0, size, g)
+    elif loss.family == QUANTILE:
+        step_function(n, residual, -tiny, INFINITY, size * (loss.parameter - 1), size * loss.parameter, 0, g)
+    elif loss.family == HUBER:
+        if size != 0:
+            for t in range(n):
+                g[t] = fabs(residual[t])
+            delta = typical_size(g, w, n, work)
         for t in range(n):
-            g[t] = fabs(residual[t])
-        delta = typical_size(g, w, n, work)
-    for t in range(n):
-        r = residual[t]
-        if loss.family == ABSOLUTE:
-            r = loss.scale * ((r > tiny) - (r < -tiny))
-        elif loss.family == QUANTILE:
-            r = loss.scale * (loss.parameter - (r < -tiny))
-        elif loss.family == HUBER:
-            r = min(max(r, -delta), delta)
-        g[t] = r
+            g[t] = min(max(residual[t], -delta), delta)
+    else:
+        memcpy(g, residual, n * sizeof(double))
 
 
 def quantile(const double[::1] x, const double[::1] weights, double tau):

@@ -45,6 +45,17 @@ cdef class Rows:
             for t in range(self.edges[2 * k], self.edges[2 * k + 1]):
                 self.v[t] = w[t] * x[t]
 
+    cdef double times(self, const double* x) noexcept nogil:
+        # v @ x. Where the runs have most of the rows, one long product is quicker than one for each.
+        cdef Py_ssize_t k, lo
+        cdef double total = 0
+        if 2 * self.length > self.weights.shape[0]:
+            return dot(self.weights.shape[0], self.v, x)
+        for k in range(self.runs):
+            lo = self.edges[2 * k]
+            total += dot(self.edges[2 * k + 1] - lo, self.v + lo, x + lo)
+        return total
+
 
 @cython.final
 cdef class Matrix:
@@ -202,7 +213,7 @@ cdef class Matrix:
         return k
 
     cdef inline Py_ssize_t scratch_size(self) noexcept nogil:
-        cdef Py_ssize_t size = self.ntiles * 4 * STRIP + self.nloose + self.span * STRIP
+        cdef Py_ssize_t size = self.ntiles * 4 * STRIP + self.nloose + self.rows
         return max(size, self.bins.scratch_size()) if self.has_stumps() else size
 
     cdef inline bint has_stumps(self) noexcept nogil:
@@ -219,31 +230,25 @@ cdef class Matrix:
 
     cdef void cross_linear(self, Rows rows, double* out, double* scratch, bint squared) noexcept nogil:
         # out[:linear] += X.T @ v, or (X**2).T @ v
-        cdef Py_ssize_t n, k, i, lo, hi, low, twin, squared_strip = -1
+        cdef Py_ssize_t n, k, i, lo, hi, low, twin
         cdef const double* strip
         cdef const double* v[4]
         cdef double* squares = scratch + self.ntiles * 4 * STRIP + self.nloose
         memset(scratch, 0, (squares - scratch) * sizeof(double))
         for n in range(self.ntiles):
-            twin = 0 if squared else self.twin[n]
+            twin = self.twin[n]
             if twin < 0:
                 continue
             strip = &self.strips[self.tiles[n, 0] * STRIP * self.span]
-            if squared:
-                if squared_strip != self.tiles[n, 0]:
-                    squared_strip = self.tiles[n, 0]
-                    for i in range(STRIP * self.span):
-                        squares[i] = strip[i] * strip[i]
-                strip = squares
             low = self.tiles[n, 2]
             for k in range(rows.runs):
                 lo, hi = rows.edges[2 * k], rows.edges[2 * k + 1]
                 if self.tiles[n, 1] == 1:
-                    strip_times_one(strip + (lo + low) * STRIP, rows.v + lo, hi - lo, scratch + 4 * STRIP * n)
+                    strip_times_one(strip + (lo + low) * STRIP, squared, rows.v + lo, hi - lo, scratch + 4 * STRIP * n)
                 else:
                     for i in range(4):
                         v[i] = rows.v + lo + low - self.tiles[n, 2 + i]
-                    strips_times_four(strip + (lo + low) * STRIP, STRIP * self.span if twin else 0, v,
+                    strips_times_four(strip + (lo + low) * STRIP, STRIP * self.span if twin else 0, squared, v,
                                       hi - lo + self.tiles[n, 5] - low, scratch + 4 * STRIP * n,
                                       scratch + 4 * STRIP * twin)
         for n in range(self.nloose):
@@ -252,9 +257,7 @@ cdef class Matrix:
                 for i in range(self.rows):
                     squares[i] = strip[i] * strip[i]
                 strip = squares
-            for k in range(rows.runs):
-                lo, hi = rows.edges[2 * k], rows.edges[2 * k + 1]
-                scratch[self.slot[self.loose[n]]] += dot(hi - lo, rows.v + lo, strip + lo)
+            scratch[self.slot[self.loose[n]]] = rows.times(strip)
         add_picked(self.linear, scratch, &self.slot[0], out)
 
     cdef void cross(self, Rows rows, double* out, double* scratch) noexcept nogil:

@@ -2,10 +2,16 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 import numpy as np
 
 from econboost._types import Bools, Floats, Ints
 from econboost.engine import _core
+
+# Up to so many columns, one product of them all is quicker than those that a few searches ask for one by one.
+_ALL_AT_ONCE = 2000
+_NUMBERS_KEPT = 40_000_000
 
 
 class OrthogonalSearch:
@@ -13,12 +19,11 @@ class OrthogonalSearch:
 
     def __init__(self, columns: Floats) -> None:
         count, self.rows = columns.shape
-        no_splines = np.zeros((self.rows, 0), np.int32), np.zeros((self.rows, 0, 4)), np.array([count])
-        matrix = _core.Matrix(
-            columns, np.arange(count), np.zeros(count, np.intp), np.zeros(self.rows), *no_splines
-        )
-        self._gram = _core.Gram(matrix, np.ones(self.rows))
         self._squares = np.einsum("jt,jt->j", columns, columns)
+        if count <= _ALL_AT_ONCE:
+            self._products = (columns @ columns.T).__getitem__
+        else:
+            self._products = lru_cache(_NUMBERS_KEPT // count)(lambda j: columns @ columns[j])
 
     def chosen(self, target: int, kept: Ints, allowed: Bools, overlap: float = 1) -> Ints:
         """The ``allowed`` columns that explain ``target`` beside those ``kept``, by Ing and Lai's (2011) criterion.
@@ -30,5 +35,5 @@ class OrthogonalSearch:
         most = max(min(int(5 * np.sqrt(self.rows / price)), (self.rows - len(kept)) // 3), 0)
         price *= 2 * overlap / self.rows
         return _core.search_orthogonal(
-            self._gram, self._squares, target, kept, allowed.view(np.uint8), most, price
+            self._products, self._squares, target, kept, allowed.view(np.uint8), most, price
         )
