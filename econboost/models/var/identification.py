@@ -297,7 +297,8 @@ class Signed(Recursive):
         met = np.zeros(len(self.signs))
         for rounds in range(1, _ROUNDS + 1):  # noqa: B007
             directions = rng.standard_normal((*factors.shape[:2], _DIRECTIONS))
-            directions /= own_sign * (factors[:, [self.place]] @ directions)
+            directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+            directions *= own_sign * np.sign(factors[:, [self.place]] @ directions)
             fits = (wanted @ directions > 0).reshape(self.reps, self.length, len(places), -1).all(axis=1)
             met += fits.sum(axis=(0, 2))
             draws, columns = np.nonzero(fits.all(axis=1))
@@ -312,8 +313,8 @@ class Signed(Recursive):
         some = rng.permutation(len(draws))[:_MOST_KEPT]
         stack = Stack(*(part[draws[some]] for part in self.stack))
         found = np.concatenate(impacts)[some]
-        found[:, self.place] = own_sign
-        return stack, found, len(draws) / tried
+        # Some of these shocks hardly move their own series. Scaled each to a unit impact, those would have no bounds.
+        return stack, found / abs(np.median(found[:, self.place])), len(draws) / tried
 
     def _unmet(self, count: int, tried: int, shares: Floats) -> ValueError:
         hardest = self._words()[int(shares.argmin())]
@@ -344,7 +345,8 @@ class Signed(Recursive):
         return [
             f"For {plural(self.length, 'period')} from the shock: {listing(self._words(), 12)}.",
             "Signs leave a set of shocks. The responses are the medians, and the intervals the percentiles, over "
-            "that set and the draws of a bias-corrected bootstrap, with every direction equally likely.",
+            "that set and the draws of a bias-corrected bootstrap, with every direction equally likely. Each shock "
+            "is of one standard deviation, and all are scaled alike so that the median impact is one unit.",
         ]
 
 

@@ -71,8 +71,11 @@ def test_signs_keep_the_share_of_directions_that_fit():
     # Two normals have opposite signs with this chance.
     assert irf._source.share == pytest.approx(np.arccos(THEIRS.resid_corr[1, 2]) / np.pi, abs=0.02)
     impacts = np.random.default_rng(1).multivariate_normal(np.zeros(3), THEIRS.sigma_u, 40_000)
-    ratios = impacts / impacts[:, [2]]
-    assert_allclose(irf.responses.loc[0], np.median(ratios[ratios[:, 1] < 0], axis=0), atol=0.1)
+    lengths = np.sqrt(np.einsum("di,ij,dj->d", impacts, np.linalg.inv(THEIRS.sigma_u), impacts))
+    kept = (impacts / lengths[:, None])[(impacts[:, 2] > 0) & (impacts[:, 1] < 0)]
+    kept /= np.median(kept[:, 2])
+    assert_allclose(irf.responses.loc[0], np.median(kept, axis=0), atol=0.1)
+    assert_allclose(irf.conf_int(0.1).loc[0], np.quantile(kept, [0.05, 0.95], axis=0).T.ravel(), 0.1, 0.05)
     fall = RES.irf(4, shock="rate", signs={"rate": "-", "cpi": "+"})
     assert_allclose(fall.responses, -irf.responses)
     longer = RES.irf(4, shock="rate", **WAYS["signs"]).conf_int(0.001)[:3]
