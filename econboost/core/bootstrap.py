@@ -70,20 +70,32 @@ class Plan:
 
     def rows(self, rows: int, rng: np.random.Generator) -> Ints:
         """One draw of row numbers, in blocks."""
+        return self._picks(1, rows, rng)
+
+    def _picks(self, draws: int, rows: int, rng: np.random.Generator) -> Ints:
+        """The row numbers of several draws, one draw after another."""
         stop_if_asked()  # one draw may be too short for the engine to look
-        at = np.arange(rows)
+        size = draws * rows
         if self.scheme == "stationary":
-            begins = rng.random(rows) < 1 / self.block_length
-            starts = rng.integers(rows, size=rows)
+            begins = rng.random(size) < 1 / self.block_length
+            begins[::rows] = True
+            starts = rng.integers(rows, size=size)
         else:
-            begins = at % self.block_length == 0
-            starts = rng.integers(rows - self.block_length + 1, size=rows)
-        began = np.maximum.accumulate(np.where(begins, at, 0))
-        return (starts[began] + at - began) % rows
+            begins = np.tile(np.arange(rows) % self.block_length == 0, draws)
+            starts = rng.integers(rows - self.block_length + 1, size=size)
+        first = np.flatnonzero(begins)
+        picks = np.arange(size) + np.repeat(starts[first] - first, np.diff(first, append=size))
+        # A block that passes the last row goes on from the first.
+        return np.where(picks < rows, picks, picks - rows)
 
     def counts(self, rows: int, rng: np.random.Generator) -> Floats:
         """How often one draw takes each row."""
-        return np.bincount(self.rows(rows, rng), minlength=rows).astype(float)
+        return self.many_counts(1, rows, rng)[0]
+
+    def many_counts(self, draws: int, rows: int, rng: np.random.Generator) -> Floats:
+        """The same for several draws, one to a row."""
+        cells = self._picks(draws, rows, rng).reshape(draws, rows) + rows * np.arange(draws)[:, None]
+        return np.bincount(cells.ravel(), minlength=cells.size).reshape(cells.shape).astype(float)
 
     def errors(self, residuals: Floats, rng: np.random.Generator) -> Floats:
         """One draw of errors. Dates run along the first axis, so a system's errors stay together."""

@@ -31,6 +31,7 @@ from econboost.core.estimator import Estimate, Estimator, Predictor
 from econboost.core.extremes import (
     Range,
     caps_note,
+    first_break,
     guarded,
     ranges_of,
 )
@@ -390,6 +391,14 @@ class FittedEquation(Fitted):
     def forecasts_from(self, rows: Ints, horizons: Sequence[int], target: str) -> Floats:
         design = self.current_design
         forecasts = np.full((len(rows), len(horizons), 1), np.nan)
+        if newer := design.caps.keys() - self.sample_design.caps.keys():
+            # Only the origins before a newer cap have the same data.
+            series = design.series_to_cap()
+            end = first_break(self.sample._ranges, {name: series[name] for name in newer})
+            if (early := rows < end).sum() > 1:
+                before = self.applied(self.model._frame.cut(0, end))
+                forecasts[early] = before.forecasts_from(rows[early], horizons, target)
+            return forecasts
         if not all(map(self._has_settled_caps, horizons)):
             return forecasts
         # Where the response is missing, the forecast starts from an earlier date.

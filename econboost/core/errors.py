@@ -60,10 +60,15 @@ def in_ranks_of(errors: Floats, draws: Floats) -> Floats:
     """
     known = ~np.isnan(errors).reshape(len(errors), -1)
     rows = errors[known.all(axis=1) if known.all(axis=1).sum() >= 10 else known.any(axis=1)]
-    picked = np.nan_to_num(rows[np.arange(len(draws)) * len(rows) // len(draws)])
-    return np.take_along_axis(
-        np.sort(draws, axis=0), picked.argsort(axis=0, kind="stable").argsort(axis=0), axis=0
-    )
+    order = np.nan_to_num(rows).reshape(len(rows), -1).T.argsort(kind="stable")
+    # A row serves a run of paths, which take their ranks one after another.
+    served = np.bincount(np.arange(len(draws)) * len(rows) // len(draws), minlength=len(rows))
+    lengths = served[order].ravel()
+    first_paths = (np.cumsum(served) - served)[order] + len(draws) * np.arange(len(order))[:, None]
+    places = np.repeat(first_paths.ravel() - (np.cumsum(lengths) - lengths), lengths) + np.arange(draws.size)
+    arranged = np.empty(draws.size)
+    arranged[places] = np.sort(draws.reshape(len(draws), -1).T).ravel()
+    return arranged.reshape(-1, len(draws)).T.reshape(draws.shape)
 
 
 def local_scales(errors: Floats, usual: Floats, season: int | None) -> Floats:

@@ -8,6 +8,7 @@ caps those that have gone further than the sample ever did.
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
+from itertools import compress
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -38,10 +39,10 @@ class Range(NamedTuple):
     def is_extreme(self) -> bool:
         return self.record > (self.cap.high - self.cap.low) / 2
 
-    def is_broken_by(self, series: Floats) -> bool:
-        """Whether these values are extreme, and go further than any that it was made from."""
-        newer = Range(self.cap, np.abs(self.cap.excess(series)).max())
-        return newer.is_extreme and newer.record > self.record * (1 + 1e-9)
+    def broken_by(self, series: Floats) -> Bools:
+        """Which of these values are extreme, and go further than any that it was made from."""
+        furthest = max(self.record * (1 + 1e-9), (self.cap.high - self.cap.low) / 2)
+        return np.abs(self.cap.excess(series)) > furthest
 
 
 def ranges_of(series: Mapping[str, Floats], persistent: Bools | None = None) -> dict[str, Range]:
@@ -76,8 +77,13 @@ def newer_caps(ranges: Mapping[str, Range], series: Mapping[str, Floats]) -> dic
     return {
         name: ranges[name].cap
         for name, own in series.items()
-        if name in ranges and ranges[name].is_broken_by(own)
+        if name in ranges and ranges[name].broken_by(own).any()
     }
+
+
+def first_break(ranges: Mapping[str, Range], series: Mapping[str, Floats]) -> int:
+    """The row at which the first of the series breaks out of a sample's ranges. Some must."""
+    return min(int(ranges[name].broken_by(series[name]).argmax()) for name in newer_caps(ranges, series))
 
 
 def have_extremes(errors: Floats) -> bool:
@@ -96,17 +102,19 @@ def ends_in_extremes(design: Design, inputs: Ints) -> bool:
     names = {design.layout.about[i].name for i in np.unique(design.layout.series[inputs])}
     series = {name: values for name, values in design.series_to_cap().items() if name in names}
     recent = max(int(design.back[inputs].max(initial=0)) - design.horizon + 1, 1)
-    series = {name: values for name, values in series.items() if _sets_a_record(values, recent)}
+    if series:
+        series = dict(compress(series.items(), _set_records(np.array(list(series.values())), recent)))
     earlier = {name: values[:-recent] for name, values in series.items()}
     return bool(series and newer_caps(ranges_of(earlier), series))
 
 
-def _sets_a_record(values: Floats, recent: int) -> bool:
-    """Whether its last values or changes hold the highest or the lowest. Most do not, and need no closer look."""
-    both = np.array([values, np.diff(values, prepend=np.nan)])
-    both = np.vstack([both, -both])
-    highest, latest = (np.fmax.reduce(part, axis=1) for part in (both, both[:, -recent:]))
-    return bool((latest == highest).any())
+def _set_records(series: Floats, recent: int) -> Bools:
+    """The rows whose last values or changes hold the highest or the lowest. Most do not, and need no closer look."""
+    found = np.zeros(len(series), bool)
+    for values in (series, np.diff(series)):
+        for furthest in (np.fmax.reduce, np.fmin.reduce):
+            found |= furthest(values[:, -recent:], axis=1) == furthest(values, axis=1)
+    return found
 
 
 def calmed(design: AnyDesign, but: Collection[str] = ()) -> AnyDesign:

@@ -151,6 +151,8 @@ def predictions(fitted: Fitted, request: Request) -> list[Prediction]:
         _limits.check_memory("The simulated paths", 2.0 * PATHS * distribution.mean.size, "Use fewer steps.")
         draws = distribution.draws()
         errors = distribution.normal_errors and distribution.normal_errors()
+    # With each date's paths side by side in memory, they are quick to sort and to sum.
+    draws = np.asfortranarray(draws)
     return [
         Prediction(mean, [draws[:, :, k]], past, fitted.model._loss, None if errors is None else errors[:, k])
         for k, (mean, past) in enumerate(zip(means, _pasts(fitted, request), strict=True))

@@ -15,6 +15,7 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
 from econboost._checks import listing, suggestion
+from econboost._sharing import shared
 from econboost._types import Bools, Floats
 from econboost.engine.changes import Changes
 from econboost.formula.design import Design
@@ -44,9 +45,15 @@ def read_persistent(given: Any) -> str | bool | tuple[str, ...]:
 
 def persistent_columns(table: Floats) -> Bools:
     """The series, one to a column, that trend or may have a unit root, and so are best modelled in changes."""
+    # Each horizon's equation asks again.
+    return shared("persistent", [table.copy()], lambda: _persistent(table), kept=2).copy()
+
+
+def _persistent(table: Floats) -> Bools:
     table = _without_spikes(table)
     found = autocorrelations(table) > _LASTING
-    found[found] = trending(table[:, found]) | _wander(table[:, found])
+    if found.any():
+        found[found] = trending(table[:, found]) | _wander(table[:, found])
     return found
 
 
@@ -107,7 +114,8 @@ def column_quantiles(table: Floats, shares: Sequence[float]) -> Floats:
     """As ``np.nanquantile`` along the first axis, which is ten times slower."""
     ordered = np.sort(table, axis=0)
     places = np.outer(shares, np.maximum(np.count_nonzero(~np.isnan(table), axis=0) - 1, 0))
-    low, high = (np.take_along_axis(ordered, end(places).astype(int), axis=0) for end in (np.floor, np.ceil))
+    columns = np.arange(table.shape[1])
+    low, high = (ordered[end(places).astype(int), columns] for end in (np.floor, np.ceil))
     return low + places % 1 * (high - low)
 
 
@@ -118,7 +126,23 @@ def rebounds(values: Floats) -> bool:
 
 def rebounding(table: Floats) -> Bools:
     """`rebounds` for each column."""
-    return over_differenced(table) | (autocorrelations(pd.DataFrame(table).rank().to_numpy()) < -0.2)
+    return over_differenced(table) | (autocorrelations(_ranks(table)) < -0.2)
+
+
+def _ranks(table: Floats) -> Floats:
+    """As ``DataFrame.rank``, which is four times slower. Equal values share their mean rank."""
+    rows = np.ascontiguousarray(table.T)
+    order = rows.argsort()
+    ordered = np.take_along_axis(rows, order, axis=1)
+    begins = np.ones(rows.shape, bool)
+    begins[:, 1:] = ordered[:, 1:] != ordered[:, :-1]
+    first = np.flatnonzero(begins)
+    ties = np.diff(first, append=rows.size)
+    ranks = np.empty(rows.shape)
+    np.put_along_axis(
+        ranks, order, np.repeat(first % len(table) + (ties + 1) / 2, ties).reshape(rows.shape), axis=1
+    )
+    return np.where(np.isnan(rows), np.nan, ranks).T
 
 
 def over_differenced(table: Floats) -> Bools:
@@ -137,8 +161,9 @@ def lagged_series(design: Design) -> dict[str, Floats]:
     """The series that have lags among the inputs, without the dates that were given no weight."""
     layout = design.layout
     left_out = design.fitting.all_weights == 0
-    lagged = np.unique(layout.series[layout.lag > 0]).tolist()
-    return {layout.about[i].name: np.where(left_out, np.nan, design.values[i]) for i in lagged}
+    values = np.where(left_out, np.nan, design.values) if left_out.any() else design.values
+    lagged = np.flatnonzero(np.bincount(layout.series[layout.lag > 0])).tolist()
+    return {layout.about[i].name: values[i] for i in lagged}
 
 
 def resolved(given: str | bool | tuple[str, ...], series: Mapping[str, Floats]) -> tuple[str, ...]:

@@ -19,6 +19,7 @@ from econboost import _limits
 from econboost._checks import NotDefined, between, listing, positions, whole
 from econboost._types import Bools, Floats
 from econboost.core.errors import PATHS, Block
+from econboost.core.persistence import column_quantiles
 from econboost.data.labels import show
 from econboost.data.meanings import as_kind, as_summary, side_by_side, system_table
 from econboost.engine.losses import SQUARED, Loss
@@ -113,7 +114,7 @@ class Prediction(PredictionResults):
         """
         taus = np.array([between("q", tau, 0, 1) for tau in np.atleast_1d(q).tolist()])
         if self._normal_errors is None:
-            values = self._each(lambda draws: np.quantile(draws, taus, axis=0))
+            values = self._each(partial(column_quantiles, shares=taus.tolist()))
         else:
             values = self._mean.to_numpy() + np.outer(ndtri(taus), self._normal_errors)
         table = pd.DataFrame(values.T, self._mean.index, taus)

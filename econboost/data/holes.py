@@ -73,10 +73,11 @@ def codes_among(values: Floats) -> tuple[Bools, Bools]:
     evident = np.zeros(values.shape, bool)
     doubtful = np.zeros(values.shape, bool)
     # Every code is 99 or more in size and ends in 77 or more. These tests are faster than looking all numbers up.
-    usual = np.abs(values) >= 99
+    hundreds = np.abs(values) / 100
+    usual = hundreds >= 0.99
     if not usual.any():
         return evident, doubtful
-    usual[usual] = np.modf(np.abs(values[usual]) / 100)[0] > 0.76
+    usual &= hundreds > np.floor(hundreds) + 0.76
     usual[usual] = np.isin(values[usual], _USUAL)
 
     for row in np.flatnonzero(usual.any(axis=1)):

@@ -106,5 +106,11 @@ def advance_trace(
     nu: float,
 ) -> Floats: ...
 def search_orthogonal(
-    products: Callable[[int], Floats], squares: Floats, target: int, kept: Ints, allowed: NDArray[np.uint8], most: int, price: float
+    products: Callable[[int], Floats],
+    squares: Floats,
+    target: int,
+    kept: Ints,
+    allowed: NDArray[np.uint8],
+    most: int,
+    price: float,
 ) -> Ints: ...

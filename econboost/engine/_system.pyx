@@ -222,3 +222,40 @@ def advance_trace(const double[:, ::1] gram, const double[:, ::1] taken, const d
                 out[m] += step * probes[i, a]
             breathe(&pending, <double> pairs * probes.shape[0])
     return result
+
+
+def weighted_residuals(const double[:, :, ::1] x, const double[:, :, ::1] inverse, const double[:, ::1] weights,
+                       const double[:, ::1] y):
+    """For each equation, W (y - X' inverse X W y). Its regressors stay in the cache between their two uses."""
+    cdef Py_ssize_t k, i, t, count = x.shape[1], n = x.shape[2]
+    result = np.array(y)
+    cdef double[:, ::1] left = result
+    cdef double[::1] weighted = np.empty(n), cross = np.empty(count), minus = np.empty(count)
+    with nogil:
+        for k in range(x.shape[0]):
+            for t in range(n):
+                weighted[t] = weights[k, t] * y[k, t]
+            for i in range(count):
+                cross[i] = dot(n, &x[k, i, 0], &weighted[0])
+            for i in range(count):
+                minus[i] = -dot(count, &inverse[k, i, 0], &cross[0])
+            combine(count, n, &minus[0], &x[k, 0, 0], n, &left[k, 0])
+            for t in range(n):
+                left[k, t] *= weights[k, t]
+    return result
+
+
+def weighted_products(const double[:, :, ::1] x, const double[:, ::1] weights):
+    """For each equation, X W X'."""
+    cdef Py_ssize_t k, i, j, t, count = x.shape[1], n = x.shape[2]
+    result = np.empty((x.shape[0], count, count))
+    cdef double[:, :, ::1] products = result
+    cdef double[::1] weighted = np.empty(n)
+    with nogil:
+        for k in range(x.shape[0]):
+            for i in range(count):
+                for t in range(n):
+                    weighted[t] = weights[k, t] * x[k, i, t]
+                for j in range(i + 1):
+                    products[k, i, j] = products[k, j, i] = dot(n, &weighted[0], &x[k, j, 0])
+    return result

@@ -81,7 +81,7 @@ class SharedInputs:
             return vectors * np.sqrt(squares), squares, (vectors / np.sqrt(squares)).T @ z
         return z @ vectors, squares, np.ascontiguousarray(vectors.T)
 
-    def solve(self, equations: Equations, stop: Stop, tolerance: float = 1e-5) -> Solution:
+    def solve(self, equations: Equations, stop: Stop, tolerance: float = 1e-4) -> Solution:
         """A ridge spreads a strong signal over columns that merely look like it by chance. So where boosting finds
         one, the ridge is fitted again to what boosting leaves, and the boosting is done again after that.
         """
@@ -202,9 +202,9 @@ class _OwnTerms:
 
     def __init__(self, equations: Equations) -> None:
         # Products are fastest if dates run along the last axis in memory.
-        self.x = equations.own.swapaxes(1, 2)
-        self.weights = equations.weights
-        self.products = self.x @ (self.x * self.weights[:, None]).swapaxes(1, 2)
+        self.x = np.ascontiguousarray(equations.own.swapaxes(1, 2))
+        self.weights = np.ascontiguousarray(equations.weights)
+        self.products = _system.weighted_products(self.x, self.weights)
         # A series that does not move, or has too few dates, must not make the matrix singular.
         least = 1e-9 * np.maximum(self.products.diagonal(axis1=1, axis2=2), 1e-3)
         penalties = np.maximum(equations.own_penalty, least)
@@ -219,7 +219,7 @@ class _OwnTerms:
 
     def remainder(self, y: Floats) -> Floats:
         """The weighted residuals."""
-        return self.weights * self.residuals(y)
+        return _system.weighted_residuals(self.x, self.inverse, self.weights, np.ascontiguousarray(y))
 
     def degrees(self) -> Floats:
         return np.einsum("eij,eji->e", self.inverse, self.products)

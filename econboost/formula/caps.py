@@ -18,7 +18,7 @@ class Cap(NamedTuple):
     def excess(self, series: Floats) -> Floats:
         """What it cuts from each value or change."""
         values = np.diff(series, prepend=np.nan) if self.in_changes else series
-        return np.nan_to_num(values - np.clip(values, self.low, self.high))
+        return np.fmax(values - self.high, 0) + np.fmin(values - self.low, 0)
 
     def binds(self, series: Floats) -> Bools:
         return self.excess(series) != 0

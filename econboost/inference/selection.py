@@ -114,6 +114,7 @@ class LinearFit:
 
 # A column is a combination of others if they leave less than this share of its length.
 _DEPENDENT = 1e-7
+_WELL_APART = 100  # the largest entry in the inverse of their triangle, for columns of length 1
 CONSTANT = -1  # its number among the columns of interest
 
 
@@ -140,6 +141,17 @@ class Debiased:
     def tested(self) -> LinearFit:
         """The fit of ``columns`` alone."""
         return self.fit.combined(np.eye(len(self.columns), len(self.fit.params)))
+
+
+def _qr(x: Floats) -> tuple[Floats, Floats]:
+    """From cross-products, which is three times as quick, unless the columns are so alike that digits would be lost."""
+    from scipy.linalg.lapack import dpotrf, dtrtri
+
+    if x.size:
+        triangle, failed = dpotrf(x.T @ x)
+        if not failed and np.abs(inverse := dtrtri(triangle)[0]).max() < _WELL_APART:
+            return x @ inverse, triangle
+    return np.linalg.qr(x)
 
 
 class DoubleSelection:
@@ -265,7 +277,7 @@ class DoubleSelection:
         """Those that are no combination of the ones before them, and their QR decomposition."""
         columns = columns[np.isfinite(self.lengths[columns])]
         while True:
-            basis, triangle = np.linalg.qr(self.data[columns].T)
+            basis, triangle = _qr(self.data[columns].T)
             dependent = np.abs(triangle.diagonal()) < _DEPENDENT
             if not dependent.any():
                 return columns, basis, triangle

@@ -129,3 +129,27 @@ def test_a_scrambled_future_inside_one_refit_moves_no_forecast(make, batched):
     moved = (ours.forecast - theirs.forecast).abs()[~early].groupby(ours.model, observed=True).max()
     assert (moved.drop(READS_AHEAD) > 0).all()
     assert batched == set(range(len(models(data))))
+
+
+@pytest.mark.parametrize("multistep", ["direct", "iterated"])
+def test_origins_before_a_crash_go_together_and_do_not_see_its_cap(multistep, monkeypatch):
+    rng = np.random.default_rng(0)
+    y = pd.Series(rng.standard_normal(120), pd.period_range("2000-01", periods=120, freq="M"), name="y")
+    y = y.ewm(alpha=0.5).mean()
+    y.iloc[112] = -40
+    singly = []
+    forecast_from = _Lap._forecast_from
+    monkeypatch.setattr(
+        _Lap,
+        "_forecast_from",
+        lambda lap, origin, *rest: (singly.append(origin), forecast_from(lap, origin, *rest)),
+    )
+
+    def forecasts():
+        models = {"ar": eb.BoostAR(y, 3, multistep=multistep)}
+        return eb.backtest(models, start=100, end=116, horizons=[1, 3], refit_every=20).forecasts
+
+    together = forecasts()
+    assert singly == [112, 113, 114, 115, 116]
+    monkeypatch.setattr(_Lap, "_forecast_together", lambda *_: [])
+    pd.testing.assert_frame_equal(together, forecasts())

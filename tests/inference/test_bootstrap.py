@@ -10,6 +10,7 @@ from support import fit, simulated
 
 import econboost as eb
 from econboost.core.bootstrap import Plan
+from econboost.engine import batches
 
 STUDY = runpy.run_path(str(Path(__file__).parents[2] / "docs" / "studies" / "inference_study.py"))
 DATA = simulated(300)
@@ -157,3 +158,41 @@ def test_in_sample_intervals_and_probabilities():
     assert abs(DATA.y.between(band.lower[:-2], band.upper[:-2]).mean() - 0.8) < 0.05
     table = fit("I(y > 0) ~ lags(panel(), 1)", DATA, loss="binomial").get_forecast().summary_frame().iloc[0]
     assert 0 < table.mean_ci_lower < table["mean"] < table.mean_ci_upper < 1
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "y ~ lags(y, 5) + lags(x, 2) + rare",
+        "level ~ lags(level, 4) + lags(x, 2)",
+        "y ~ fixed(lags(y, 2)) + lags(x, 3) + offset(lag(level) / 100)",
+    ],
+)
+def test_a_batch_of_small_fits_is_the_same_as_one_run_after_another(formula, seed):
+    rng = np.random.default_rng(seed)
+    x, noise, steps = rng.standard_normal((3, 90))
+    table = {
+        "y": 0.7 * np.roll(x, 1) + noise,
+        "x": x + 1e6,
+        "level": steps.cumsum(),
+        "rare": np.arange(90) == 40,
+    }
+    data = pd.DataFrame(table, pd.period_range("2000-01", periods=90, freq="M"), dtype=float)
+    data.iloc[60, 0] = np.nan
+    booster = eb.BoostReg.from_formula(formula, data).fit()._fitted.estimate.booster
+    problem = booster.problem(0)
+    rows = len(booster.design.rows)
+    weightings = booster.weights(Plan.of(rows, 1).many_counts(12, rows, rng))
+    assert batches._is_small(problem)
+    singly = [problem.run(70, weights).path.coefficients(70) for weights in weightings]
+    np.testing.assert_allclose(batches.coefficients_under(problem, weightings, 70), singly, 1e-7, 1e-10)
+
+
+@pytest.mark.parametrize("scheme", ["stationary", "moving_block"])
+def test_each_draw_of_a_batch_takes_as_many_rows_as_the_sample_has_in_blocks_of_the_right_length(scheme):
+    plan = Plan.of(200, 1, scheme=scheme, block_length=8)
+    assert (plan.many_counts(30, 200, np.random.default_rng(0)).sum(axis=1) == 200).all()
+    picks = plan._picks(300, 200, np.random.default_rng(0)).reshape(300, 200)
+    assert (np.diff(picks) % 200 != 1).mean() == pytest.approx(1 / 8, abs=0.006)
+    assert (picks[1:, 0] == picks[:-1, -1] + 1).mean() < 0.05

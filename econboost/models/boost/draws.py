@@ -13,6 +13,7 @@ from econboost.core.boosting import Boosted, Booster, threads_for
 from econboost.core.bootstrap import Draws, Plan
 from econboost.core.equation import FittedEquation
 from econboost.core.inputs import Feedback
+from econboost.engine.batches import coefficients_under
 from econboost.formula.design import Design
 
 
@@ -29,10 +30,11 @@ def bootstrap(fitted: FittedEquation, estimate: Boosted, plan: Plan, n_jobs: int
 
 def _from_rows(estimate: Boosted, plan: Plan, count: int, rng: np.random.Generator) -> Floats:
     booster = Booster(estimate.design, estimate.settings)
-    rows = len(estimate.design.rows)
-    return np.array(
-        [estimate.coefficients(booster, plan.counts(rows, rng), plan.restop) for _ in range(count)]
-    )
+    counts = plan.many_counts(count, len(estimate.design.rows), rng)
+    if plan.restop:
+        return np.array([estimate.coefficients(booster, one, restop=True) for one in counts])
+    problem = booster.problem(estimate.search.first_steps)
+    return coefficients_under(problem, booster.weights(counts), estimate.step)
 
 
 def _errors(fitted: FittedEquation, plan: Plan) -> Floats:

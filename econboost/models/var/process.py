@@ -80,17 +80,24 @@ class VARProcess:
 
         The first ``given`` dates are taken to be the paths' own values, and so are all dates of the ``held`` series.
         """
-        paths = shocks.copy()
+        # Dates by series by paths, so that all the lags of a date are one matrix.
+        paths = shocks.reshape(len(shocks), -1, self.neqs).swapaxes(1, 2).copy()
         older = np.zeros(paths.shape[1:])
+        free = slice(None) if held is None else ~held
         for date in range(1, len(paths)):
             if self.tail is not None and date > self.depth:
                 older = self.tail.decay * older + paths[date - self.depth - 1]
-                paths[date] += (date >= given) * older @ self.tail.matrix.T
-            for lag in range(1, min(date, self.depth) + 1 if date >= given else 0):
-                paths[date] += paths[date - lag] @ self.coefs[lag - 1].T
-            if held is not None:
-                paths[date][..., held] = shocks[date][..., held]
-        return paths
+                paths[date, free] += (date >= given) * self.tail.matrix[free] @ older
+            if date >= given and self.depth:
+                recent = paths[max(date - self.depth, 0) : date]
+                width = len(recent) * self.neqs
+                paths[date, free] += self._side_by_side[free, -width:] @ recent.reshape(width, -1)
+        return paths.swapaxes(1, 2).reshape(shocks.shape)
+
+    @cached_property
+    def _side_by_side(self) -> Floats:
+        """The lags' matrices, the oldest first."""
+        return np.hstack(list(self.coefs[::-1]))
 
     def shocks_of(self, paths: Floats) -> Floats:
         """The inverse of `responses`."""
