@@ -34,6 +34,8 @@ from econboost.core.extremes import (
     first_break,
     guarded,
     ranges_of,
+    ranges_record,
+    restore_ranges,
 )
 from econboost.core.forecasts import adjustments, check_bounds, shifted
 from econboost.core.formula_model import FormulaModel, design_notes, dominant_rows, ragged_target
@@ -171,6 +173,7 @@ class EquationModel(FormulaModel):
     def _restored_fit(self, estimator: Estimator, record: dict[str, Any]) -> FittedEquation:
         """From what `FittedEquation.record` gave."""
         fitted = self._holding(estimator, estimator.restore(self._design, record))
+        fitted._ranges = restore_ranges(record["ranges"])
         for stored in record["siblings"]:
             frame = self._frame
             if self._design.spec.weighting is not None:
@@ -267,11 +270,11 @@ class FittedEquation(Fitted):
 
     def _calmed(self, design: Design) -> Design:
         """Newer data may have extreme dates that the sample had not."""
-        return guarded(design, self.sample._ranges) if self.estimator.caps_extremes else design
+        return guarded(design, self.sample._ranges) if self.sample._ranges else design
 
     @cached_property
     def _ranges(self) -> dict[str, Range]:
-        return ranges_of(self.sample_design.series_to_cap())
+        return ranges_of(self.sample_design.series_to_cap()) if self.estimator.caps_extremes else {}
 
     @property
     def sample_design(self) -> Design:
@@ -631,15 +634,19 @@ class FittedEquation(Fitted):
                 "weights": None
                 if sibling.sample_design.spec.weighting is None
                 else sibling.model._frame.numbers(WEIGHTS),
-                **sibling.estimate.record(),
+                **sibling._estimate_record(),
             }
             for horizon, sibling in sorted(self._siblings.items())
         ]
-        return {"options": self.estimator.options(), **self.estimate.record(), "siblings": siblings}
+        return {"options": self.estimator.options(), **self._estimate_record(), "siblings": siblings}
+
+    def _estimate_record(self) -> dict[str, Any]:
+        return {**self.estimate.record(), "ranges": ranges_record(self.sample._ranges)}
 
     def add_sibling(self, model: EquationModel, record: dict[str, Any]) -> None:
         estimate = self.estimator.restore(model._design, record)
-        self._siblings[model._design.horizon] = FittedEquation(model, self.estimator, estimate)
+        sibling = self._siblings[model._design.horizon] = FittedEquation(model, self.estimator, estimate)
+        sibling._ranges = restore_ranges(record["ranges"])
 
 
 class Folds:

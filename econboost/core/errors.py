@@ -282,7 +282,7 @@ class ExtrapolationWarning(UserWarning):
     """A forecast rests on an input far outside its usual range.
 
     It is given for an input outside its range in the sample and over 10 interquartile ranges from its median, and
-    names the series and the date. The ``clip`` term caps such inputs.
+    names the series and the date. The ``clip`` term caps such inputs. A VAR also gives it for improbable conditions.
 
     Examples
     --------

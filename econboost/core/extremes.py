@@ -9,10 +9,11 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping
 from itertools import compress
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from econboost import _stored
 from econboost._checks import listing
 from econboost._types import Bools, Floats, Ints
 from econboost.core.persistence import column_quantiles, persistent_columns, with_changes
@@ -64,6 +65,21 @@ def ranges_of(series: Mapping[str, Floats], persistent: Bools | None = None) -> 
             max(furthest[k] - reach[k], 0),
         )
         for k in np.flatnonzero((high - low > 1e-9 * furthest) & (counts >= _FEWEST_VALUES))
+    }
+
+
+def ranges_record(ranges: Mapping[str, Range]) -> dict[str, Any]:
+    values = np.array([[*cap, furthest] for cap, furthest in ranges.values()], float)
+    return {"names": list(ranges), "values": values.reshape(-1, 4)}
+
+
+def restore_ranges(record: dict[str, Any]) -> dict[str, Range]:
+    names = _stored.strings(record["names"], "the series with ranges")
+    values = _stored.floats(record["values"], "the ranges", len(names), 4)
+    _stored.expect((values[:, 0] <= values[:, 1]).all(), "the ranges")
+    return {
+        name: Range(Cap(low, high, bool(in_changes)), furthest)
+        for name, (low, high, in_changes, furthest) in zip(names, values.tolist(), strict=True)
     }
 
 

@@ -90,7 +90,8 @@ class Dataset:
         """The stationary series, without the leading rows that differencing empties.
 
         Nothing is scaled: a growth rate of 1% is about 0.01. A value that its code cannot take, such as
-        the log of zero, gives a warning and a hole. A series without a code is left out, with a warning.
+        the log of zero, gives a warning and a hole. A series without a code is left out, and named in
+        ``attrs["left_out"]``.
 
         Parameters
         ----------

@@ -33,8 +33,9 @@ def chow_lin(
     Parameters
     ----------
     quarterly_series : Series
-        On quarterly periods, calendar or fiscal, or on timestamps. Quarters at either end that the
-        indicators do not cover are left out, with a warning.
+        On quarterly periods, calendar or fiscal, or on timestamps. Timestamps mean calendar quarters,
+        except that a month's last day closes one. Quarters at either end that the indicators do not cover
+        are left out, with a warning.
     monthly_indicators : Series or DataFrame
         On monthly periods or timestamps, without holes. A constant is always included.
     conversion : {"sum", "mean", "last"}

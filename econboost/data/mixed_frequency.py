@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from econboost import _limits, _stored
-from econboost._checks import listing, warn, whole
+from econboost._checks import listing, plural, warn, whole
 from econboost._types import Floats, Ints
 from econboost.data.frames import Frame
 from econboost.data.labels import are_years, is_dated, month_numbers, show
@@ -265,8 +265,8 @@ def _known(beyond: dict[str, int], per: int, plan: MidasPlan) -> dict[str, int]:
         return dict.fromkeys(beyond, per)
     if freshest < 0:
         warn(
-            f"{plan.source} ends {-freshest} periods before the response does, so every origin sees it that late. "
-            "For a nowcast, cut the response at the last period that it covers."
+            f"{plan.source} ends {plural(-freshest, 'period')} before the response does, so every origin sees it "
+            "that late. For a nowcast, cut the response at the last period that it covers."
         )
     # A series that has stopped, or runs far ahead, says nothing of when it is published.
     return {name: count if abs(count - usual) <= 2 * per else usual for name, count in beyond.items()}

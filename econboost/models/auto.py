@@ -452,12 +452,12 @@ def restore(record: dict[str, Any], env: Mapping[str, Any]) -> AutoBoostResults:
     )
     model._plan = next(iter(restore_faster(record, model._frame).values()), None)
     model._options = PanelSettings.read(logs=record["logs"], floors=record["floors"])
-    _stored.expect(all(member.response == model._name for member in model._members.values()), "the recipe")
+    _stored.expect(all(member.response == model._name for member in model._members.values()), "the members")
     fitted = FittedAuto(model, model._options, _stored.real(record["floor"], "the floor"))
     return with_stored_data(AutoBoostResults(fitted), {})
 
 
-# AutoBoost's *recipe*: its members, sized to the data.
+# AutoBoost's members, sized to the data.
 
 
 BENCHMARK = "AR(BIC)"  # the label of the plain autoregression
@@ -480,7 +480,7 @@ def last_known(frame: Frame, name: str) -> int:
 
 
 class _Part(NamedTuple):
-    """A member of a recipe: a model with the settings of its fit, and its weight."""
+    """A member: a model with the settings of its fit, and its weight."""
 
     forecaster: Forecaster
     weight: float
@@ -488,7 +488,7 @@ class _Part(NamedTuple):
 
 @dataclass(frozen=True)
 class _Writer:
-    """What a recipe is sized by, and its ways to make a member."""
+    """What the members are sized by, and the ways to make one."""
 
     frame: Frame
     name: str

@@ -519,7 +519,7 @@ class Sklearn(Rival):
     Parameters
     ----------
     estimator : scikit-learn regressor
-        It is cloned, and never changed.
+        It is cloned, and never changed. ``weights`` go to a pipeline's last step, and through a search.
     formula, data, horizon, target, multistep, weights
         As for `Rival`.
 

@@ -118,6 +118,7 @@ def _from_second(record: Record) -> None:
 
 # Format 3, of release 0.3.0
 
+_NO_RANGES = {"names": [], "values": np.zeros((0, 4))}
 _TERMS_THAT_GAVE_WAY = (
     "clip",
     "moving",
@@ -140,10 +141,10 @@ def _from_third(record: Record, env: dict[str, Any]) -> None:
             _deepen_window(plan, record)
             plan["keeps_late"] = plan["options"]["max_missing"] == 0.2
     for results in _results(record, "BoostResults", "BoostARResults", "BoostARDLResults", "RivalResults"):
-        results["fit"]["siblings"] = []
+        results["fit"].update(siblings=[], ranges=_NO_RANGES)
         results["fit"]["options"].pop("turned", None)
     for results in _results(record, "BoostResults", "BoostARResults", "BoostARDLResults", "BoostVARResults"):
-        results["fit"].update(caps={}, pulls=None)
+        results["fit"].update(caps={}, ranges=_NO_RANGES, pulls=None)
         options = results["fit"]["options"]
         options.update(extremes="auto", extended=None)
         # That was the default, which a refit leaves to the stopping rule.
@@ -254,8 +255,8 @@ def _spell_out_panel(model: Record, fit: Record) -> None:
     each = np.ones(len(scaling["scale"]))
     scaling.update(shared_cap=2 * each, drift=0 * each, decay=0.0, floor=-1e300 * each)
     fit["names"] = [name for name, kept in zip(model["data"]["names"], is_modelled, strict=True) if kept]
-    fit["windows"] = {"lags": lags, "year": year, "means": means, "singles": singles}
-    fit.update(fade=1.0, calm_sigma=None)
+    fit["windows"] = {"lags": lags, "year": year, "means": means, "singles": singles, "reach": 4}
+    fit.update(stray_zeros=[0.0, 0.0], fade=1.0, calm_sigma=None)
 
     data = model["data"]["values"][is_modelled].T
     inputs = _panel_inputs(data[: _origin(data) + 1], scaling, lags, means, singles)

@@ -29,13 +29,16 @@ MODELS = {
         "realgdp ~ lags(panel(), 2)", DATA, weights=eb.LocalWeights(0.5)
     ),
     "VAR": lambda: eb.BoostVAR(DATA),
+    "typed hole": lambda: eb.AutoVAR(
+        DATA.assign(level=(100 + DATA.rate).mask(DATA.index == DATA.index[-2], 0))
+    ),
 }
 CONSTANTS = {
     "models.panel.scaling": {"_CAP": 0.7, "_OWN_CAP": 1.5, "_RARE": 0.3, "_DRIFT": 0.1, "_HALF_LIFE": 1},
     "models.panel.forms": {"_SPAN": 99, "_CHANCE": 0.9, "_PLAIN": 0},
     "models.panel.equations": {"_DISCOUNT": 0.9, "_OWN_PENALTY": 50, "_SHARED_PENALTY": 1},
     "models.panel.dynamics": {"_LEFT_AFTER_A_YEAR": 0.001},
-    "models.panel.data": {"_DATES_PER_LAG": 100, "FEWEST_DATES": 150},
+    "models.panel.data": {"_DATES_PER_LAG": 100, "FEWEST_DATES": 150, "_STRAY": 1e9},
     "models.panel.members": {"_DIRECT_PENALTY": 9.0},
     "models.panel.nowcast": {"_NOWCAST_PENALTY": 1.0, "_CAP": 0.5, "_OWN_LAGS": 1},
     "models.panel.aggregates": {"_EXACT": 0},
@@ -58,6 +61,24 @@ def test_other_constants_move_a_new_fit_and_no_saved_forecast(name, tmp_path, mo
     assert_allclose(again.forecast(6), forecast, rtol=1e-12)
     assert_allclose(again.fittedvalues, results.fittedvalues, rtol=1e-12)
     assert not np.allclose(MODELS[name]().fit().forecast(6), forecast, rtol=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("name", ["direct", "VAR"])
+def test_the_caps_on_newer_data_are_saved_too(name, tmp_path, monkeypatch):
+    model = (
+        eb.BoostVAR(DATA[:-2])
+        if name == "VAR"
+        else eb.BoostReg.from_formula("realgdp ~ lags(panel(), 2)", DATA[:-2])
+    )
+    newer = DATA.copy()
+    newer.iloc[-1, :3] *= 90
+    results = model.fit().apply(newer)
+    forecast = results.forecast(3)
+    results.save(tmp_path / "file")
+    monkeypatch.setattr("econboost.core.extremes._CAP", 1000)
+    assert_allclose(eb.load(tmp_path / "file").forecast(3), forecast, rtol=1e-12)
+    assert not np.allclose(model.fit().apply(newer).forecast(3), forecast, rtol=1e-2)
 
 
 @pytest.fixture(scope="module")

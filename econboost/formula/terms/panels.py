@@ -130,7 +130,7 @@ def clip(scope: Scope, node: Node, x: Node, limit: float = 5) -> Columns:
     """Cap each series at a distance from its median, so that an extreme value cannot carry a forecast away.
 
     The limits come from the estimation sample. A series with no spread between its quartiles, such as a dummy, is
-    left as it is. A function of the caller's that is named ``clip`` takes the place of this term.
+    left as it is.
 
     Parameters
     ----------

@@ -207,7 +207,7 @@ class BoostResults(EquationResults, BoostedResults):
         Parameters
         ----------
         m : int
-            The number of steps, up to the last one run.
+            The number of steps, up to ``max_steps`` or ``stop`` if one of those was a number.
 
         Returns
         -------
@@ -257,7 +257,8 @@ class BoostResults(EquationResults, BoostedResults):
         Parameters
         ----------
         q : int, optional
-            How many variables each half picks. By default the most that keep the threshold at or below 0.75.
+            How many variables each half picks. By default the most that keep the threshold at or below 0.75,
+            or the number that each account for a tenth of the fit, if that is more.
         pfer : float
             The bound on the expected number of variables that are stable by chance.
         reps : int
@@ -418,7 +419,7 @@ class BoostResults(EquationResults, BoostedResults):
         ----------
         variables : str or list of str, optional
             Variables, which stand for all their lags, or single columns such as ``"oil.L1"``. By default the
-            selected variables, whose p-values then overstate the evidence, as the data chose them.
+            selected variables, whose p-values and intervals then allow for the search.
         cov_type : {"wild", "HC3", "HAC"}
             The wild bootstrap keeps its size through spikes and breaks in volatility. ``"HC3"`` and ``"HAC"`` are
             statsmodels'.

@@ -15,9 +15,6 @@ from econboost.models.panel.equations import Regressors
 from econboost.models.panel.estimate import PanelEstimate, cleaned_errors
 from econboost.models.var.process import Holes
 
-# A gap is filled from the other series for at most this many times the lags. The work grows as its cube.
-_REACH = 4
-
 
 class Completion:
     """``regressors`` have the model's best guess in each hole from row ``first`` on, given the dates on both sides."""
@@ -43,7 +40,7 @@ class Completion:
         rows = np.arange(self.first + 1)[:, None]
         last_known = np.where(self.unknown[: self.first + 1], -1, rows).max(axis=0)
         start = last_known[last_known >= 0].min(initial=self.first - 1) + 1
-        return int(max(start, len(self.unknown) - _REACH * self.estimate.depth))
+        return int(max(start, len(self.unknown) - self.regressors.windows.reach * self.estimate.depth))
 
     @cached_property
     def holes(self) -> Holes:

@@ -106,6 +106,7 @@ class Panel(Model):
     def _set_up(self, frame: Frame, settings: PanelSettings) -> None:
         self._frame = frame
         self._settings = settings
+        self._stray_rule = [_FEW_ZEROS, _STRAY]
         year = int(np.clip(frame.timeline.season or 4, 2, 12))
         known = ~np.isnan(frame.values.T)
         dates = slice(known.any(axis=1).argmax(), _origin(known) + 1) if frame.names else slice(0, 0)
@@ -119,12 +120,18 @@ class Panel(Model):
         return {
             "names": self._names,
             "windows": self._windows,
+            "stray_zeros": self._stray_rule,
             "scaling": self._training.regressors.scaling.record(),
         }
 
     def _restore_choices(self, record: dict[str, Any]) -> None:
         self._names = _stored.strings(record["names"], "the series", self._frame.names)
         self._windows = Windows.restore(record["windows"])
+        share, steps = record["stray_zeros"]
+        self._stray_rule = [
+            _stored.real(share, "the share of zeros", 0),
+            _stored.real(steps, "a stray zero", 0),
+        ]
         _stored.expect(self._names and self._windows.lags < len(self._frame), "the series")
         self._training = self._training_with(
             Scaling.restore(record["scaling"], self._season, len(self._names))
@@ -157,16 +164,17 @@ class Panel(Model):
     @cached_property
     def _stray_zeros(self) -> Bools:
         """A zero in a level such as GDP is a hole that someone typed. It would pass for a crash, and forbid logs."""
+        share, steps = self._stray_rule
         found = np.zeros(self._given.shape, bool)
         for k in np.flatnonzero(np.fmin.reduce(self._given) == 0):
             series = self._given[:, k]
             others = series[series > 0]
             zeros = np.flatnonzero(series == 0)
-            if len(zeros) <= _FEW_ZEROS * len(others):
+            if len(zeros) <= share * len(others):
                 large_step = np.quantile(np.abs(np.diff(others)), 0.95)
                 # For each zero, the last value before it, or else the first after it.
                 beside = others[np.maximum(np.cumsum(series > 0)[zeros] - 1, 0)]
-                found[zeros, k] = (beside > _STRAY * large_step) & (large_step > 0)
+                found[zeros, k] = (beside > steps * large_step) & (large_step > 0)
         return found
 
     @cached_property

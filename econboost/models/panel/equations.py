@@ -35,6 +35,8 @@ class Windows:
     year: int  # periods, from 2 to 12
     means: tuple[int, ...]  # their lengths
     singles: tuple[int, ...]
+    # A gap is filled from the other series for at most this many times the lags. The work grows as its cube.
+    reach: int = 4
 
     @classmethod
     def usual(cls, lags: int, year: int) -> Windows:
@@ -50,7 +52,8 @@ class Windows:
             tuple(_stored.integer(lag, name, 1, lags) for lag in record[name])
             for name in ("means", "singles")
         )
-        return cls(lags, _stored.integer(record["year"], "the year", 2, 12), means, singles)
+        year = _stored.integer(record["year"], "the year", 2, 12)
+        return cls(lags, year, means, singles, _stored.integer(record["reach"], "the reach", 1, 100))
 
     @cached_property
     def matrix(self) -> Floats:

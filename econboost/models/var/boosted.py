@@ -16,6 +16,7 @@ from econboost._types import Criterion, Data, Floats, Missing, Trend, When
 from econboost.core.boosted_results import with_draws
 from econboost.core.bootstrap import Draws
 from econboost.core.choices import local_weights
+from econboost.core.extremes import restore_ranges
 from econboost.core.formula_model import FormulaModel
 from econboost.core.model import Absent, NoLikelihoodModel
 from econboost.core.persistence import Persistent
@@ -372,7 +373,9 @@ def restore(record: dict[str, Any], env: Mapping[str, Any]) -> BoostVARResults:
     lags = lag_list(record["fit"]["lags"]) if settings.ic is not None else settings.maxlags
     fit = SystemEstimate.restore(model._design_for(lags, settings.trend), settings, record["fit"])
     k, q = fit.coef.shape
-    results = BoostVARResults(FittedSystem(model, fit))
+    fitted = FittedSystem(model, fit)
+    fitted._ranges = restore_ranges(record["fit"]["ranges"])
+    results = BoostVARResults(fitted)
     return with_stored_data(with_draws(results, Draws.restore(record["draws"], len(fit.x), k + q, q)), record)
 
 

@@ -170,7 +170,7 @@ class BoostVARResults(VARResults, BoostedResults):
         Parameters
         ----------
         m : int
-            The number of steps, up to the last one run.
+            The number of steps, up to ``max_steps`` or ``stop`` if one of those was a number.
 
         Returns
         -------

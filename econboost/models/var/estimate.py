@@ -35,6 +35,7 @@ from econboost.core.extremes import (
     guarded,
     newer_caps,
     ranges_of,
+    ranges_record,
 )
 from econboost.core.formula_model import FormulaModel, design_notes, dominant_rows
 from econboost.core.inputs import ForecastInputs
@@ -685,7 +686,7 @@ class FittedSystem(FittedVAR):
 
     def record(self) -> dict[str, Any]:
         check_syntax(self.current_design.spec.formula)
-        return self.estimate.record()
+        return {**self.estimate.record(), "ranges": ranges_record(self.sample._ranges)}
 
     def forecast_from(self, y: Data, asked: Callable[[FittedVAR], Request]) -> Distribution:
         fitted, values = self._ending_with(y)
