@@ -97,6 +97,15 @@ def _third(several):
     return {"auto": eb.AutoBoost(SMALL, "realgdp"), "stumps": stumps}, span
 
 
+def _fourth():
+    models = {
+        "auto": eb.AutoBoost(SMALL, "realgdp"),
+        "ar": eb.BoostAR(SMALL.realgdp, 3),
+        "VAR": VAR(SMALL).fit(1),
+    }
+    return models, {**LAST_ORIGINS, "horizons": [1, 2], "quantiles": [0.1, 0.9]}
+
+
 # By its folder, each backtest's models and arguments.
 RACES = {
     "v1-checkpoint": _first,
@@ -111,4 +120,5 @@ RACES = {
     "v2-corrected/iterated": _iterated,
     "v3-cases/checkpoints/several": lambda: _third(several=True),
     "v3-cases/checkpoints/one": lambda: _third(several=False),
+    "v4-cases/checkpoint": _fourth,
 }

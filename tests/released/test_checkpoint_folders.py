@@ -34,6 +34,7 @@ THEN = {
     "v2-corrected/iterated": frozen("v2-corrected/more.json", "iterated"),
     "v3-cases/checkpoints/several": THIRD[: len(THIRD) * 2 // 3],
     "v3-cases/checkpoints/one": THIRD[len(THIRD) * 2 // 3 :],
+    "v4-cases/checkpoint": frozen("v4-cases/expected.json", "checkpoint"),
 }
 
 
@@ -47,7 +48,8 @@ def said(race):
 
 
 @pytest.mark.parametrize("name", RACES)
-def test_a_finished_folder_gives_its_forecasts_and_says_whose(name, tmp_path):
+def test_a_finished_folder_gives_its_forecasts_and_says_whose(name, tmp_path, monkeypatch):
+    monkeypatch.setattr(checkpoint, "__version__", "9.0.0")  # so that this release's folders are old ones too
     folder = shutil.copytree(SAVED / name, tmp_path / "run")
     models, arguments = RACES[name]()
     race = eb.backtest(models, checkpoint=folder, **arguments)

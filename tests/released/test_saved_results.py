@@ -35,6 +35,10 @@ def numbers(results, wanted):
         "forecast": results.forecast(1),
         "fitted": [np.nansum(fitted), np.nansum(fitted**2), *np.ravel(fitted[-1])],
     }
+    if "further" in wanted:
+        found["further"] = results.forecast(3)
+    if "bse" in wanted:
+        found["bse"] = results.bse
     if "params" in wanted:
         coef = np.asarray(results.params, float)
         found["params"] = [coef.size, coef.sum(), (coef**2).sum()]
