@@ -14,9 +14,7 @@ from tqdm import tqdm
 
 import econboost as eb
 
-X = "panel(exclude='y')"
-F = f"factors({X}, k=8)"
-G = f"factors({X}, square({X}), lags({X}, 4), k=8)"
+SETTINGS = {"extremes": "keep", "extended": False, "persistent": ()}
 METHODS = "DI X(C) X(B) X2(C) X2(B) F(C) F2(C) F(B) F2(B) G(C) G2(C) G(B) G2(B)".split()  # noqa: SIM905
 
 # Design, sigma_e, sigma_y: the third rows of tables I(B) and II(B).
@@ -45,26 +43,42 @@ OBSERVED = {
     ("UNRATE", "point"): ".702 .936 .891 1.040 1.003 .790 .828 .745 .769 .757 .790 .772 .772",
     ("UNRATE", "sum"): ".723 .397 .423 .315 .288 .889 .893 .897 .889 .506 .506 .603 .598",
 }
+ORIGINS = {"start": "1973-01", "end": "2002-01"}
+LOG_LEVELS = [("INDPRO", "sum"), ("PAYEMS", "sum")]
+# What is done to G's panel before its principal components are taken.
+SCALINGS = {
+    "standardised": lambda x: (x - x.mean()) / x.std(),
+    "centred": lambda x: x - x.mean(),
+    "raw": lambda x: x,
+}
 
 
-def race(data, p, max_steps, horizon, target, **origins):
-    """The 13 methods' forecasts of the column y, from p lags of it and of each predictor."""
+def formulas(letter, own, x, p):
+    """Boosting on p lags of x, without and with its squares, by components and by blocks."""
+    sets = {letter: [own, x], f"{letter}2": [own, x, f"square({x})"]}
+    return {
+        f"{name}({kind})": "y ~ " + " + ".join(term.format(z, p) for z in predictors)
+        for name, predictors in sets.items()
+        for kind, term in {"C": "lags({}, {})", "B": "block(lags({}, {}))"}.items()
+    }
+
+
+def race(data, p, max_steps, horizon, target, own="y", **origins):
+    """The 13 methods' forecasts of the column y, from p lags of the column ``own`` and of each predictor."""
     aim = {"horizon": horizon, "target": target}
+    panel = f"panel(exclude={sorted({'y', own})})"
+    f, g = f"factors({panel}, k=8)", f"factors({panel}, square({panel}), lags({panel}, 4), k=8)"
     models = {
-        "AR(4)": eb.rivals.OLS("y ~ lags(y, 4)", data, **aim),
-        "DI": eb.rivals.DiffusionIndex(f"y ~ lags(y, {p}) + lags({F}, {p})", data, **aim),
+        "AR(4)": eb.rivals.OLS(f"y ~ lags({own}, 4)", data, **aim),
+        "DI": eb.rivals.DiffusionIndex(f"y ~ lags({own}, {p}) + lags({f}, {p})", data, **aim),
     }
     with warnings.catch_warnings():
         # The paper caps the steps on purpose (its proposition 1).
         warnings.simplefilter("ignore", eb.StoppingWarning)
-        for letter, x in {"X": X, "F": F, "G": G}.items():
-            for name, predictors in {letter: ["y", x], f"{letter}2": ["y", x, f"square({x})"]}.items():
-                for kind, term in {"C": "lags({}, {})", "B": "block(lags({}, {}))"}.items():
-                    formula = "y ~ " + " + ".join(term.format(z, p) for z in predictors)
-                    model = eb.BoostReg.from_formula(formula, data, **aim)
-                    models[f"{name}({kind})"] = model.fit(
-                        stop="bic_adj", max_steps=max_steps, extremes="keep", extended=False, persistent=()
-                    )
+        for letter, x in {"X": panel, "F": f, "G": g}.items():
+            for name, formula in formulas(letter, own, x, p).items():
+                model = eb.BoostReg.from_formula(formula, data, **aim)
+                models[name] = model.fit(stop="bic_adj", max_steps=max_steps, **SETTINGS)
         bt = eb.backtest(models, horizons=horizon, progress=False, **origins)
     return bt.metrics(relative_to="AR(4)").loc[METHODS, horizon]
 
@@ -93,12 +107,66 @@ def simulated(case, seed, max_steps, refit_every):
     return race(simulate(*case, seed), 5, max_steps, 3, "point", start=100, refit_every=refit_every)
 
 
+def components(x, scaling):
+    """G's eight factors. ``factors()`` always standardises, so they are computed here."""
+    wide = SCALINGS[scaling](pd.concat([x, x**2, *(x.shift(k) for k in range(1, 5))], axis=1).dropna())
+    values = wide.to_numpy()
+    leading = np.linalg.eigh(values @ values.T)[1][:, :-9:-1]
+    return pd.DataFrame(leading, wide.index).add_prefix("g")
+
+
+def rescaled(case, seed, scaling, max_steps, every):
+    """G's four methods at every so many origins. They stop by the plain BIC, as their factors are mere columns."""
+    data, errors = simulate(*case, seed), []
+    for origin in range(100, 197, every):
+        known = data[: origin + 1]
+        frame = components(known.drop(columns="y"), scaling).assign(y=known["y"])
+        fits = {"AR(4)": eb.rivals.OLS("y ~ lags(y, 4)", known[["y"]], horizon=3).fit()}
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", eb.StoppingWarning)
+            warnings.simplefilter("ignore", eb.ExtrapolationWarning)
+            for name, formula in formulas("G", "y", "panel(exclude='y')", 5).items():
+                model = eb.BoostReg.from_formula(formula, frame, horizon=3)
+                fits[name] = model.fit(stop="bic", max_steps=max_steps, **SETTINGS)
+            errors.append(
+                {name: data["y"][origin + 3] - res.forecast().iloc[-1] for name, res in fits.items()}
+            )
+    mse = (pd.DataFrame(errors) ** 2).mean()
+    return mse.drop("AR(4)") / mse["AR(4)"]
+
+
+def scalings(runs, args):
+    """Means by design for each scaling of G's panel, above the paper's."""
+    work = [(case, seed, scaling) for scaling in SCALINGS for case, seed in runs]
+    done = joblib.Parallel(args.jobs, return_as="generator")(
+        joblib.delayed(rescaled)(*run, args.max_steps, args.refit_every) for run in work
+    )
+    rows = [
+        ((case[0], scaling), row)
+        for (case, _, scaling), row in zip(work, tqdm(done, "scalings", len(work)), strict=True)
+    ]
+    rows += [
+        ((case[0], "paper"), pd.Series(SIMULATED[case].split(), METHODS, float)[-4:]) for case, _ in runs
+    ]
+    index = pd.MultiIndex.from_tuples([key for key, _ in rows], names=["design", "panel"])
+    means = (
+        pd.DataFrame([row for _, row in rows], index)[METHODS[-4:]].groupby(index.names, sort=False).mean()
+    )
+    return means.sort_index(level="design", sort_remaining=False, kind="stable")
+
+
+def log_level(case, dataset, max_steps, refit_every):
+    """The target is the log level a year on, but the own lags, the benchmark's too, are growth rates."""
+    panel = dataset.transformed().loc["1960-01":"2003-12"].dropna(axis="columns")
+    data = panel.assign(y=np.log(dataset.levels[case[0]]))
+    return race(data, 4, max_steps, 12, "point", own=case[0], refit_every=refit_every, **ORIGINS)
+
+
 def observed(case, dataset, max_steps, refit_every):
     name, target = case
     panel = dataset.transformed().loc["1960-01":"2003-12"].dropna(axis="columns")
     y = dataset.levels[name] if target == "point" else panel[name]
-    origins = {"start": "1973-01", "end": "2002-01", "refit_every": refit_every}
-    return race(panel.assign(y=y), 4, max_steps, 12, target, **origins)
+    return race(panel.assign(y=y), 4, max_steps, 12, target, refit_every=refit_every, **ORIGINS)
 
 
 def table(study, runs, published, names, args):
@@ -117,8 +185,15 @@ def main(argv=None):
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("file", nargs="?", help="a FRED-MD file; without it, the simulations alone")
     parser.add_argument("--draws", type=int, default=1, help="samples of each simulated case; 0 skips them")
+    parser.add_argument(
+        "--checks",
+        action="store_true",
+        help="in place of the study: rescale G's panel, and forecast log levels",
+    )
     parser.add_argument("--max-steps", type=int, default=100)
-    parser.add_argument("--refit-every", type=int, default=1)
+    parser.add_argument(
+        "--refit-every", type=int, default=1, help="the check of scalings skips the origins between"
+    )
     parser.add_argument("--jobs", type=int, default=1)
     parser.add_argument("--quick", action="store_true", help="one simulated case with no refits, and no file")
     args = parser.parse_args(argv)
@@ -135,9 +210,15 @@ def main(argv=None):
 
     if args.draws > 0:
         runs = [(case, [i, draw]) for i, case in enumerate(cases) for draw in range(args.draws)]
-        show("Simulations", table(simulated, runs, SIMULATED, ["design", "sigma_e", "sigma_y"], args))
-        show("Means by design", tables["Simulations"].groupby(["design", "source"]).mean())
-    if dataset:
+        if args.checks:
+            show("Scalings of G's panel", scalings(runs, args))
+        else:
+            show("Simulations", table(simulated, runs, SIMULATED, ["design", "sigma_e", "sigma_y"], args))
+            show("Means by design", tables["Simulations"].groupby(["design", "source"]).mean())
+    if dataset and args.checks:
+        runs = [(case, dataset) for case in LOG_LEVELS]
+        show("Log levels", table(log_level, runs, OBSERVED, ["series", "target"], args).droplevel("target"))
+    elif dataset:
         runs = [(case, dataset) for case in OBSERVED]
         show("12 months ahead", table(observed, runs, OBSERVED, ["series", "target"], args))
     return tables

@@ -7,6 +7,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+import econboost as eb
+
 SCRIPT = Path(__file__).parents[2] / "docs" / "replications" / "bai.py"
 bai = SimpleNamespace(**runpy.run_path(str(SCRIPT)))
 
@@ -45,3 +47,28 @@ def test_nothing_to_run_is_an_error(capsys):
     with pytest.raises(SystemExit):
         bai.main(["--draws", "0"])
     assert "FRED-MD file" in capsys.readouterr().err
+
+
+def test_standardised_components_are_the_librarys_factors():
+    data = bai.simulate(2, 1, 1, seed=0, n=20)
+    x = "panel(exclude='y')"
+    res = eb.rivals.OLS(f"y ~ factors({x}, square({x}), lags({x}, 4), k=8)", data).fit()
+    # lags() counts back from the target, so beside an unlagged panel these are the paper's x(t-1) to x(t-4).
+    both = res.factor_model.factors.join(bai.components(data.drop(columns="y"), "standardised")).dropna()
+    np.testing.assert_allclose(np.abs(np.diag(both.corr().iloc[:8, 8:])), 1, atol=1e-6)
+
+
+@pytest.mark.slow
+def test_the_check_of_scalings_stands_beside_the_papers_figures():
+    table = bai.main(["--quick", "--checks"])["Scalings of G's panel"].loc[2]
+    assert list(table.index) == [*bai.SCALINGS, "paper"] and table["G(C)"].nunique() == 4
+    assert table.loc["paper"].tolist() == [1.520, 1.547, 1.198, 1.301]
+
+
+@pytest.mark.slow
+def test_no_method_sees_the_level_when_the_own_lags_are_growth_rates():
+    """With a lag of y, boosting would forecast a trending level far better than the benchmark does."""
+    data = bai.simulate(2, 1, 1, seed=0, n=10)
+    data = data.assign(growth=data["y"], y=(data["y"] + 5).cumsum())
+    ratios = bai.race(data, 2, 100, 1, "point", own="growth", start=150, refit_every=100)
+    assert ratios.between(0.7, 1.4).all()
