@@ -67,6 +67,14 @@ PUBLISHED_SP1 = {
     "Boosting": ".972 .994 .929 .961 .990 .965 1.003 .882 .997 1.008 1.032",
     "Mean": ".924** .952* .924 .927 .953 .939 .974 .884** .969 1.006 .939",
 }
+# Table 4: boosting under SP1L at each horizon, for each target but GDP.
+PUBLISHED_SP1L = {
+    1: "1.038 .897 1.465 1.310 1.101 1.758 3.714 1.104 1.419 1.224",
+    3: "1.064 1.024 1.001 .803 .907 1.572 2.638 1.148 1.065 1.023",
+    12: ".963 1.033 1.020 .926 1.012 1.070 1.210 1.063 .992 1.011",
+}
+SCORED = ("1984-06", "2009-05")
+AR = "y ~ fixed(lags(y, {}), ic='bic')"
 
 
 def gdp_growth(quarterly, monthly):
@@ -78,7 +86,7 @@ def gdp_growth(quarterly, monthly):
 
 def models(data, p):
     """The benchmarks, and each specification's methods, for the column y with up to p lags of it."""
-    ar, x = f"y ~ fixed(lags(y, {p}), ic='bic')", "panel(exclude='y', clip=10)"
+    ar, x = AR.format(p), "panel(exclude='y', clip=10)"
     found = {
         "AR": rivals.OLS(ar, data),
         "ARX": rivals.Stepwise(f"{ar} + lag({x})", data).fit(max_terms=6),
@@ -120,6 +128,33 @@ def score(bt, dates):
     return pd.concat(scores, names=["spec"]), pd.concat(checks, names=["spec"])
 
 
+def lateness(y, refit_every):
+    """The AR's MSFE when its forecasts are set against the outcomes 0 to 12 months later, relative to that at 0."""
+    model = rivals.OLS(AR.format(12), y.to_frame("y"))
+    # A year before the study's first origin, so that every delay is scored on the same months.
+    bt = eb.backtest(
+        {"AR": model}, start="1982-06", horizons=HORIZONS, refit_every=refit_every, progress=False
+    )
+    forecasts = bt.forecasts.pivot(index="date", columns="horizon", values="forecast")
+    errors = {late: forecasts.shift(late).sub(y, axis="index").loc[slice(*SCORED)] for late in range(13)}
+    mse = pd.DataFrame({late: (error**2).mean() for late, error in errors.items()})
+    return mse.div(mse[0], axis="index").rename_axis(columns="late").stack()
+
+
+def late_tables(panel, targets, refit_every):
+    """Whether the paper's SP1L losses are those of an AR that is scored late, and by how much."""
+    ours = pd.DataFrame({name: lateness(panel[TARGETS[name][0]], refit_every) for name in targets})
+    paper = pd.DataFrame({h: row.split() for h, row in PUBLISHED_SP1L.items()}, list(TARGETS), dtype=float)
+    paper = paper.T[targets].rename_axis("horizon")
+    gaps = (np.log(ours.div(paper, level="horizon")) ** 2).groupby("late").mean().mean(axis="columns") ** 0.5
+    nearest = beside(ours.xs(gaps.idxmin(), level="late"), paper)
+    nearest["geometric mean"] = np.exp(np.log(nearest).mean(axis="columns"))
+    return {
+        "Root mean squared log gap to the paper's SP1L boosting, by months late": gaps.to_frame("gap").T,
+        f"The AR scored {gaps.idxmin()} months late, beside the paper's SP1L boosting": nearest,
+    }
+
+
 def tables(results):
     """From each target's `score`."""
     ratios, pvalues = (
@@ -146,6 +181,12 @@ def beside(ours, paper):
     return pd.concat({"ours": ours, "paper": paper}).swaplevel().loc[ours.index]
 
 
+def show(found):
+    for title, table in found.items():
+        print(f"\n{title}\n{table.to_string(float_format='{:.3f}'.format, na_rep='')}")
+    return found
+
+
 def main(argv=None):
     parser = argparse.ArgumentParser(description=__doc__)
     source = parser.add_mutually_exclusive_group(required=True)
@@ -155,11 +196,14 @@ def main(argv=None):
     parser.add_argument("--targets", nargs="+", choices=NAMES, help="by default, all that the files allow")
     parser.add_argument("--refit-every", type=int, default=12, help="the paper has 1")
     parser.add_argument("--checkpoint", type=Path, help="a folder from which the same command resumes")
+    parser.add_argument("--late", action="store_true", help="in place of the study: score the AR late")
     parser.add_argument("--jobs", type=int, default=1)
     args = parser.parse_args(argv)
     targets = args.targets or (NAMES if args.quarterly else list(TARGETS))
     if "GDP" in targets and not args.quarterly:
         parser.error("the target GDP needs a FRED-QD file: pass --quarterly")
+    if args.late and (args.quick or "GDP" in targets):
+        parser.error("--late needs a FRED-MD file, and leaves out GDP")
 
     results = {}
     if args.quick:
@@ -169,6 +213,8 @@ def main(argv=None):
     else:
         monthly = eb.read_dataset(args.file)
         panel = monthly.transformed(dict(TARGETS.values())).loc["1960-01":"2009-05"].dropna(axis="columns")
+        if args.late:
+            return show(late_tables(panel, targets, args.refit_every))
         for name in targets:
             print(name, flush=True)
             if name == "GDP":
@@ -181,11 +227,8 @@ def main(argv=None):
             settings = {"refit_every": args.refit_every, "n_jobs": args.jobs, "checkpoint": folder}
             # Every horizon is scored on the same 300 months, so the origins start a year before them.
             bt = race(data, series, 12, horizons=HORIZONS, start="1983-06", **settings)
-            results[name] = score(bt, ("1984-06", "2009-05"))
-    found = tables(results)
-    for title, table in found.items():
-        print(f"\n{title}\n{table.to_string(float_format='{:.3f}'.format, na_rep='')}")
-    return found
+            results[name] = score(bt, SCORED)
+    return show(tables(results))
 
 
 if __name__ == "__main__":

@@ -68,3 +68,17 @@ def test_gdp_needs_the_quarterly_file(capsys):
     with pytest.raises(SystemExit):
         kim["main"](["fred-md.csv", "--targets", "GDP"])
     assert "pass --quarterly" in capsys.readouterr().err
+
+
+def test_a_late_forecast_of_a_cycle_is_worst_half_a_cycle_late():
+    months = pd.period_range("1960-01", "2009-05", freq="M")
+    noise = 0.01 * np.random.default_rng(0).normal(size=len(months))
+    ratios = kim["lateness"](pd.Series(np.sin(np.arange(len(months)) * np.pi / 5) + noise, months), 120)[1]
+    assert ratios[0] == 1 and ratios.idxmax() == 5 and ratios[10] < 2
+
+
+@pytest.mark.parametrize("argv", [["--quick"], ["fred-md.csv", "--quarterly", "fred-qd.csv"]])
+def test_late_scoring_needs_monthly_targets(argv, capsys):
+    with pytest.raises(SystemExit):
+        kim["main"]([*argv, "--late"])
+    assert "--late needs" in capsys.readouterr().err
