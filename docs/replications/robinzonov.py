@@ -38,6 +38,13 @@ PROCESSES = {
         7: lambda y: 0.38 * sin(pi / 8 * y),
     },
 }
+# The second function of NLAR3 looks misprinted. This is our guess at it, set beside the same published figures.
+PROCESSES["NLAR3 amended"] = PROCESSES["NLAR3"] | {
+    10: lambda y: (0.55 - 0.55 * sin(40 * y) * exp(-10 * y**2)) * y
+}
+# The simulations leave mboost's options at their defaults (section 5.1), and so take this many steps.
+STEPS = 100
+SPLINES = "y ~ spline({}, knots=20, df=3.5)"
 SIZES = [50, 100, 200]
 METHODS = ["GAMBoost", "BRUTO", "MARS", "HaY"]
 # For each size and method, table 3's percentages of underfits and of correct choices.
@@ -58,6 +65,7 @@ ERRORS = {
     "NLAR3": (100, ".140 .124 .191 .154  .103 .076 .099 .081  .079 .069 .067 .069"),
     "NLAR4": (1000, ".332 .380 .460 .411  .184 .218 .291 .337  .099 .103 .150 .193"),
 }
+CHOICES["NLAR3 amended"], ERRORS["NLAR3 amended"] = CHOICES["NLAR3"], ERRORS["NLAR3"]
 HORIZONS = [1, 6, 12]
 # Sentiment, orders, permits, hours, stocks, the overnight rate, the term spread, employment and claims.
 INDICATORS = [
@@ -99,20 +107,20 @@ def simulate(process, size, seed):
     return pd.DataFrame({"y": y[400:]})
 
 
-def curves(lags, data, max_steps):
+def curves(lags, data, **stopping):
     """The three methods that fit a curve to each of these lags in both studies."""
     return {
-        "GAMBoost": boosted(f"y ~ spline({lags}, knots=20, df=3.5)", data, max_steps),
+        "GAMBoost": boosted(SPLINES.format(lags), data, **stopping),
         "BRUTO": rivals.Bruto(f"y ~ {lags}", data).fit(cost="log"),
         "MARS": rivals.Mars(f"y ~ {lags}", data).fit(penalty="log"),
     }
 
 
-def boosted(formula, data, max_steps):
+def boosted(formula, data, **stopping):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", eb.StoppingWarning)  # the cap is a setting of the study
         return eb.BoostReg.from_formula(formula, data).fit(
-            stop="aicc", max_steps=max_steps, extremes="keep", extended=False, persistent=()
+            extremes="keep", extended=False, persistent=(), **stopping
         )
 
 
@@ -128,7 +136,8 @@ def score(res, truth, y):
 
 def replication(process, size, seed, max_steps):
     data = simulate(process, size, [list(PROCESSES).index(process), size, seed])
-    fits = curves("lags(y, 10)", data, max_steps)
+    fits = curves("lags(y, 10)", data, stop=STEPS)
+    fits["GAMBoost, AICc"] = boosted(SPLINES.format("lags(y, 10)"), data, stop="aicc", max_steps=max_steps)
     fits["HaY"] = rivals.Stepwise("y ~ spline(lags(y, 10))", data).fit()
     return [
         (process, size, name, *score(fits[name], PROCESSES[process], data["y"].to_numpy())) for name in fits
@@ -148,7 +157,7 @@ def simulations(sizes, reps, max_steps, jobs):
     errors = np.array(" ".join(row for _, row in ERRORS.values()).split(), float)
     cases = pd.MultiIndex.from_product([PROCESSES, SIZES, METHODS], names=keys)
     paper = pd.DataFrame(np.column_stack([choices, errors]), cases, scores)
-    return pd.concat({"ours": ours, "paper": paper.loc[ours.index]}, axis="columns")
+    return pd.concat({"ours": ours, "paper": paper.reindex(ours.index)}, axis="columns")
 
 
 def race(data, indicators, p, max_steps, **settings):
@@ -160,8 +169,8 @@ def race(data, indicators, p, max_steps, **settings):
         models["VARr"] = rivals.RestrictedVAR(f"y ~ {lags}", data).fit(threshold=2)
     if indicators:
         models["BoostVAR"] = eb.BoostVAR(data[["y", *indicators]]).fit(p)
-    models["GLMBoost"] = boosted(f"y ~ {lags}", data, max_steps)
-    models |= curves(lags, data, max_steps)
+    models["GLMBoost"] = boosted(f"y ~ {lags}", data, stop="aicc", max_steps=max_steps)
+    models |= curves(lags, data, stop="aicc", max_steps=max_steps)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", eb.StoppingWarning)
         bt = eb.backtest(models, horizons=HORIZONS, progress=False, **settings)
@@ -182,7 +191,7 @@ def main(argv=None):
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("file", nargs="?", help="a FRED-MD file; without it, the simulations alone")
     parser.add_argument("--reps", type=int, default=100, help="samples of each simulated case; 0 skips them")
-    parser.add_argument("--max-steps", type=int, default=500)
+    parser.add_argument("--max-steps", type=int, default=500, help="the cap where AICc stops boosting")
     parser.add_argument("--jobs", type=int, default=1)
     parser.add_argument("--quick", action="store_true", help="two samples of each process, and built-in data")
     args = parser.parse_args(argv)

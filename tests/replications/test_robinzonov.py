@@ -15,9 +15,11 @@ def test_quick_run_finds_strong_lags_and_a_leading_indicator(capsys):
     summary, each, simulations = study["main"](["--quick"]).values()
     assert "Simulations" in capsys.readouterr().out
     ours = simulations["ours"]
-    assert len(ours) == 24 and (ours["underfit"] + ours["correct"] <= 100).all()
+    assert len(ours) == 35 and (ours["underfit"] + ours["correct"] <= 100).all()
     assert (ours.loc[["NLAR1U1", "NLAR1U2", "NLAR1"], "underfit"] == 0).all()
     assert simulations.loc[("NLAR3", 200, "MARS"), "paper"].tolist() == [0, 81, 0.067]
+    assert simulations.loc[("NLAR3 amended", 200, "MARS"), "paper"].tolist() == [0, 81, 0.067]
+    assert simulations.loc[("NLAR4", 200, "GAMBoost, AICc"), "paper"].isna().all()
     assert np.isfinite(summary["ours"]).all(axis=None)
     assert summary.loc[("one", "VAR"), ("ours", 1)] == pytest.approx(each[1, "VAR"].mean())
     # Consumption leads output.
