@@ -110,10 +110,9 @@ def test_the_page_on_switching_lists_every_absent_name():
 def test_the_quickstart_prints_the_readmes_summary(capsys):
     runpy.run_path(str(ROOT / "docs" / "examples" / "quickstart.py"))
     printed = capsys.readouterr().out
-    shown = re.search(
-        r"^```text\n(.*?)^```", (ROOT / "README.md").read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE
-    )
-    assert shown[1] in printed and "2010Q3" in printed
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    summary, race = re.findall(r"^```text\n(.*?)^```", readme, re.DOTALL | re.MULTILINE)
+    assert summary in printed and race in printed and "2010Q3" in printed
 
 
 def test_an_unbuilt_checkout_says_how_to_build_it(tmp_path):

@@ -1,4 +1,4 @@
-"""Draw the README's fan chart: python docs/examples/fan_chart.py docs/images/fan_chart.png"""
+"""Draw the manual's fan chart: python docs/examples/fan_chart.py docs/images/fan_chart.png"""
 
 import argparse
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from econboost._checks import warn
+from econboost._checks import plural, warn
 from econboost._notes import Note
 from econboost._types import Bools, Floats
 from econboost.core.errors import ExtrapolationWarning
@@ -153,7 +153,9 @@ class Ledger:
         """One warning for each kind that the refits gave, and the same as notes."""
         notes: list[str] = []
         for category, counts in self.warnings.items():
-            where = ", ".join(f"{name!r} at {counts[name]} refits" for name in self._names if name in counts)
+            where = ", ".join(
+                f"{name!r} at {plural(counts[name], 'refit')}" for name in self._names if name in counts
+            )
             # A warning's own words are for the programmer, and may be another library's.
             fact = f"{_IN_PRINT.get(category, 'Estimation gave a warning')} for {where}."
             notes.append(Note(fact, text=f"{category} from {where}. The first: {self.messages[category][1]}"))

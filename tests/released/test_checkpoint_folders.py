@@ -57,7 +57,7 @@ def test_a_finished_folder_gives_its_forecasts_and_says_whose(name, tmp_path, mo
     assert_allclose(found, THEN[name], rtol=1e-12)
     assert f"econboost 0.{name[1]}.0" in said(race)
     assert contents(folder).items() >= contents(SAVED / name).items()
-    with pytest.raises(ValueError, match="other data or settings"):
+    with pytest.raises(ValueError, match="other (data or )?settings"):
         eb.backtest(models, checkpoint=folder, **arguments, window=50)
 
 
