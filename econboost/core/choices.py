@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
 
 from econboost._sharing import shared
 from econboost._types import Floats
@@ -107,8 +108,13 @@ def _weights(series: Floats, p: int, discount: float) -> Floats:
 
 def local_variance(squares: Floats, reach: int) -> Floats:
     """The mean of each column's squared errors within so many dates. Where there is none, it is the nearest one."""
-    means = pd.DataFrame(squares).rolling(2 * reach + 1, center=True, min_periods=1).mean()
-    return means.bfill().ffill().to_numpy()
+    known = ~np.isnan(squares)
+    sums, counts = (
+        sliding_window_view(np.pad(part, [(reach, reach), (0, 0)]), len(squares), axis=0).sum(axis=0).T
+        for part in (np.where(known, squares, 0), known.astype(float))
+    )
+    means = sums / np.where(counts > 0, counts, np.nan)
+    return means if counts.all() else pd.DataFrame(means).bfill().ffill().to_numpy()
 
 
 def calm_weights(variance: Floats, recency: Floats) -> Floats:

@@ -21,6 +21,7 @@ KEEP_CODES = "keep_codes"
 _NINES = [float(f"{'9' * whole}.{'9' * part}") for whole in range(2, 10) for part in range(5)]
 _OTHER_CODES = [-777, -7777, -77777, -888, -8888, -88888]
 _USUAL = np.array([-value for value in _NINES] + [value for value in _NINES if value >= 999] + _OTHER_CODES)
+_IS_ENDING = np.isin(np.arange(100), np.abs(_USUAL).astype(int) % 100)
 
 
 def bridged(values: Floats, depth: int) -> Floats:
@@ -72,12 +73,11 @@ def codes_among(values: Floats) -> tuple[Bools, Bools]:
     """For series, one to a row: where a usual code cannot be a value of its series, and where it could be either."""
     evident = np.zeros(values.shape, bool)
     doubtful = np.zeros(values.shape, bool)
-    # Every code is 99 or more in size and ends in 77 or more. These tests are faster than looking all numbers up.
-    hundreds = np.abs(values) / 100
-    usual = hundreds >= 0.99
+    # Every code is 99 or more in size, and its whole part ends in 77, 88 or 99. That is quicker to see than a look-up.
+    usual = (values >= 99) | (values <= -99)
     if not usual.any():
         return evident, doubtful
-    usual &= hundreds > np.floor(hundreds) + 0.76
+    usual[usual] = _IS_ENDING[np.minimum(np.abs(values[usual]), 1e9).astype(np.uint32) % 100]
     usual[usual] = np.isin(values[usual], _USUAL)
 
     for row in np.flatnonzero(usual.any(axis=1)):

@@ -259,3 +259,14 @@ def weighted_products(const double[:, :, ::1] x, const double[:, ::1] weights):
                 for j in range(i + 1):
                     products[k, i, j] = products[k, j, i] = dot(n, &weighted[0], &x[k, j, 0])
     return result
+
+
+def exponential_means(const double[:, ::1] values, double decay):
+    """Dates by series: the means before each date and after the last. They start at zero."""
+    cdef Py_ssize_t t, k
+    result = np.zeros((values.shape[0] + 1, values.shape[1]))
+    cdef double[:, ::1] means = result
+    for t in range(values.shape[0]):
+        for k in range(values.shape[1]):
+            means[t + 1, k] = decay * means[t, k] + (1 - decay) * values[t, k]
+    return result

@@ -7,12 +7,12 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
 from econboost import _limits, _stored
 from econboost._types import Bools, Floats, Ints
 from econboost.core.choices import calm_weights, local_variance
+from econboost.engine._system import exponential_means
 from econboost.engine.panel import Equations, SharedInputs, own_coefficients
 from econboost.models.panel.scaling import Scaling
 
@@ -99,8 +99,7 @@ class Regressors:
     @cached_property
     def drifts(self) -> Floats:
         """How far each series' centre has moved from the sample's."""
-        table = pd.DataFrame(np.pad(self.cleaned, [(1, 0), (0, 0)]))
-        return self.scaling.drift * table.ewm(alpha=1 - self.scaling.decay, adjust=False).mean().to_numpy()
+        return self.scaling.drift * exponential_means(np.ascontiguousarray(self.cleaned), self.scaling.decay)
 
     @cached_property
     def centred(self) -> Floats:
