@@ -20,7 +20,13 @@ from econboost._types import Floats
 from econboost.core import stages, stopping
 from econboost.core.errors import blocked_folds
 from econboost.core.estimator import Additive, Estimate, Estimator, Line, Predictor
-from econboost.core.extremes import are_dominated, calmed, ends_in_extremes, have_extremes
+from econboost.core.extremes import (
+    are_dominated,
+    calmed,
+    ends_in_extremes,
+    have_extremes,
+    without_ruling_inputs,
+)
 from econboost.core.persistence import (
     lagged_series,
     persistence_note,
@@ -422,9 +428,11 @@ class Boosting(SearchSettings, Estimator):
     def _fit(self, design: Design, whole_path: bool) -> Boosted:
         check_target(design, self.loss)
         settings = self.settled(design)
+        if self.caps_extremes and self.loss.has_link:
+            design = without_ruling_inputs(design)
         # The search's cross-products are large, so they go with each booster.
         estimate = Boosted(design, settings, Booster(design, settings, whole_path).search())
-        if self.caps_extremes and (calm := estimate.calm_design) is not design:
+        if self.caps_extremes and not self.loss.has_link and (calm := estimate.calm_design) is not design:
             estimate = Boosted(calm, settings, Booster(calm, settings, whole_path).search())
         if estimate.search.capped and not self.quiet:
             note = stopping.capped_note(self.last_step)
@@ -435,9 +443,8 @@ class Boosting(SearchSettings, Estimator):
 
     @property
     def caps_extremes(self) -> bool:
-        """Counts and events have no errors to cap. With the steps given, boosting is the textbook's."""
-        has_errors = self.loss.can_resample_errors("residual")
-        return self.extremes == "auto" and has_errors and not isinstance(self.stop, int)
+        """With the steps given, boosting is the textbook's."""
+        return self.extremes == "auto" and not isinstance(self.stop, int)
 
     def restore(self, design: Design, record: dict[str, Any]) -> Boosted:
         check_target(design, self.loss)

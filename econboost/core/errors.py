@@ -25,7 +25,7 @@ from econboost.formula.columns import accumulate
 PATHS = 2000
 VOLATILITIES = ("local", "constant")
 _HALF_LIVES = (2, 8, 36)  # in months
-_BEND = 4  # in usual errors
+BEND = 4  # in usual errors
 _FENCE = 6  # an outlier lies this many interquartile ranges beyond its quartile
 
 
@@ -88,8 +88,8 @@ def _bent_sizes(errors: Floats, usual: Floats) -> Floats:
 
     A month like April 2020 must widen the intervals, but not rule them for years.
     """
-    bent = np.abs(errors) / (_BEND * usual)
-    return _BEND * usual * np.where(bent > 1, 2 * np.sqrt(bent) - 1, bent)
+    bent = np.abs(errors) / (BEND * usual)
+    return BEND * usual * np.where(bent > 1, 2 * np.sqrt(bent) - 1, bent)
 
 
 def _periods_per_month(season: int | None) -> float:
@@ -167,6 +167,7 @@ class ScaleProcess:
         before = np.vstack([scales[:1], scales[:-1]])
         standardised = errors / before
         self.scales = scales
+        self.highest = np.fmax.reduce(np.where(np.isnan(errors), 0, scales))
         # At this scale, shocks are on average as large as the sample's errors.
         usual = _ratio(np.nanmean(np.abs(errors), axis=0), np.nanmean(np.abs(standardised), axis=0))
         self.usual = np.where(usual > 0, usual, 1)
@@ -250,8 +251,8 @@ class ErrorModel:
         if self.process is None:
             return self._shocks
         # An error that came out of a calm, times the scale of a crisis, would be a disaster that never was.
-        highest = self.process.scales.max(axis=0)
-        limit = np.maximum(self._record, _BEND * highest) * np.maximum(scale / highest, 1)
+        highest = self.process.highest
+        limit = np.maximum(self._record, BEND * highest) * np.maximum(scale / highest, 1)
         return np.clip(self._shocks * self.process.expected(scale, self.horizon), -limit, limit)
 
     def paths(self, steps: int, scale: Floats) -> Iterator[Floats]:

@@ -48,7 +48,7 @@ class Range(NamedTuple):
 
 def ranges_of(series: Mapping[str, Floats], persistent: Bools | None = None) -> dict[str, Range]:
     """Of each series that has a spread between its quartiles. In a dummy, every other value would be extreme."""
-    table = np.column_stack(list(series.values()))
+    table = np.column_stack(list(series.values())) if series else np.zeros((0, 0))
     if len(table) < _FEWEST_VALUES:
         return {}
     persistent = persistent_columns(table) if persistent is None else persistent
@@ -137,6 +137,21 @@ def calmed(design: AnyDesign, but: Collection[str] = ()) -> AnyDesign:
     """With caps on its extreme series; or the design itself, if it has none."""
     caps = caps_of(design.series_to_cap())
     return design.with_caps({name: cap for name, cap in caps.items() if name not in but})
+
+
+def without_ruling_inputs(design: AnyDesign) -> AnyDesign:
+    """With caps on the extreme series of which a few dates hold most of the variance.
+
+    A model of counts or events has no large errors to show the harm. One such date gets a probability of 0 or 1 at the
+    least step, so no step is taken.
+    """
+    series = design.series_to_cap()
+    caps = {}
+    for name, cap in caps_of(series).items():
+        values = np.diff(series[name]) if cap.in_changes else series[name]
+        if are_dominated(np.nan_to_num(values - (cap.low + cap.high) / 2)):
+            caps[name] = cap
+    return design.with_caps(caps)
 
 
 def guarded(design: AnyDesign, ranges: Mapping[str, Range]) -> AnyDesign:

@@ -14,8 +14,9 @@ import numpy as np
 import pandas as pd
 
 from econboost._checks import NotDefined, listing
-from econboost._types import Data, Floats, Ints
+from econboost._types import Bools, Data, Floats, Ints
 from econboost.core.errors import (
+    BEND,
     Distribution,
     ErrorModel,
     InputWarnings,
@@ -93,6 +94,7 @@ class Request:
     volatility: str = "local"
     adjust: Floats | None = None
     impose: Callable[[Distribution], Distribution] | None = None  # puts a user's conditions on the answer
+    shadows: Bools | None = None  # the series that may lie below their floors until `impose` has moved them
 
     def steps_after(self, last_known: int, response: str) -> list[int]:
         """The horizons counted from the response's last known row, which may lie before the origin."""
@@ -364,8 +366,11 @@ class Fitted(ABC):
         # A value that has been revised since was not fitted, so its own error stands.
         now, then = (np.column_stack(list(fitted.model._responses().values())) for fitted in (self, sample))
         was_fitted = (now[inside] == then[rows]) & ~np.isnan(held_out[rows])
+        # So does an extreme one, of which the fit saw only what its cap left.
+        usual = np.nanmean(np.abs(held_out), axis=0)
+        was_fitted &= ~(np.abs(errors[inside]) > np.abs(held_out[rows]) + BEND * usual)
         errors[inside] = np.where(was_fitted, held_out[rows], errors[inside])
-        return local_scales(errors, np.nanmean(np.abs(held_out), axis=0), timeline.season)
+        return local_scales(errors, usual, timeline.season)
 
     def scale(self, request: Request) -> Floats:
         """The scale at the origin."""

@@ -277,7 +277,8 @@ class Converter:
             if 0 < hidden < horizons.max():
                 anchors = self._anchors(name, code, origin + hidden)
                 levels[:, hidden:] = invert(summed(path, target, 0)[:, hidden:], anchors, code, "point")
-        levels = np.maximum(levels, floor)
+        # A model of changes knows no level to come back from. So a fall stops at the floor, and a rise starts from it.
+        levels = levels + np.fmax.accumulate(np.fmax(floor - levels, 0), axis=1)
         asked = ~np.isnan(values[0])
         needed = horizons[asked] if periods is None else np.append(horizons[asked], horizons[asked] - periods)
         if (stuck := needed[(needed > 0) & np.isnan(levels[0, np.maximum(needed, 1) - 1])]).size:

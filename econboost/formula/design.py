@@ -151,14 +151,21 @@ class Design:
         return cast(Self, self._uncapped or self)
 
     def series_to_cap(self) -> dict[str, Floats]:
-        """The response and the series of the inputs as they were given, but for trends and seasons."""
+        """The response and the series of the inputs as they were given, but for trends and seasons.
+
+        Counts and events have no errors to cap, and so neither has their exposure.
+        """
         given = self.uncapped
         inputs = {
             series.name: values
             for series, values in zip(self.layout.about, given.values, strict=True)
             if series.sources
         }
-        return {self.response.name: given.endog} | inputs
+        if self.spec.link == "identity":
+            return {self.response.name: given.endog} | inputs
+        exempt = self.own | self.derived | self.layout.where("fixed", "offset")
+        whole = {self.layout.about[i].name for i in np.unique(self.layout.series[exempt])}
+        return {name: values for name, values in inputs.items() if name not in whole}
 
     def with_caps(self, caps: Mapping[str, Cap]) -> Self:
         """With some series capped. One that is capped in its changes ends at its actual level, as a forecast needs.

@@ -314,3 +314,32 @@ def test_ardl_has_a_centred_r_squared_in_a_comparison():
     plain = sm.OLS(data["y"][1:], sm.add_constant(data.assign(y=data["y"].shift())[1:])).fit()
     row = next(row for row in eb.compare({"ARDL": theirs}).tables[0].data if row[0] == "R-squared")
     assert row[1] == f"{plain.rsquared:.3f}"
+
+
+@pytest.mark.parametrize("loss", ["binomial", "poisson"])
+def test_one_extreme_input_does_not_empty_a_model_of_events_or_counts(loss):
+    rng = np.random.default_rng(0)
+    x = rng.standard_normal(400)
+    index = np.roll(x, 1)
+    y = (
+        rng.random(400) < 1 / (1 + np.exp(-2 * index))
+        if loss == "binomial"
+        else rng.poisson(np.exp(index / 2))
+    )
+    calm = pd.DataFrame({"y": y, "x": x}, pd.period_range("1990-01", periods=400, freq="M"), dtype=float)
+    wild = calm.copy()
+    wild.iloc[[360, 361], 1] = -150, 60
+    before, after = (eb.BoostReg.from_formula("y ~ lag(x)", data, loss=loss).fit() for data in (calm, wild))
+    assert after.params["x.L1"] > 0.5 * before.params["x.L1"] > 0
+    assert "capped" in str(after.summary(inference=False)) and "capped" not in str(
+        before.summary(inference=False)
+    )
+    assert np.array_equal(after.model.endog, before.model.endog)
+
+
+def test_a_crash_at_the_end_widens_a_new_fits_fan_as_it_does_an_old_ones():
+    y = eb.load_us_macro().transformed()["realgdp"].dropna()
+    y.iloc[-1] = -0.3
+    fits = eb.BoostAR(y, 4).fit(), eb.BoostAR(y[:-1], 4).fit().append(y[-1:])
+    new, old = (np.diff(res.get_forecast(1).conf_int(0.1)).item() for res in fits)
+    assert new == pytest.approx(old, rel=0.15)

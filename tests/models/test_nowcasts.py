@@ -73,3 +73,15 @@ def test_a_start_in_another_transformation_is_refused():
             ValueError, match="has the transformation code [16], and this model's data have 5"
         ):
             res.forecast(2, conditions={"m1": wrong})
+
+
+def test_a_revision_between_the_two_sources_is_not_magnified():
+    rng = np.random.default_rng(0)
+    steps = rng.standard_normal(300)
+    steps[200:202] = 60, -40
+    rate = pd.Series(steps.cumsum(), pd.period_range("2000-01", periods=300, freq="M"), name="rate")
+    changes = rate.groupby(rate.index.asfreq("Q")).mean().diff()[1:]
+    revised = changes[:-1].rename("y")
+    revised.iloc[-3:] += [0.3, -0.3, 0.3]
+    found = eb.AutoBoost(revised, faster=rate.diff()[1:].to_frame()).fit().forecast().item()
+    assert found == pytest.approx(changes.iloc[-1], abs=0.02)

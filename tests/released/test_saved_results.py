@@ -84,6 +84,8 @@ def test_intervals_stay_near_those_of_the_release_that_saved(name):
     )
     if name == "v3-cases/panel.ebz":
         # Its origin is just after the crash of 2008, which a panel's fan no longer takes at its full size.
+        # Its first series is in logs, and spans many powers of ten.
+        now[::6], then[::6] = np.log(now[::6]), np.log(then[::6])
         shares = np.diff(now) / np.diff(then)
         assert shares.min() > 0.4 and shares.max() < 1.1
         now = now.mean(axis=1, keepdims=True) + np.diff(then) * [-0.5, 0.5]

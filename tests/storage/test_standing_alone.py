@@ -135,3 +135,12 @@ def test_a_sound_file_with_a_long_and_dull_document_loads(tmp_path):
     data = pd.DataFrame({"y": np.arange(600_000) % 2.0, "group": "a"})
     eb.BoostReg.from_formula("y ~ 1", data).fit(stop=0).save(tmp_path / "file")
     assert eb.load(tmp_path / "file").nobs == len(data)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_pool_on_newer_data_has_the_same_fan_when_it_is_loaded(tmp_path):
+    levels = eb.load_us_macro().levels[["realgdp", "unemp"]]
+    levels.iloc[-1, 1] *= 3
+    results = eb.AutoBoost(levels[:-2], "unemp").fit().append(levels[-2:])
+    results.save(tmp_path / "file")
+    assert_allclose(eb.load(tmp_path / "file").get_forecast(4).draws, results.get_forecast(4).draws)

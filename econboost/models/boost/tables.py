@@ -291,12 +291,15 @@ def _notes(
 def _facts(results: EquationResults, fitted: FittedEquation, estimate: Boosted) -> list[tuple[str, str]]:
     loss = estimate.loss
     options = estimate.settings
+    as_changes = (
+        ", as changes" if len(estimate.learners.changes.later) else ""
+    )  # each of which moves two lags
     facts = [
         *sample_facts(results),
         ("Loss", f"{loss}{', Newton' if options.update == 'newton' else ''}"),
         ("Stopping", _rule(estimate)),
         ("Steps", f"{estimate.step} (nu = {options.nu:g})"),
-        ("Selected", f"{len(selected(estimate))} of {estimate.learners.count_named}"),
+        ("Selected", f"{len(selected(estimate))} of {estimate.learners.count_named}{as_changes}"),
     ]
     if estimate.has_df:
         facts.append((f"Df Model ({options.df})", count(estimate.df_model)))

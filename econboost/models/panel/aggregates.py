@@ -6,7 +6,7 @@ quarters is then a moving sum of moving sums of some difference of the months.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
 
@@ -15,15 +15,17 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from econboost import _stored
 from econboost._types import Floats
+from econboost.core.persistence import looks_persistent
 from econboost.data.tcodes import LOGS, MEMORY, invert
 from econboost.models.panel.data import FEWEST_DATES
 
-# FRED's codes. The quarters are always differenced, as any two series that trend are nearly in proportion.
-_QUARTERS_CODES = (2, 3, 5, 6)
+# FRED's codes.
+_QUARTERS_CODES = (1, 2, 3, 5, 6)
 _MONTHS_CODES = (1, 2, 3, 5, 6)
 _MOST_SUMS = 4
 # Rounding, revisions and the log of a mean leave errors under this share of the usual move. No mere predictor does.
 _EXACT = 0.1
+_CLOSE = 0.5  # the R-squared from which a link is worth that test
 
 
 @dataclass(frozen=True)
@@ -41,21 +43,32 @@ class Aggregation:
     def find(cls, quarters: Floats, months: Floats, per: int, year: int) -> Aggregation | None:
         """``months`` are series by dates, and begin and end with the ``quarters``."""
         outcomes = np.array([_transformed(quarters, code) for code in _QUARTERS_CODES])
-        forms = list(product(_MONTHS_CODES, range(1, _MOST_SUMS + 1)))
-        fits = np.array([_r_squared(outcomes, _summed(months, *form, per)) for form in forms])
-        form, outcome, series = np.unravel_index(fits.argmax(), fits.shape)
-        if not fits.any():
-            return None
-        y = outcomes[outcome]
-        x = _summed(months[series], *forms[form], per)
+        if looks_persistent(quarters):
+            outcomes[0] = np.nan  # any two series that trend are nearly in proportion
+        links = []
+        for form in product(_MONTHS_CODES, range(1, _MOST_SUMS + 1)):
+            fits = _r_squared(outcomes, _summed(months, *form, per))
+            for code, y, fit in zip(_QUARTERS_CODES, outcomes, fits, strict=True):
+                if fit.max(initial=0) > _CLOSE:
+                    links.append(cls(int(fit.argmax()), code, *form)._fitted(y, quarters, months, per, year))
+        # Each further difference of a link holds too, but magnifies the revisions between the two sources.
+        return min(filter(None, links), key=lambda found: found[0], default=(0, None))[1]
+
+    def _fitted(
+        self, y: Floats, quarters: Floats, months: Floats, per: int, year: int
+    ) -> tuple[float, Aggregation] | None:
+        """The size of its errors in the response's units, and the link with its line; None if it is not exact."""
+        x = _summed(months[self.series], self.months_code, self.sums, per)
         known = ~np.isnan(x + y)
         slope = float(np.cov(x[known], y[known], ddof=0)[0, 1] / x[known].var())
         intercept = float((y - slope * x)[known].mean())
+        errors = np.abs(y - intercept - slope * x)[known]
         # Medians, so that no crisis decides. And the usual move is beside a year before, so that no season does.
         usual = min(np.nanmedian(np.abs(move)) for move in (y - np.nanmedian(y), y[year:] - y[:-year]))
-        if not np.median(np.abs(y - intercept - slope * x)[known]) < _EXACT * usual:
+        if not np.median(errors) < _EXACT * usual:
             return None
-        return cls(int(series), _QUARTERS_CODES[outcome], *forms[form], intercept, slope)
+        size = np.mean(errors * quarters[known] if self.code in LOGS else errors)
+        return float(size), replace(self, intercept=intercept, slope=slope)
 
     @property
     def quarters_before(self) -> int:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -30,6 +31,7 @@ _DATES_PER_LAG = 6
 # A zero is a typed hole if zeros are rarer than the first share, and it is the second number of large steps away.
 _FEW_ZEROS = 0.05
 _STRAY = 10
+_NAMED_LOG = re.compile(r"^(np\.)?(log|ln[_ .(])|[_ .](log|ln)$", re.IGNORECASE)
 
 Logs: TypeAlias = Literal["auto"] | str | bool | Iterable[str]
 Floors: TypeAlias = Literal["auto"] | Mapping[str, float | None] | None
@@ -82,7 +84,7 @@ class PanelSettings:
 
 def _is_level(name: str, frame: Frame) -> bool:
     """A growth rate or a log that has always been positive is so only by luck."""
-    return frame.tcodes.get(name, 1) == 1
+    return frame.tcodes.get(name, 1) == 1 and not _NAMED_LOG.search(name)
 
 
 def _read_floors(given: Any) -> dict[str, float | None] | None:

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy
 
 from econboost import _limits
 from econboost._checks import listing, warn
@@ -33,6 +34,7 @@ from econboost.models.var.process import Gain
 
 _FAR = 10  # interquartile ranges
 _EPISODE = 2  # years, by which a crash and its rebound are over
+_BETWEEN_CRASHES = 50  # years
 _DEVIATION = 1.25  # a normal shock's standard deviation, over its mean size
 
 
@@ -251,12 +253,12 @@ class FittedPanel(FittedVAR):
             baseline = self.to_data(central[0, wanted])
             shocks[wanted] = self.to_state(baseline + request.adjust) - self.to_state(baseline)
             # Judgement is on what the user sees, so it starts from the floor and not from below it.
-            paths = (
-                self.to_state(self.to_data(paths)) + self.estimate.process.responses(shocks[:, None])[:, 0]
-            )
+            paths = np.where(request.adjust.any(axis=0), self.to_state(self.to_data(paths)), paths)
+            paths += self.estimate.process.responses(shocks[:, None])[:, 0]
         if last_known >= after:
             paths = self._meeting_later_values(paths, steps)
-        paths = self.to_data(paths[:, wanted])
+        floors = self.floors if request.shadows is None else np.where(request.shadows, -np.inf, self.floors)
+        paths = np.maximum(super().to_data(paths[:, wanted]), floors)
         given = self.model._data[request.origin + 1 : stop]
         np.copyto(paths[:, : len(given)], given, where=~np.isnan(given))
         return paths
@@ -319,16 +321,23 @@ class FittedPanel(FittedVAR):
         """Each path gets the ``extremes`` of one run of the sample's dates, at their own size whatever its volatility.
 
         So a crash widens a fan without echoing through it, and is followed by its rebound if it had one. The latest
-        count for less: their rebound is not yet known, and they have raised today's volatility.
+        count for less: their rebound is not yet known, and they have raised today's volatility. And a short sample
+        that has a crash does not show that crashes are common, so only some of its paths get one.
         """
         regressors = self.estimate.training.regressors
         ages = np.arange(len(extremes))[::-1] / regressors.windows.year
         extremes = (extremes * np.minimum(ages / _EPISODE, 1)[:, None])[regressors.first_row :]
-        starts = np.random.default_rng(2).permutation(PATHS) * len(extremes) // PATHS
-        by_start = np.zeros(extremes.shape)
+        order = np.random.default_rng(2).permutation(PATHS)
+        is_far = np.abs(extremes) > _FAR * self.estimate.scaling.scale
+        span = _EPISODE * regressors.windows.year
+        is_crash = scipy.ndimage.maximum_filter1d(is_far, 2 * span + 1, axis=0)
+        share = len(extremes) / (_BETWEEN_CRASHES * regressors.windows.year)
+        is_spared = np.diff(np.floor(share * np.arange(PATHS + 1)))[order] == 0  # evenly over the starts
+        runs = np.array([extremes, np.where(is_crash, 0, extremes)])
+        by_start = np.zeros(runs.shape)
         for step, row in enumerate(paths):
-            by_start = is_summed * by_start + np.roll(extremes, -step, axis=0)
-            row += by_start[starts]
+            by_start = is_summed * by_start + np.roll(runs, -step, axis=1)
+            row += by_start[is_spared.astype(int), order * len(extremes) // PATHS]
 
     def _padded(self, errors: Floats) -> Floats:
         """With a row for each date after the origin too."""

@@ -193,7 +193,7 @@ class AutoVARResults(VARResults):
             values = listing(f"{name} at {date} ({size:.0f})" for (name, date), size in wild.items())
             warn(
                 f"The forecast goes on from values far outside their usual range, in interquartile ranges from the "
-                f"median: {values}. Check their units, or make them NaN to have them filled.",
+                f"median: {values}. It expects no rebound. If they are mistakes, make them NaN to have them filled.",
                 ExtrapolationWarning,
             )
         new = copy.copy(self)

@@ -152,13 +152,16 @@ class LeastSquares:
         _limits.check_memory("The draws", 4.0 * reps * (self.depth + 1) * q * q, "Use fewer reps.")
         estimate = self.process.coefs
         bias = self._refits(estimate, _BIAS_DRAWS, rng, None).coefs.mean(axis=0) - estimate
-        draws = self._refits(self._corrected(bias), reps, rng, instrument)
-        # Samples must come from a process that does not explode. But near a unit root, bands need the whole correction.
-        return draws._replace(coefs=draws.coefs - draws.coefs.mean(axis=0) + estimate - bias)
+        corrected = self._corrected(bias)
+        draws = self._refits(corrected, reps, rng, instrument)
+        return draws._replace(coefs=draws.coefs - draws.coefs.mean(axis=0) + corrected)
 
     def _corrected(self, bias: Floats) -> Floats:
-        """With as much of the bias taken off as does not make the process explode."""
-        limit = max(self.process.largest_modulus, 1) + 1e-6 * self.integrated.any()  # a unit root's rounding
+        """With as much of the bias taken off as does not make the process explode.
+
+        Bands near a unit root need to lean a little past it, so a shock may grow by a factor of e over the sample.
+        """
+        limit = max(self.process.largest_modulus, 1) + 1 / len(self.rows)
         for share in np.linspace(1, 0.05, 20):
             coefs = self.process.coefs - share * bias
             if VARProcess(coefs, self.process.sigma.copy).largest_modulus <= limit:

@@ -77,7 +77,7 @@ def with_policy(fitted: FittedVAR, request: Request, conditions: Any, shocks: Sh
             baseline, mean=policy.meeting(baseline.mean[None], policy.values)[0], simulate=simulate
         )
 
-    return replace(request, impose=impose)
+    return replace(request if is_drawn else started, impose=impose)
 
 
 class Policy:

@@ -24,6 +24,9 @@ from econboost.models.var.least_squares import orthonormal
 _LONGEST_BRIDGED = 2
 # A series is made of others if they leave less than this share of its usual change.
 _MADE = 0.2
+# A value is sudden if it lies so many interquartile ranges out among the dates that are so near.
+_SUDDEN = 10
+_NEAR = 18
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,7 +127,7 @@ def _boosted_sample(design: SystemDesign) -> Sample:
     weights = np.zeros(count)
     weights[design.rows] = design.relative_weights
     others = design.regressors(np.arange(count))[:, : design.lead]
-    crises = _crises(actual, design.history, in_changes, cells)
+    values, cells, crises = _caps_to_keep(actual, design.history, in_changes, cells)
     weights[crises] = 0
     notes = _capped_notes(cells, crises, design.names, design.frame.index)
     if np.ptp(design.weights):
@@ -135,8 +138,8 @@ def _boosted_sample(design: SystemDesign) -> Sample:
         logged=np.zeros(len(design.names), bool),
         trends=np.zeros(len(design.names), bool),
         actual=actual,
-        values=design.history,
-        lifts=_lifts(actual, design.history) * in_changes,
+        values=values,
+        lifts=_lifts(actual, values) * in_changes,
         others=others,
         weights=weights,
         lags=design.lagged[0],
@@ -153,7 +156,7 @@ def _panel_sample(fitted: Any) -> Sample:
     differenced = fitted.estimate.scaling.differenced
     actual = fitted.state[: fitted.origin + 1]
     capped, cells = capped_table(actual, differenced)
-    crises = _crises(actual, capped, differenced, cells)
+    capped, cells, crises = _caps_to_keep(actual, capped, differenced, cells)
     notes = _capped_notes(cells, crises, names, frame.index)
     values = _bridged(capped)
     bridged = np.isnan(capped) & ~np.isnan(values)
@@ -193,13 +196,25 @@ def _bridged(table: Floats) -> Floats:
     return np.where(gaps <= _LONGEST_BRIDGED, pd.DataFrame(table).interpolate().to_numpy(), table)
 
 
-def _crises(actual: Floats, capped: Floats, in_changes: Bools, cells: Bools) -> Bools:
-    """The dates at which several series are capped, and one by over half. Even so they would rule the covariances."""
-    before, after = (with_changes(x, in_changes) for x in (actual, capped))
-    is_far = np.abs(before - after) > np.abs(after - column_quantiles(after, [0.5]))
-    several = (cells.sum(axis=1) >= max(2, cells.shape[1] / 10)) & (is_far & cells).any(axis=1)
+def _caps_to_keep(
+    actual: Floats, capped: Floats, in_changes: Bools, cells: Bools
+) -> tuple[Floats, Bools, Bools]:
+    """The table and its capped cells without the caps that responses do better without, and the dates of crises.
+
+    Large moves within a series' own volatile spell, like those of rates around 1980, tell most about its shocks. So a
+    series stays capped only for a value that is extreme among its neighbours too, or for one in a crisis. In a crisis
+    several series are capped, and one is that extreme. Even capped, those dates would rule the covariances.
+    """
+    moves = with_changes(actual, in_changes)
+    is_sudden = np.zeros(cells.shape, bool)
+    for row in np.flatnonzero(cells.any(axis=1)):
+        low, median, high = column_quantiles(moves[max(row - _NEAR, 0) : row + _NEAR + 1], [0.25, 0.5, 0.75])
+        is_sudden[row] = cells[row] & (np.abs(moves[row] - median) > _SUDDEN * (high - low))
+    several = (cells.sum(axis=1) >= max(2, cells.shape[1] / 10)) & is_sudden.any(axis=1)
+    is_kept = (is_sudden | (cells & several[:, None])).any(axis=0)
+    cells = cells & is_kept
     is_rebound = np.append(False, several[:-1]) & cells.any(axis=1)
-    return several | is_rebound
+    return np.where(is_kept, capped, actual), cells, several | is_rebound
 
 
 def _capped_notes(cells: Bools, crises: Bools, names: list[str], dates: pd.Index) -> list[str]:

@@ -36,7 +36,10 @@ def with_scenario(fitted: FittedVAR, request: Request, conditions: Any) -> Reque
         return request
     scenario = Scenario(fitted, request.horizons[-1], conditions)
     _warn_of_idle_judgement(fitted, request, scenario.cells)
-    return replace(request, impose=scenario.imposed_on) if scenario.is_asked.any() else request
+    if not scenario.is_asked.any():
+        return request
+    # A condition is measured from the forecast that the user sees. Other series move from where the model has them.
+    return replace(request, impose=scenario.imposed_on, shadows=scenario.is_asked.sum(axis=0) == 0)
 
 
 def _warn_of_idle_judgement(fitted: FittedVAR, request: Request, fixed: Bools) -> None:

@@ -417,7 +417,10 @@ def test_a_rate_that_the_model_sees_in_changes_has_its_floor_in_levels():
     floored, free = (eb.AutoVAR(data, floors=floors).fit().get_forecast(12) for floors in ("auto", None))
     below = macro.to_levels(free)["tbilrate"].draws
     assert (below < 0).any(axis=None)
-    np.testing.assert_allclose(macro.to_levels(floored)["tbilrate"].draws, below.clip(lower=0))
+    level = macro.levels.loc["2008Q4", "tbilrate"]
+    for date, found in macro.to_levels(floored)["tbilrate"].draws.items():
+        level = np.maximum(level + free["tbilrate"].draws[date], 0)
+        np.testing.assert_allclose(found, level, atol=1e-12)
     assert macro.to_levels(eb.AutoBoost(data, "tbilrate").fit().get_forecast(12)).draws.min(axis=None) == 0
     growth = macro.to_growth(floored)
     np.testing.assert_allclose(growth["realgdp"].draws, macro.to_growth(free["realgdp"]).draws)
@@ -430,3 +433,33 @@ def test_a_crash_is_not_drawn_at_the_scale_of_its_aftermath():
     with warnings.catch_warnings(action="ignore"):
         draws = eb.AutoBoost(rate, "unemp").fit().get_forecast(8).draws
     assert draws.max(axis=None) < 100
+
+
+def test_a_condition_moves_a_floored_series_from_where_the_model_has_it():
+    data = eb.load_us_macro().levels[["realgdp", "unemp", "tbilrate"]][:"2008Q4"]
+    floored, free = (eb.AutoVAR(data, floors={"tbilrate": floor}).fit() for floor in (0, None))
+    assert free.forecast(2)["tbilrate"].max() < 0
+    path = {"realgdp": free.forecast(1)["realgdp"] * 1.015}
+    found, shadow = (res.get_forecast(8, conditions=path)["tbilrate"] for res in (floored, free))
+    np.testing.assert_allclose(found.draws, shadow.draws.clip(lower=0), atol=1e-9)
+    np.testing.assert_allclose(found.predicted_mean, shadow.predicted_mean.clip(lower=0), atol=1e-9)
+
+
+def test_one_crash_in_a_short_sample_does_not_make_crashes_common():
+    rng = np.random.default_rng(0)
+    steps = rng.standard_normal((120, 2))
+    steps[60, 0] = 80
+    data = pd.DataFrame(steps.cumsum(axis=0), pd.period_range("2015-01", periods=120, freq="M"), ["a", "b"])
+    forecast = eb.AutoVAR(data, persistent=True, floors=None).fit().get_forecast(60)["a"]
+    crashes = forecast.draws.diff(axis=1).max(axis=1) > 40
+    # Half of the sample's runs of five years have it. At one in fifty years, a tenth of the paths do.
+    assert 0.05 < crashes.mean() < 0.15
+
+
+@pytest.mark.parametrize(
+    ("name", "is_logged"), [("logip", False), ("ln_ip", False), ("IP log", False), ("LNS1", True)]
+)
+def test_a_series_that_is_named_as_a_log_gets_no_second_one(name, is_logged):
+    levels = eb.load_us_macro().levels
+    data = pd.DataFrame({name: levels["realgdp"], "unemp": levels["unemp"]})
+    assert (name in eb.AutoVAR(data).fit().logged) == is_logged

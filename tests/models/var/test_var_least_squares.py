@@ -164,3 +164,23 @@ def test_in_a_short_sample_responses_of_trending_levels_are_the_sums_of_those_of
     assert_allclose(ours.stderr()[1:], theirs.cum_effect_stderr()[1:], rtol=0.35)
     with pytest.raises(ValueError, match="no limit"):
         _ = ours.lr_effects
+
+
+def monetary_system(first, last):
+    levels = eb.read_dataset(fred_file("fred-md-2024.csv")).levels[first:last]
+    return (100 * np.log(levels[["INDPRO", "PAYEMS", "CPIAUCSL", "PPICMM"]])).join(levels["FEDFUNDS"])
+
+
+def test_the_large_moves_of_a_volatile_spell_are_not_capped_for_responses():
+    data = monetary_system("1960", "2019")
+    res = eb.BoostVAR(data).fit(12)
+    assert "capped" in str(res.summary())
+    assert_allclose(res.irf(24).orth_irfs, VAR(data.to_numpy()).fit(12).irf(24).orth_irfs, atol=1e-7)
+
+
+def test_the_correction_for_bias_does_not_explode_a_band():
+    band = (
+        eb.BoostVAR(monetary_system("1985", "2007")).fit(12).irf(48, shock="FEDFUNDS").conf_int(0.1)["INDPRO"]
+    )
+    widths = band["upper"] - band["lower"]
+    assert widths[48] < 2.5 * widths[24]
