@@ -41,8 +41,8 @@ class ForecastInputs:
     def _so_far(self) -> Floats:
         design = self.design
         depth = int(self.design.back.max(initial=0))
-        values = bridged(design.values, depth)
-        if values is design.values or not np.isnan(values[:, -depth - 1 :]).any():
+        values = bridged(design.values_to_forecast, depth)
+        if values is design.values_to_forecast or not np.isnan(values[:, -depth - 1 :]).any():
             return values
         # A moving mean spreads one hole over many dates, so it is taken again from data without the hole.
         memory = max(series.memory for series in design.layout.about)
@@ -69,7 +69,7 @@ class ForecastInputs:
         """The inputs ``which`` at these target rows. Those in ``used`` must be known."""
         x = self.design.inputs(dates, which, self.values)
         self._require(x, dates, which, used, argument)
-        if self._so_far is not self.design.values:
+        if self._so_far is not self.design.values_to_forecast:
             self.note_bridges(dates, np.intersect1d(which, used))
         return x
 
@@ -356,16 +356,16 @@ def is_known_ahead(design: Design) -> Bools:
 def values_ahead(design: Design, steps: int) -> Floats:
     """The design's series, with trends and seasons carried on for so many further dates."""
     if not is_known_ahead(design).any():
-        return design.values
+        return design.values_to_forecast
     later = design.values_on(design.frame.extended(steps))[:, len(design.frame) :]
-    return np.hstack([design.values, later])
+    return np.hstack([design.values_to_forecast, later])
 
 
 def direct_forecasts(
     design: Design, predictor: Predictor, quartiles: Floats, dates: Ints, steps: int
 ) -> Floats:
     """The forecast for each of these target rows, from the origin that lies ``steps`` before it."""
-    values = design.values if design.layout.lag.all() else values_ahead(design, steps)
+    values = design.values_to_forecast if design.layout.lag.all() else values_ahead(design, steps)
     x = design.inputs(dates, predictor.used, values)
     plain = _are_plain(x, quartiles, design, predictor.used)
     forecasts = np.full(len(dates), np.nan)

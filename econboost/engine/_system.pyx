@@ -270,3 +270,34 @@ def exponential_means(const double[:, ::1] values, double decay):
         for k in range(values.shape[1]):
             means[t + 1, k] = decay * means[t, k] + (1 - decay) * values[t, k]
     return result
+
+
+def running_sums(const double[:, :] values, const double[::1] cap, double far, double decay, Py_ssize_t year):
+    """Dates by series: each one's running sum less an exponential mean of that sum, and what each date starts from.
+
+    The mean follows the sum only within ``cap``, but jumps to one that stays beyond ``far`` on one side for half a
+    ``year``. A hole loses the sum, so the mean starts again, as the plain mean of the next year's dates.
+    """
+    cdef Py_ssize_t t, k, count, beyond
+    cdef double total, last, share
+    found = np.full((values.shape[0], values.shape[1]), np.nan)
+    starts = np.zeros((values.shape[0] + 1, values.shape[1]))
+    cdef double[:, ::1] sums = found, carried = starts
+    for k in range(values.shape[1]):
+        count, beyond, last = 0, 0, 0
+        for t in range(values.shape[0]):
+            if values[t, k] != values[t, k]:
+                count, beyond = 0, 0
+                continue
+            total = sums[t, k] = carried[t, k] + values[t, k] if count else 0
+            count += 1
+            if total * last < 0:
+                beyond = 0
+            beyond = beyond + 1 if fabs(total) > far else 0
+            last = total
+            if beyond == max(year // 2, 3):
+                beyond = 0
+            else:
+                share = 1.0 / count if count <= year else 1 - decay
+                carried[t + 1, k] = total - share * min(max(total, -cap[k]), cap[k])
+    return found, starts

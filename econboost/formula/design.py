@@ -217,11 +217,26 @@ class Design:
             return None
         return np.where(np.array(in_changes)[:, None], _lift(self.uncapped.values, self.values), 0)
 
+    @cached_property
+    def values_to_forecast(self) -> Floats:
+        """`values`, but faster series are as given. They tell of the period that is forecast, as unlagged ones do."""
+        if not (self.caps and self.spec.faster):
+            return self.values
+        hidden = {name for plan in self.spec.faster.values() for name in plan.hidden}
+        is_faster = [
+            not (
+                series.sources.isdisjoint(hidden)
+                or (series.name in self.caps and self.caps[series.name].in_changes)
+            )
+            for series in self.layout.about
+        ]
+        return np.where(np.array(is_faster)[:, None], self.uncapped.values, self.values)
+
     def changed(self, **parts: Any) -> Self:
         """A copy with these attributes replaced. The layout stays, and so does what was derived from it."""
         new = copy.copy(self)
         new._start = None
-        for cached in ("factor_models", "size", "lifts"):
+        for cached in ("factor_models", "size", "lifts", "values_to_forecast"):
             vars(new).pop(cached, None)
         vars(new).update(parts)
         return new

@@ -471,8 +471,8 @@ _MIDAS = f"midas(faster, clip={FASTER_CLIP})"
 # Where the panel cannot serve, the weight of the plain autoregression: usually, and in a sample too short to boost.
 _PLAIN = 0.04
 _PLAIN_IF_SHORT = 0.3
-# Summed twice, as a change in inflation is, small errors of iteration pile up. So direct equations get this weight.
-_DIRECT = 0.8
+# The VAR expects inflation to return to its mean of recent years. Direct equations hedge that, with this weight.
+_DIRECT = 0.3
 
 
 def last_known(frame: Frame, name: str) -> int:

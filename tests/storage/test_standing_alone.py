@@ -42,7 +42,7 @@ CONSTANTS = {
     "models.panel.members": {"_DIRECT_PENALTY": 9.0},
     "models.panel.nowcast": {"_NOWCAST_PENALTY": 1.0, "_CAP": 0.5, "_OWN_LAGS": 1},
     "models.panel.aggregates": {"_EXACT": 0},
-    "models.auto": {"_DIRECT": 0.1, "_PLAIN": 0.5},
+    "models.auto": {"_DIRECT": 0.9, "_PLAIN": 0.5},
     "core.choices": {"_ROWS_PER_LAG": 100},
     "core.persistence": {"_LASTING": 0.999},
 }

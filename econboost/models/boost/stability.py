@@ -145,7 +145,7 @@ def _refuse_drifting(design: Design) -> None:
         name = design.response.name
         raise NotDefined(
             f"{name} is persistent and the model has none of its lags, so unrelated series that drift would look "
-            f"stable. Model its change, or add fixed(lags({quoted(name)}, 4))."
+            f"stable. Add fixed(lags({quoted(name)}, 4)), or if it is a level, model its change."
         )
 
 

@@ -82,12 +82,14 @@ def _first_guess(known: Regressors) -> Floats:
     scaling = known.scaling
     state = known.state.copy()
     holed = np.flatnonzero(np.isnan(state).any(axis=0))
-    changes = (scaling.centre(known.first_time + np.arange(len(state))) + scaling.scale * known.patched)[
-        :, holed
-    ]
+    centres = scaling.centre(known.first_time + np.arange(len(state)))
+    changes = (centres + scaling.scale * known.patched)[:, holed]
     usual = changes.cumsum(axis=0)
     apart = pd.DataFrame(state[:, holed] - usual).interpolate(limit_direction="both").to_numpy()
     levels = np.where(np.isnan(apart), scaling.level[holed], usual + apart)
     guess = np.where(scaling.differenced[holed], levels, changes)
+    # A summed series stays put, unless it has a spike to undo.
+    spikes = known.carried[:-1] - scaling.cleaned(known.carried[:-1])
+    guess = np.where(scaling.summed[holed], (centres - scaling.scale * spikes)[:, holed], guess)
     state[:, holed] = np.where(np.isnan(state[:, holed]), guess, state[:, holed])
     return state

@@ -31,6 +31,7 @@ _DATES_PER_LAG = 6
 # A zero is a typed hole if zeros are rarer than the first share, and it is the second number of large steps away.
 _FEW_ZEROS = 0.05
 _STRAY = 10
+_TWICE_DIFFERENCED = (3, 6, 7)  # FRED's codes
 _NAMED_LOG = re.compile(r"^(np\.)?(log|ln[_ .(])|[_ .](log|ln)$", re.IGNORECASE)
 
 Logs: TypeAlias = Literal["auto"] | str | bool | Iterable[str]
@@ -103,7 +104,7 @@ def _read_floors(given: Any) -> dict[str, float | None] | None:
 class Panel(Model):
     """``names`` are the series that it models. A fitted panel keeps them, and its ``windows``, on other data."""
 
-    _drifts = True  # whether the series' centres may move
+    _drifts = True  # whether the series' centres may move, as those of running sums must
 
     def _set_up(self, frame: Frame, settings: PanelSettings) -> None:
         self._frame = frame
@@ -229,13 +230,15 @@ class Panel(Model):
         # Logs are a floor at zero, so they would overrule a user who lowers or lifts it.
         may_log = is_level & (settings.logs == "auto") & ~self._marked(tuple(settings.floors or ()))
         floor = self._floors
+        may_sum = np.full(len(self._names), self._drifts)
+        is_coded = np.array([self._frame.tcodes.get(name) in _TWICE_DIFFERENCED for name in self._names])
 
         def learn() -> Training:
             forms = Forms.learn(data, self._season, may_log, must_log, persistent)
-            scaling = Scaling.learn(data, self._season, self._windows.year, forms, floor)
+            scaling = Scaling.learn(data, self._season, self._windows.year, forms, floor, may_sum, is_coded)
             return self._training_with(scaling if self._drifts else replace(scaling, drift=0 * scaling.drift))
 
-        choices = persistent, may_log, must_log, floor, self._drifts
+        choices = persistent, may_log, must_log, is_coded, floor, self._drifts
         return shared(*key_of("panel", self._windows, self._season, data, *choices), learn, kept=1)
 
     def _marked(self, given: str | bool | tuple[str, ...]) -> Bools:
@@ -343,6 +346,7 @@ def panel_notes(panel: Panel, sample: Panel, scaling: Scaling) -> list[str]:
             name for name in panel._frame.columns if name not in panel._names
         ],
         "Modelled in changes, as persistent": named(scaling.differenced),
+        "Modelled in their running sums, as differenced too often": named(scaling.summed),
         "Modelled in logs, as moving in proportion; forecasts are in the data's units": named(scaling.logged),
         "Kept at or above a floor": [
             f"{panel._names[k]} ({floors[k]:g})"

@@ -28,6 +28,7 @@ class Past(NamedTuple):
     centred: Floats
     excess: Floats
     drift: Floats
+    carried: Floats
     state: Floats
     time: Ints  # of each path's first date
 
@@ -38,7 +39,8 @@ class Past(NamedTuple):
         last = regressors.state[np.maximum(rows - 1, 0)]
         last = np.where(np.isnan(last), regressors.scaling.level, last)
         time = regressors.first_time + rows
-        return cls(regressors.centred[dates], regressors.excess[dates], regressors.drifts[rows], last, time)
+        lags = regressors.centred[dates], regressors.excess[dates]
+        return cls(*lags, regressors.drifts[rows], regressors.carried[rows], last, time)
 
     def keeping(self, actual: Bools, scaling: Scaling, level_of: int) -> Past:
         """A path for each row of ``actual``, in which the series that it does not mark have had their usual values.
@@ -47,7 +49,14 @@ class Past(NamedTuple):
         """
         keeps_level = actual | ~scaling.reverts | (np.arange(actual.shape[1]) == level_of)
         state = np.where(keeps_level, self.state, scaling.level)
-        return Past(self.centred * actual, self.excess * actual, self.drift * actual, state, self.time)
+        return Past(
+            self.centred * actual,
+            self.excess * actual,
+            self.drift * actual,
+            self.carried * actual,
+            state,
+            self.time,
+        )
 
 
 class Paths(NamedTuple):
@@ -100,9 +109,9 @@ class Dynamics:
     def _from_lags(self, recent: Floats) -> Floats:
         """What the centred values, lags by paths by series, add to the next ones."""
         faded = recent if self.fade == 1 else recent * self._fades[::-1, None]
-        inputs = self.windows.matrix[:, ::-1].copy() @ faded.swapaxes(0, 1)
+        inputs = self.windows.inputs(faded.swapaxes(0, 1), self.scaling.summed)
         columns, slopes = self._read
-        others = inputs.reshape(len(inputs), -1).take(columns, axis=1) @ slopes
+        others = inputs.take(columns, axis=1) @ slopes
         return others + np.einsum("lpq,lq->pq", recent, self._own_lags)
 
     def echo(self, excess: Floats) -> Floats:
@@ -125,6 +134,7 @@ class Dynamics:
         centred = np.concatenate([past.centred, ahead])
         paths = Paths(self.echo(np.concatenate([past.excess, ahead])), ahead)
         drift = past.drift
+        carried = past.carried
         state = past.state
         for step in range(steps):
             start = self.own[:, CONSTANT] + self.own[:, LEVEL] * scaling.gap(state)
@@ -132,7 +142,8 @@ class Dynamics:
             cleaned = centred[lags + step] + drift
             drift = scaling.decay * drift + (1 - scaling.decay) * scaling.drift * cleaned
             paths.scaled[step] += cleaned
-            change = scaling.centre(past.time + step) + scaling.scale * paths.scaled[step]
+            change = scaling.centre(past.time + step) + scaling.scale * (paths.scaled[step] - carried)
+            carried = scaling.summed * (paths.scaled[step] - (1 - scaling.decay) * cleaned)
             paths.state[step] = state = scaling.differenced * state + change
         return paths
 
@@ -166,6 +177,8 @@ class Dynamics:
         """Lags by equations by series, for the changes of the state where it is differenced, less their drifts."""
         by_window = self.shared.reshape(self.count, -1, self.count).swapaxes(0, 1)
         coefs = np.tensordot(self.windows.matrix.T, by_window, 1)
+        summed = self.scaling.summed
+        coefs[..., summed] = np.tensordot(self.windows.of_summed.T, by_window[..., summed], 1)
         each = np.arange(self.count)
         coefs[:, each, each] += self.own[:, FIRST_LAG:].T
         coefs *= self.scaling.scale[:, None] / self.scaling.scale
@@ -188,10 +201,33 @@ class Dynamics:
     def _padded(self, depth: int) -> Floats:
         return np.pad(self._centred_coefs, [(0, depth - self.windows.lags), (0, 0), (0, 0)])
 
+    def _with_drifts(self, drift: Floats, depth: int) -> Floats:
+        """So many lags of the coefficients on the changes, each with what it adds through these drifts."""
+        decay = self.scaling.decay
+        coefs = self._padded(depth)
+        through_drift = np.eye(self.count)
+        for matrix in coefs:
+            added = through_drift * (1 - decay) * drift
+            through_drift = decay * through_drift - matrix
+            matrix += added
+        return coefs
+
+    def _first_lags(self, depth: int) -> Floats:
+        return self._with_drifts(self.scaling.linear_drift * self.scaling.summed, depth)
+
     @cached_property
     def coefs(self) -> Floats:
-        """Lags by equations by series, for the state, were the centres not to drift."""
-        return self._in_levels(self._padded(self.depth))
+        """Lags by equations by series, for the state, were the centres not to drift. Summed series have more lags."""
+        lags = self.windows.lags
+        return self._in_levels(np.pad(self._first_lags(lags), [(0, self.depth - lags), (0, 0), (0, 0)]))
+
+    @property
+    def mean(self) -> Floats:
+        """Of the state, if nothing is differenced or seasonal."""
+        scaling = self.scaling
+        lasting = np.eye(self.count) - self._centred_coefs.sum(axis=0)
+        centred = np.linalg.solve(lasting, scaling.scale * self.own[:, CONSTANT])
+        return scaling.centres[0] + centred / (1 - scaling.linear_drift)
 
     @property
     def intercepts(self) -> Floats:
@@ -199,18 +235,12 @@ class Dynamics:
         scaling = self.scaling
         seasons = np.arange(len(scaling.centres))
         found = scaling.centres + scaling.scale * self.own[:, CONSTANT] - self._pull * scaling.level
-        for lag, matrix in enumerate(self._centred_coefs, 1):
+        for lag, matrix in enumerate(self._first_lags(self.windows.lags), 1):
             found -= scaling.centre(seasons - lag) @ matrix.T
         return found
 
     def process(self, covariance: Callable[[], Floats], calm: Callable[[], Floats]) -> VARProcess:
         """With the drifts, through which each lag adds a little, and those after the last add less and less."""
         decay = self.scaling.decay
-        coefs = self._padded(self.depth + 1)
-        through_drift = np.eye(self.count)
-        for matrix in coefs:
-            added = through_drift * (1 - decay) * self.scaling.drift
-            through_drift = decay * through_drift - matrix
-            matrix += added
-        coefs = self._in_levels(coefs)
+        coefs = self._in_levels(self._with_drifts(self.scaling.linear_drift, self.depth + 1))
         return VARProcess(coefs[:-1], covariance, Tail(coefs[-1], decay) if coefs[-1].any() else None, calm)

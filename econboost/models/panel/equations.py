@@ -62,6 +62,21 @@ class Windows:
         rows = [(lags <= length) / length for length in self.means] + [lags == lag for lag in self.singles]
         return np.array(rows, float)
 
+    def inputs(self, recent: Floats, summed: Bools) -> Floats:
+        """Paths by shared inputs, from paths by lags, oldest first, by series.
+
+        A summed series is read less its mean over the lags: in a wide panel, slow inputs spoil forecasts a year ahead.
+        """
+        inputs = self.matrix[:, ::-1].copy() @ recent
+        if summed.any():
+            inputs[..., summed] = self.of_summed[:, ::-1].copy() @ recent[..., summed]
+        return inputs.reshape(len(inputs), -1)
+
+    @property
+    def of_summed(self) -> Floats:
+        """`matrix`, less the mean over the lags."""
+        return self.matrix - 1 / self.lags
+
     @property
     def labels(self) -> list[str]:
         means = ["L1" if length == 1 else f"L1-{length}" for length in self.means]
@@ -85,8 +100,16 @@ class Regressors:
     windows: Windows
 
     @cached_property
+    def _scaled_and_carried(self) -> tuple[Floats, Floats]:
+        return self.scaling.with_carried(self.state, self.first_time)
+
+    @property
     def scaled(self) -> Floats:
-        return self.scaling.scaled(self.state, self.first_time)
+        return self._scaled_and_carried[0]
+
+    @property
+    def carried(self) -> Floats:
+        return self._scaled_and_carried[1]
 
     @cached_property
     def patched(self) -> Floats:
@@ -117,7 +140,7 @@ class Regressors:
         """Rows by columns: the first window of every series, then the second, and so on."""
         # Rows by dates, oldest first, by series.
         recent = sliding_window_view(self.centred, self.windows.lags, axis=0).swapaxes(1, 2)
-        return (self.windows.matrix[:, ::-1].copy() @ recent).reshape(len(recent), -1)
+        return self.windows.inputs(recent, self.scaling.summed)
 
     def own(self, series: Ints, rows: Ints | slice = slice(None)) -> Floats:
         """Equations by rows by the constant, the level and the lags."""
@@ -186,7 +209,7 @@ class Training:
         usual = regressors.centred[self.rows + regressors.windows.lags].mean(axis=0)
         usual = np.where(scaling.reverts, -scaling.centres.mean(axis=0) / scaling.scale, usual)
         from_lags = own[:, FIRST_LAG:].sum(axis=1) * usual + shared @ np.tile(
-            usual, len(regressors.windows.matrix)
+            usual * ~scaling.summed, len(regressors.windows.matrix)
         )
         own = own.copy()
         own[scaling.reverts, CONSTANT] = (usual - from_lags)[scaling.reverts]

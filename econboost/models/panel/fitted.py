@@ -276,9 +276,7 @@ class FittedPanel(FittedVAR):
         scaling = self.estimate.scaling
         known = self.to_state(self.used_after_origin(steps))
         cells = ~np.isnan(known)
-        scaled = scaling.scaled(np.vstack([self.completion.state[-1], known]), self.first_time + self.origin)[
-            1:
-        ]
+        scaled = scaling.scaled(np.vstack([self.completion.state, known]), self.first_time)[-steps:]
         cleaned = scaling.cleaned(scaled)
         excess = np.clip(scaled, -scaling.own_cap, scaling.own_cap) - cleaned
         echo = self.estimate.dynamics.echo(
@@ -305,11 +303,14 @@ class FittedPanel(FittedVAR):
         ahead = errors[dates - steps :]
         for step, shocks in enumerate(model.paths(steps, scale)):
             ahead[step] = shocks
-        self._add_runs(
-            ahead, np.nan_to_num(estimate.held_out_errors - held_out[: self.sample.origin + 1]), False
-        )
+        self._add_runs(ahead, np.nan_to_num(estimate.held_out_errors - held_out[: self.sample.origin + 1]))
         ahead[:] = estimate.process.responses(ahead)
-        self._add_runs(ahead, self.sample.removed(self.sample.origin + 1), estimate.scaling.differenced)
+        self._add_runs(
+            ahead,
+            self.sample.removed(self.sample.origin + 1),
+            estimate.scaling.differenced,
+            estimate.scaling.summed,
+        )
         errors = errors.swapaxes(0, 1)
         if self.completion.has_holes:
             errors += self.completion.errors(
@@ -317,8 +318,12 @@ class FittedPanel(FittedVAR):
             )
         return errors
 
-    def _add_runs(self, paths: Floats, extremes: Floats, is_summed: Bools | bool) -> None:
+    def _add_runs(
+        self, paths: Floats, extremes: Floats, lasts: Bools | bool = False, is_undone: Bools | bool = False
+    ) -> None:
         """Each path gets the ``extremes`` of one run of the sample's dates, at their own size whatever its volatility.
+
+        An extreme change ``lasts`` in the level, and one of a running sum ``is_undone`` at the next date.
 
         So a crash widens a fan without echoing through it, and is followed by its rebound if it had one. The latest
         count for less: their rebound is not yet known, and they have raised today's volatility. And a short sample
@@ -334,9 +339,11 @@ class FittedPanel(FittedVAR):
         share = len(extremes) / (_BETWEEN_CRASHES * regressors.windows.year)
         is_spared = np.diff(np.floor(share * np.arange(PATHS + 1)))[order] == 0  # evenly over the starts
         runs = np.array([extremes, np.where(is_crash, 0, extremes)])
-        by_start = np.zeros(runs.shape)
+        by_start = before = np.zeros(runs.shape)
         for step, row in enumerate(paths):
-            by_start = is_summed * by_start + np.roll(runs, -step, axis=1)
+            now = np.roll(runs, -step, axis=1)
+            by_start = lasts * by_start + now - is_undone * before
+            before = now
             row += by_start[is_spared.astype(int), order * len(extremes) // PATHS]
 
     def _padded(self, errors: Floats) -> Floats:

@@ -142,7 +142,7 @@ class MemberResults(Results):
 
 # One series' forecast from the panel's inputs, with an equation of its own for each step ahead.
 #
-# They gain over iterating only for a series that is summed twice, like the change in inflation.
+# They add to the VAR only for a series that was differenced too often, like the change in inflation.
 
 
 # The ridge's penalty beside the VAR's: one step ahead, and its rise with each further year.
@@ -151,6 +151,8 @@ _RISE = 3
 
 
 class DirectPanel(OneSeries):
+    _drifts = False  # so it errs in other ways than the VAR, which models this series' running sum
+
     def _at(self, frame: Frame, horizon: int, target: str) -> Self:
         return self._remade(frame, self._name, self._settings)
 

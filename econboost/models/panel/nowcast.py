@@ -458,6 +458,8 @@ class FittedBridge(FittedNowcast):
                 self._tent, by_series / scaling.scale
             )
         by_month[:-1] -= scaling.differenced * by_month[1:]
+        for month in range(len(by_month) - 2, -1, -1):
+            by_month[month] += scaling.summed * scaling.decay * by_month[month + 1]
         return by_month
 
 

@@ -181,9 +181,7 @@ class AutoVARResults(VARResults):
         ndarray
         """
         super().mean()
-        scaling = self._estimate.scaling
-        around_centres = np.linalg.solve(np.eye(self.neqs) - self.coefs.sum(axis=0), self.intercept)
-        return scaling.centres[0] + (around_centres - scaling.centres[0]) / (1 - scaling.drift)
+        return self._estimate.dynamics.mean
 
     intercept_longrun = mean
 
@@ -461,10 +459,10 @@ def _overview(estimate: PanelEstimate) -> pd.DataFrame:
     centred = y - np.average(y, axis=1, weights=weights, keepdims=True)
     left = (estimate.innovations**2).sum(axis=0) / scaling.scale**2
     rsquared = 1 - left / np.maximum((weights * centred**2).sum(axis=1), 1e-300)
-    forms = np.array(["as given", "change", "log", "log change"])[scaling.differenced + 2 * scaling.logged]
+    forms = np.array([["as given", "change", "sum"], ["log", "log change", "log sum"]])
     others = estimate.influence.mask(np.eye(estimate.neqs, dtype=bool))
     table = {
-        "form": forms,
+        "form": forms[1 * scaling.logged, scaling.differenced + 2 * scaling.summed],
         "obs.": estimate.counts.astype(str),
         "R-squared": [f"{share:.3f}" for share in rsquared],
         "steps": np.bincount(estimate.steps.equation, minlength=estimate.neqs).astype(str),

@@ -19,6 +19,7 @@ from econboost.core.persistence import (
     rebounding,
     with_changes,
 )
+from econboost.engine._system import running_sums
 from econboost.models.panel.forms import Forms, bridged_seasons, logs_of, seasonal_patterns
 
 NONE = 1e300  # a cap, or with a minus a floor, that never binds. A file cannot hold an infinity
@@ -35,9 +36,9 @@ _SLOW = 0.9
 # A series' centre is this share of an exponential mean of its past, as trend growth and trend inflation move.
 _DRIFT = 0.5
 _HALF_LIFE = 3  # in years
-# A series that was differenced once too often, like the change in inflation, slowly gives back what it has added up.
-_GIVEN_BACK = -0.5
-_FLAGS = ("logged", "differenced", "reverts", "rebounds")
+# A summed series that lies this far out for half a year has had a break, and no spike that will be undone.
+_BREAK = 10.0
+_FLAGS = ("logged", "differenced", "summed", "reverts", "rebounds")
 _SIZES = ("scale", "level", "level_scale", "memory", "own_cap", "shared_cap", "drift", "floor")
 
 
@@ -47,6 +48,7 @@ class Scaling:
 
     logged: Bools
     differenced: Bools
+    summed: Bools  # differenced once too often, like the change in inflation, so its running sum is modelled
     reverts: Bools  # differenced, but with no trend, so its equation reads its level too
     rebounds: Bools
     centres: Floats
@@ -59,13 +61,32 @@ class Scaling:
     drift: Floats
     decay: float  # the share of the exponential mean that is left after a period
     floor: Floats  # in the data's units
+    year: int  # in periods
+    far: float = _BREAK
 
     @classmethod
-    def learn(cls, data: Floats, season: int, year: int, forms: Forms, floor: Floats) -> Scaling:
+    def learn(
+        cls,
+        data: Floats,
+        season: int,
+        year: int,
+        forms: Forms,
+        floor: Floats,
+        may_sum: Bools,
+        is_coded: Bools,
+    ) -> Scaling:
         state = logs_of(data, forms.logged)
         changes = with_changes(bridged_seasons(state, season), forms.differenced)
         patterns = seasonal_patterns(changes, season)
         adjusted = changes - patterns[np.arange(len(data)) % season]
+        decay = 0.5 ** (1 / (_HALF_LIFE * year))
+        # A short sample cannot show it alone. And a code may be stale, as it stays when a user replaces a column.
+        is_overdone = over_differenced(adjusted)
+        is_overdone[is_coded] |= rebounding(adjusted[:, is_coded])
+        summed = may_sum & ~forms.differenced & is_overdone
+        adjusted[:, summed] = running_sums(
+            adjusted[:, summed], np.full(summed.sum(), NONE), NONE, decay, year
+        )[0]
         low, median, high = column_quantiles(adjusted, [0.25, 0.5, 0.75])
         scale = _usual_range(adjusted - median, high - low)
         scale = np.maximum(scale, 1e-9 * np.nanmax(np.abs(state), axis=0))
@@ -75,14 +96,14 @@ class Scaling:
         memory = autocorrelations(np.clip(scaled, -own_cap, own_cap))
         rebounds = rebounding(adjusted)
         reverts = forms.differenced & ~forms.trends
-        drift = np.where(rebounds | reverts | (memory > _SLOW), 0, _DRIFT)
-        drift[rebounds] = _GIVEN_BACK * (over_differenced(adjusted[:, rebounds]) & ~reverts[rebounds])
+        drift = np.where(rebounds | reverts | summed | (memory > _SLOW), 0, _DRIFT)
         return cls(
             logged=forms.logged,
             differenced=forms.differenced,
+            summed=summed,
             reverts=reverts,
             rebounds=rebounds,
-            centres=median + patterns,
+            centres=np.where(summed, 1 - decay, 1) * median + patterns,
             scale=scale,
             level=np.nanmean(state, axis=0),
             level_scale=np.nanstd(state, axis=0),
@@ -90,8 +111,9 @@ class Scaling:
             shared_cap=cap,
             own_cap=np.where(rebounds | (memory > _SLOW), NONE, own_cap),
             drift=drift,
-            decay=0.5 ** (1 / (_HALF_LIFE * year)),
+            decay=decay,
             floor=floor,
+            year=year,
         )
 
     @property
@@ -107,15 +129,32 @@ class Scaling:
 
     def scaled(self, state: Floats, first_time: int) -> Floats:
         """The first row is missing where a series is differenced."""
+        return self.with_carried(state, first_time)[0]
+
+    def with_carried(self, state: Floats, first_time: int) -> tuple[Floats, Floats]:
+        """`scaled`, and the part of it that a summed series carries into each date and the one after the last."""
         centres = self.centre(first_time + np.arange(len(state)))
-        return (with_changes(state, self.differenced) - centres) / self.scale
+        scaled = (with_changes(state, self.differenced) - centres) / self.scale
+        carried = np.zeros((len(state) + 1, state.shape[1]))
+        summed = self.summed
+        scaled[:, summed], carried[:, summed] = running_sums(
+            scaled[:, summed], self.shared_cap[summed], self.far, self.decay, self.year
+        )
+        return scaled, carried
+
+    @property
+    def linear_drift(self) -> Floats:
+        """`drift`, with the one that makes a running sum of each summed series, if nothing is cleaned."""
+        return np.where(self.summed, -self.decay / (1 - self.decay), self.drift)
 
     def cleaned(self, scaled: Floats) -> Floats:
         return np.clip(scaled, -self.shared_cap, self.shared_cap)
 
     def added(self, scaled: Floats) -> Floats:
         """What additions to the scaled series, with dates along the first axis, add to the state."""
-        return np.where(self.differenced, scaled.cumsum(axis=0), scaled) * self.scale
+        added = np.where(self.differenced, scaled.cumsum(axis=0), scaled)
+        added[1:] -= self.summed * scaled[:-1]
+        return added * self.scale
 
     def gap(self, state: Floats) -> Floats:
         """How far each reverting series is from its usual level; zero for the others."""
@@ -141,7 +180,9 @@ class Scaling:
             name: _stored.ints(record[name], name, count, below=2) > 0 for name in _FLAGS
         }
         parts |= {name: _stored.floats(record[name], name, count) for name in _SIZES}
-        parts["decay"] = _stored.real(record["decay"], "the decay", 0, 1)
+        parts["decay"] = _stored.real(record["decay"], "the decay", 0, 1 - 1e-9)
+        parts["year"] = _stored.integer(record["year"], "the year", 2, 12)
+        parts["far"] = _stored.real(record["far"], "a break", 0)
         _stored.expect((np.abs(parts["drift"]) < 1).all(), "the drifts")
         _stored.expect((parts["scale"] > 0).all() and (parts["level_scale"] > 0).all(), "the scales")
         return cls(centres=_stored.floats(record["centres"], "the centres", season, count), **parts)
