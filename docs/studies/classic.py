@@ -116,13 +116,13 @@ def regression(rng, tails, truth):
 def intervals(samples):
     rows = {}
     for label, tails in {"normal": 1000, "t(3)": 3}.items():
-        held = {"selected": [], "not zero": [], "all": []}
+        held = {"selected": [], "not zero": []}
         for seed in range(samples):
             res = regression(np.random.default_rng([tails, seed]), tails, TRUTH)
             bounds = res.conf_int().drop("const")
             true = pd.Series(TRUTH).reindex(bounds.index, fill_value=0)
             inside = (bounds[0] <= true) & (true <= bounds[1])
-            for kind, names in {"selected": res.selected, "not zero": TRUTH, "all": true.index}.items():
+            for kind, names in {"selected": res.selected, "not zero": TRUTH}.items():
                 held[kind] += inside[list(names)].tolist()
         rows[label] = {kind: np.mean(values) for kind, values in held.items()}
     return pd.DataFrame(rows).T
