@@ -1,6 +1,8 @@
 """False discoveries of stability selection among placebos made from real series.
 
-python docs/studies/stability_study.py FRED-MD.csv FRED-QD.csv
+    python docs/studies/stability_study.py FRED-MD.csv FRED-QD.csv
+
+It prints the figures on stability selection in docs/studies/tests.md.
 """
 
 import sys
@@ -10,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 import econboost as eb
+from econboost._checks import NotDefined
 
 TRIALS = 40
 PLACEBOS = 60
@@ -55,14 +58,17 @@ def measure(panel, formula=FIXED, change=None, block_length=None, **options):
         if change is not None:
             data = change(data)
         res = eb.BoostReg.from_formula(formula, data, **options).fit(stop=1, persistent=False)
-        stable = res.stability(reps=REPS, block_length=block_length, rng=rng).query("stable").index
+        try:
+            stable = res.stability(reps=REPS, block_length=block_length, rng=rng).query("stable").index
+        except NotDefined:  # a persistent response with none of its lags
+            continue
         false.append(sum(name.startswith("placebo") for name in stable))
         found.append(sum(name.startswith("true") for name in stable))
     return {
         "false": np.mean(false),
-        "error": np.std(false, ddof=1) / np.sqrt(TRIALS),
-        "most": max(false),
+        "error": np.std(false, ddof=1) / np.sqrt(len(false)),
         "true": np.mean(found),
+        "refused": TRIALS - len(false),
     }
 
 
