@@ -194,8 +194,8 @@ def test_wrong_input(given, settings, message):
 def test_the_accuracy_study_runs():
     pytest.importorskip("sklearn")
     (table,) = runpy.run_path(str(STUDIES / "autoboost_accuracy.py"))["main"](["--quick"])
-    assert table.shape == (4, 3) and (table["worst"] >= table[1]).all()
-    assert table[1].nunique() == 4
+    assert table.shape == (3, 3) and (table["worst"] >= table[1]).all()
+    assert table[1].nunique() == 3
 
 
 def test_fitted_values_are_the_members_mean():

@@ -1,6 +1,6 @@
 """How often AutoBoost's 90% intervals hold the outcome, in simulated data.
 
-Run as ``python docs/studies/autoboost_coverage.py``. It prints the coverage table of docs/studies/distributions.md.
+Run as ``python docs/studies/autoboost_coverage.py``. It prints figures for docs/studies/intervals.md.
 """
 
 import warnings

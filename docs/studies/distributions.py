@@ -3,8 +3,7 @@
     python docs/studies/distributions.py --md fred-md-2019.csv --recent fred-md-2024.csv --qd fred-qd-2025.csv
     python docs/studies/distributions.py --quick
 
-It prints the figures of docs/studies/distributions.md. The same backtests give the mean squared errors,
-which it prints too.
+It prints AutoBoost's figures on real data in docs/studies/intervals.md.
 """
 
 import argparse
@@ -28,7 +27,7 @@ def pinball(table):
 
 
 def scores(data, name, lags=12, **settings):
-    """By horizon: the 90% intervals' coverage, and the CRPS and MSE over those of an AR(BIC) with normal errors."""
+    """By horizon: the 90% intervals' coverage, and the CRPS over that of an AR(BIC) with normal errors."""
     y, target = f"Q({name!r})", ACCURACY["TARGETS"][data.attrs["tcodes"][name]]
     formula, alone = f"{y} ~ fixed(lags({y}, {lags}), ic='bic')", data[[name]]
     bt = eb.backtest({"auto": eb.AutoBoost(data, name)}, target=target, quantiles=True, **settings)
@@ -58,25 +57,24 @@ def scores(data, name, lags=12, **settings):
         table = bt.quantiles[bt.quantiles.horizon == horizon].merge(theirs[["origin", "forecast", "actual"]])
         normal = table.assign(value=table.forecast + norm.ppf(table.tau) * spread[table.origin].to_numpy())
         ends, actual = table.groupby("origin").value.agg(["min", "max"]), theirs.set_index("origin").actual
-        inside, ours = actual.between(ends["min"], ends["max"]), bt.forecasts[bt.forecasts.horizon == horizon]
+        inside = actual.between(ends["min"], ends["max"])
         rows[horizon] = {
             "coverage": inside.mean(),
             "calmest fifth": inside[lately <= 0.2].mean(),
             "most volatile fifth": inside[lately > 0.8].mean(),
             "CRPS": pinball(table).mean() / pinball(normal).mean(),
-            "MSE": ((ours.actual - ours.forecast) ** 2).mean()
-            / ((theirs.actual - theirs.forecast) ** 2).mean(),
         }
     print(name, pd.DataFrame(rows).round(3).T.to_dict("list"), flush=True)
     return pd.DataFrame(rows).T
 
 
 def summarised(data, names, **settings):
-    """Means over series; geometric ones for the ratios."""
+    """Means over series; a geometric one for the CRPS."""
     table = pd.concat({name: scores(data, name, **settings) for name in names})
     means = table.groupby(level=1).mean()
-    means[["CRPS", "MSE"]] = np.exp(np.log(table[["CRPS", "MSE"]]).groupby(level=1).mean())
-    return means.assign(**{"worst MSE": table.MSE.groupby(level=1).max()}).T
+    means["CRPS"] = np.exp(np.log(table.CRPS).groupby(level=1).mean())
+    coverage = table.coverage.groupby(level=1)
+    return means.assign(lowest=coverage.min(), highest=coverage.max()).T
 
 
 def growth(data, name="GDPC1", start="1995Q4", end="2018Q4"):

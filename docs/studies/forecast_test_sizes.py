@@ -1,6 +1,6 @@
 """How often each forecast test rejects at 5%, with the null true (size) and false (power).
 
-Run as ``python docs/studies/forecast_test_sizes.py``. It prints the tables of docs/studies/forecast-tests.md.
+Run as ``python docs/studies/forecast_test_sizes.py``. It prints a table of docs/studies/tests.md.
 """
 
 import numpy as np

@@ -1,6 +1,8 @@
-"""How far bootstrap errors, p-values and forecast intervals can be trusted, by Monte Carlo.
+"""How far bootstrap errors and forecast intervals can be trusted, by Monte Carlo.
 
-python docs/studies/inference_study.py [samples]
+    python docs/studies/inference_study.py [samples]
+
+It prints figures for docs/studies/intervals.md.
 """
 
 import sys

@@ -2,7 +2,7 @@
 
     python docs/studies/levels_study.py --md fred-md-2019.csv [system single transformed cointegrated]
 
-It prints the figures of docs/studies/levels.md.
+It prints BoostVAR's figures on levels and on a large panel in docs/studies/accuracy.md.
 """
 
 import argparse
@@ -98,7 +98,6 @@ def system(levels):
 
     models = {
         "BoostVAR": boosted(),
-        "own_lags=2": boosted(own_lags=2),
         "method='equation'": boosted(method="equation"),
         "persistent=(), cov='estimate'": boosted(persistent=(), cov="estimate"),
         "Minnesota prior": minnesota,

@@ -3,7 +3,7 @@
     python docs/studies/long_fans.py --qd fred-qd-2025.csv
     python docs/studies/long_fans.py --quick
 
-It prints the figures of docs/studies/long_fans.md. To score another model, add it to `MODELS`.
+It prints the figures on long horizons in docs/studies/intervals.md. To score another model, add it to `MODELS`.
 """
 
 import argparse
@@ -37,9 +37,9 @@ def ends(forecasts):
     return np.stack([forecast.conf_int(ALPHA).to_numpy().T for forecast in forecasts], axis=-1)
 
 
-def joint_ends(results, data, volatility="local"):
+def joint_ends(results, data):
     """The same, from the results of a model of all the series."""
-    forecast = results.get_forecast(STEPS, volatility=volatility)
+    forecast = results.get_forecast(STEPS)
     return ends(forecast[name] for name in data)
 
 
@@ -53,7 +53,6 @@ MODELS = {
     BENCHMARK: least_squares,
     "BoostVAR": lambda data: joint_ends(eb.BoostVAR(data).fit(LAGS), data),
     "AutoVAR": lambda data: joint_ends(eb.AutoVAR(data).fit(), data),
-    "BoostVAR, constant": lambda data: joint_ends(eb.BoostVAR(data).fit(LAGS), data, "constant"),
     "BoostAR": lambda data: ends(eb.BoostAR(data[name], LAGS).fit().get_forecast(STEPS) for name in data),
 }
 
@@ -92,16 +91,6 @@ def summarised(means):
     return groups.agg({"score": lambda ratios: np.exp(np.log(ratios).mean()), "coverage": "mean"}).unstack()
 
 
-def bands(data, origins, models):
-    """The intervals at the last step, from each origin."""
-    rows = {}
-    for name in [BENCHMARK, *models]:
-        for origin in origins:
-            lower, upper = MODELS[name](data[:origin])
-            rows[name, origin] = [f"{a:.1f} to {b:.1f}" for a, b in zip(lower[-1], upper[-1], strict=True)]
-    return pd.DataFrame(rows, data.columns).T
-
-
 def main(arguments=None):
     others = [name for name in MODELS if name != BENCHMARK]
     parser = argparse.ArgumentParser(
@@ -122,8 +111,6 @@ def main(arguments=None):
     reported = by_series(levels, REPORTED, range(1990, 2017), given.models)
     print("Reported series", summarised(reported).round(3), sep="\n")
     print(reported.xs(STEPS, level="horizon").unstack().round(2).to_string(), flush=True)
-    origins = ["2014Q4", "2020Q2", "2021Q4", "2024Q4"]
-    print(bands(system(levels, *REPORTED[0]), origins, given.models).to_string(), flush=True)
     development = by_series(levels, DEVELOPMENT, range(1980, 2022), given.models)
     print("Development series", summarised(development).round(3), sep="\n")
 

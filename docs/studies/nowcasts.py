@@ -2,7 +2,7 @@
 
     python docs/studies/nowcasts.py --md fred-md-2024.csv --qd fred-qd-2025.csv
 
-It prints the figures of docs/studies/nowcasts.md.
+It prints the table of nowcasts in docs/studies/accuracy.md.
 """
 
 import argparse
@@ -18,9 +18,11 @@ def relative_errors(quarterly, monthly, **span):
     """MSE over an AR(2)'s, refitted yearly, by the number of months known."""
     tables = {}
     for known in range(4):
+        midas = eb.BoostReg.from_formula("GDPC1 ~ lags(GDPC1, 2) + midas(monthly, known)", quarterly)
         models = {
             "AR(2)": rivals.OLS("GDPC1 ~ lags(GDPC1, 2)", quarterly),
-            "midas": eb.BoostReg.from_formula("GDPC1 ~ lags(GDPC1, 2) + midas(monthly, known)", quarterly),
+            "midas": midas,
+            "midas, extremes kept": midas.fit(extremes="keep"),
             "AutoBoost": eb.AutoBoost(quarterly, "GDPC1", faster=monthly, known=known),
         }
         tables[known] = eb.backtest(models, refit_every=4, **span).metrics(relative_to="AR(2)")[1]

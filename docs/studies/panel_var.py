@@ -3,7 +3,7 @@
     python docs/studies/panel_var.py --qd fred-qd-2025.csv --md fred-md-2019.csv
     python docs/studies/panel_var.py --quick
 
-It prints the figures of docs/studies/panel_var.md.
+It prints AutoVAR's figures in docs/studies/accuracy.md.
 """
 
 import argparse

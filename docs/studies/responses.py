@@ -1,6 +1,8 @@
 """How true the responses of a VAR are: the coverage of their bands, and what a wide panel keeps.
 
-python docs/studies/responses.py [bands] [weak] [panels]
+    python docs/studies/responses.py [--oil kilian-2009.csv] [bands] [weak] [panels]
+
+It prints the figures on a VAR's responses in docs/studies/intervals.md.
 """
 
 import argparse
@@ -133,14 +135,30 @@ def panels():
     return pd.DataFrame(found).T
 
 
+def oil(file):
+    """The largest gaps from statsmodels' responses and variance shares in Kilian's (2009) VAR, with 24 lags."""
+    data = eb.read_dataset(file).levels
+    ours, theirs = eb.BoostVAR(data).fit(24), VAR(data.to_numpy()).fit(24)
+    return pd.Series(
+        {
+            "responses": np.abs(ours.irf(18).orth_irfs - theirs.irf(18).orth_irfs).max(),
+            "variance shares": np.abs(ours.fevd(18).decomp - theirs.fevd(18).decomp).max(),
+        }
+    )
+
+
 def main():
     parts = {"bands": bands, "weak": weak, "panels": panels}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("parts", nargs="*", default=list(parts))
+    parser.add_argument("--oil", help="the three series of Kilian's oil VAR, in its order")
+    given = parser.parse_args()
     warnings.simplefilter("ignore", eb.StoppingWarning)
-    for name in parser.parse_args().parts:
+    if given.oil:
+        print("oil", oil(given.oil).to_string(), sep="\n", flush=True)
+    for name in given.parts:
         print(name, parts[name]().round(3).to_string(), sep="\n", flush=True)
 
 

@@ -2,7 +2,7 @@
 
     python docs/studies/survey.py --qd fred-qd-2025.csv --spf spf.xlsx
 
-It prints the table on inflation in docs/studies/autoboost.md. The survey's workbook has a sheet to a series.
+It prints the table on inflation in docs/studies/accuracy.md. The survey's workbook has a sheet to a series.
 """
 
 import argparse

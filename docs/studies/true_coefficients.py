@@ -1,10 +1,11 @@
-"""The size, power, coverage and cost of debias, test_causality and LocalProjection.
+"""The size, power and coverage of debias, test_causality and LocalProjection.
 
     python docs/studies/true_coefficients.py --data FOLDER [placebos simulations coverage levels ...]
     python docs/studies/true_coefficients.py --quick
 
-FOLDER holds fred-md-2024.csv, fred-qd-2025.csv and structural/ramey-zubairy.csv. It prints the figures of
-docs/studies/true-coefficients.md. None of these tests uses the boosted coefficients, so the fits stop at 0.
+FOLDER holds fred-md-2024.csv, fred-qd-2025.csv and structural/ramey-zubairy.csv. The parts projection, levels and
+instruments print figures for docs/studies/intervals.md, and the others for docs/studies/tests.md. None of these
+tests uses the boosted coefficients, so the fits stop at 0.
 """
 
 import argparse
@@ -42,9 +43,7 @@ def pvalues(results, names):
 
 def rates(null, alternative):
     """Percentages, by rule."""
-    return 100 * pd.concat(
-        {"size": (null < 0.05).mean(), "at 0.1%": (null < 0.001).mean(), "power": (alternative < 0.05).mean()}
-    )
+    return 100 * pd.concat({"size": (null < 0.05).mean(), "power": (alternative < 0.05).mean()})
 
 
 def rolled(data, names, rng):
@@ -164,15 +163,15 @@ def coverage(samples):
 
 
 def bands(models, truth, rules):
-    """By rule and horizon: the percentage of bands that hold the truth, that exclude zero, and their median width."""
+    """By rule and horizon: the percentage of bands that hold the truth or lack an end, and the mean estimate."""
     rows = {}
     for rule in rules:
-        low, high = np.array(
-            [model.fit(len(truth) - 1, cov_type=rule).conf_int() for model in models]
-        ).transpose(2, 0, 1)
+        fits = [model.fit(len(truth) - 1, cov_type=rule) for model in models]
+        low, high = np.array([fit.conf_int() for fit in fits]).transpose(2, 0, 1)
         rows[rule, "holds the truth"] = 100 * ((low <= truth) & (truth <= high)).mean(axis=0)
-        rows[rule, "excludes zero"] = 100 * ((low > 0) | (high < 0)).mean(axis=0)
-        rows[rule, "width"] = np.median(high - low, axis=0)
+        rows[rule, "lacks an end"] = 100 * np.isinf(high - low).mean(axis=0)
+        rows[rule, "mean estimate"] = np.mean([fit.irf for fit in fits], axis=0)
+    rows["truth", ""] = truth
     return pd.DataFrame(rows).T
 
 
@@ -196,7 +195,7 @@ def projection(samples, periods=12, rows=300):
     return bands(models, np.array(responses)[1:, 1], ["wild"]).iloc[:, ::2]
 
 
-def levels(samples, rules=("HC3", "wild")):
+def levels(samples):
     """120 quarters from a VAR(4) that was fitted to US output, consumption, unemployment and the rate, in levels."""
     rng = np.random.default_rng(3)
     us = eb.load_us_macro().levels
@@ -212,7 +211,7 @@ def levels(samples, rules=("HC3", "wild")):
             y[t] = truth.intercept + lags @ y[t - 4 : t][::-1].ravel() + errors[t]
         data = pd.DataFrame(y, columns=list("ycur"))
         models.append(eb.LocalProjection("y ~ y + c + u + lags(panel(), 4)", data, shock="r"))
-    return bands(models, responses[:, 0, 3] / responses[0, 3, 3], rules).iloc[:, 1:]
+    return bands(models, responses[:, 0, 3] / responses[0, 3, 3], ["wild"]).iloc[:, 1:]
 
 
 def instruments(samples):
@@ -244,13 +243,11 @@ def multipliers(folder):
         )
         for rule in ("HAC", "wild"):
             lp = model.fit(16, cov_type=rule, extra_lag=False)
-            parts = [lp.irf, lp.bse, lp.conf_int(), lp.first_stage]
+            parts = [lp.irf, lp.conf_int()]
             if state:
                 parts.append(lp.test_states()["pvalue"])
             tables[state, rule] = pd.concat(parts, axis=1, ignore_index=True)
-    return "\n".join(
-        f"{key}\n{table.loc[[0, 7, 8, 15, 16]].round(3).to_string()}" for key, table in tables.items()
-    )
+    return "\n".join(f"{key}\n{table.loc[[15]].round(3).to_string()}" for key, table in tables.items())
 
 
 def main(arguments=None):

@@ -1,6 +1,7 @@
 """Forecast error, interval coverage and the causality test on simulated sparse VARs with 20 series.
 
-Run as ``python docs/studies/var_study.py [accuracy] [causality]``. It prints the tables of docs/studies/var.md.
+Run as ``python docs/studies/var_study.py [accuracy] [causality]``. The first part prints figures for
+docs/studies/accuracy.md and intervals.md, and the second for tests.md.
 """
 
 import sys
@@ -52,10 +53,8 @@ def one_step_errors(results, y, fresh=FRESH):
 
 
 def accuracy(samples=50):
-    print(
-        "| rows | rho | least squares | componentwise | row | equation | componentwise beats equation | coverage |"
-    )
-    print("|---" * 8 + "|")
+    print("| rows | rho | least squares | componentwise | row | equation | coverage |")
+    print("|---" * 7 + "|")
     for rows in (100, 200):
         for rho in (0.0, 0.5, 0.9):
             rng, ratios, covered = np.random.default_rng([rows, int(10 * rho)]), [], []
@@ -69,10 +68,7 @@ def accuracy(samples=50):
                 covered.append(((lower <= y[rows : rows + 4]) & (y[rows : rows + 4] <= upper)).mean(axis=1))
             ratios, covered = np.array(ratios), np.mean(covered, axis=0)
             cells = " | ".join(f"{ratio:.3f}" for ratio in ratios.mean(axis=0))
-            wins = np.mean(ratios[:, 1] < ratios[:, 3])
-            print(
-                f"| {rows} | {rho} | {cells} | {wins:.0%} | {covered[0]:.1%}, {covered[3]:.1%} |", flush=True
-            )
+            print(f"| {rows} | {rho} | {cells} | {covered[0]:.1%}, {covered[3]:.1%} |", flush=True)
 
 
 def causality():
