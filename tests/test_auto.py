@@ -194,8 +194,8 @@ def test_wrong_input(given, settings, message):
 def test_the_accuracy_study_runs():
     pytest.importorskip("sklearn")
     (table,) = runpy.run_path(str(STUDIES / "autoboost_accuracy.py"))["main"](["--quick"])
-    assert table.shape == (3, 3) and (table["worst"] >= table[1]).all()
-    assert table[1].nunique() == 3
+    assert table.shape == (4, 3) and (table["worst"] >= table[1]).all()
+    assert table[1].nunique() == 4
 
 
 def test_fitted_values_are_the_members_mean():
@@ -218,10 +218,10 @@ def test_it_does_not_explode_after_a_crash():
     assert forecast[6:].abs().max() < 20
 
 
-def test_an_over_differenced_series_leans_on_the_direct_equations(tmp_path):
+def test_an_over_differenced_series_gets_direct_equations_too(tmp_path):
     changes = DATA.assign(infl=np.diff(np.random.default_rng(0).normal(size=len(DATA) + 1)))
     res = eb.AutoBoost(changes, "infl").fit()
-    assert res.weights.to_dict() == pytest.approx({"panel VAR": 0.2, "direct": 0.8})
+    assert res.weights.to_dict() == pytest.approx({"panel VAR": 0.7, "direct": 0.3})
     parts = [eb.AutoVAR(changes).fit().forecast(6)["infl"], res.members["direct"].forecast(6)]
     np.testing.assert_allclose(res.forecast(6), res.weights @ np.array(parts))
     assert res.explain(3).sum() == pytest.approx(res.forecast(3).iloc[-1])

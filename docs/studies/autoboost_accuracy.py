@@ -1,9 +1,9 @@
-"""AutoBoost's mean squared forecast error relative to an AR(BIC), beside two rivals'.
+"""AutoBoost's mean squared forecast error relative to an AR(BIC), beside three rivals'.
 
     python docs/studies/autoboost_accuracy.py --md fred-md-2019.csv --qd fred-qd-2025.csv [set ...]
     python docs/studies/autoboost_accuracy.py --quick
 
-It prints AutoBoost's monthly and quarterly figures in docs/studies/accuracy.md.
+It prints AutoBoost's figures in docs/studies/accuracy.md.
 """
 
 import argparse
@@ -22,6 +22,7 @@ SETS = {
         "md",
         "UNRATE,W875RX1,GS10,CPIAUCSL,WPSFD49207,PAYEMS,HOUST,INDPRO,M2SL,FEDFUNDS,S&P 500",
     ),
+    "ten": ("2018", "INDPRO,PAYEMS,UNRATE,RPI,DPCERA3M086SBEA,RETAILx,HOUST,M2SL,CPIAUCSL,WPSFD49207"),
     "holdout-md": (
         "md",
         "CMRMTSPLx,IPMAT,UEMPMEAN,MANEMP,PERMITW,BUSINVx,REALLN,GS1,EXUSUKx,CUSR0000SAS",
@@ -30,16 +31,35 @@ SETS = {
         "qd",
         "GDPC1,PRFIx,IMPGSC1,DPIC96,USSERV,LNS14000025,GDPCTPI,OPHNFB,AAA,TLBSHNOx",
     ),
+    "development-md": (
+        "md",
+        "DPCERA3M086SBEA,IPBUSEQ,CUMFNS,CE16OV,UEMP15OV,CLAIMSx,USCONS,AWHMAN,HOUSTS,AMDMUOx,M1SL,BUSLOANS,"
+        "TB6MS,BAA,T5YFFM,EXJPUSx,WPSID61,CPIMEDSL,PCEPI,S&P div yield",
+    ),
+    "development-qd": (
+        "qd",
+        "PCECC96,PNFIx,EXPGSC1,USPRIV,HOANBS,UNRATESTx,HOUST5F,PCEPILFE,PPIACO,ULCBS,TB3MS,BAA10YM,CONSUMERx,"
+        "TNWBSHNOx",
+    ),
 }
-SETS["recent"] = "recent", f"{SETS['eleven'][1]},{SETS['holdout-md'][1]}"
+for name in ("recent", "short"):
+    SETS[name] = name, f"{SETS['eleven'][1]},{SETS['holdout-md'][1]}"
 # For each kind of set: its file, the first and last date used, the first and last origin, and the horizons.
 PERIODS = {
     "md": ("md", "1960", "2019-06", "1984-12", "2017-11", [1, 3, 12]),
     "qd": ("qd", "1960", "2019Q4", "1984Q4", "2017Q3", [1, 2, 4]),
+    "2018": ("md2018", "1960", None, "1979-12", "2016-11", [1, 3, 12]),
     "recent": ("md2024", "1960", None, "2014-12", "2023-06", [1, 3, 12]),
+    "short": ("md2024", "1998", None, "2009-12", "2023-06", [1, 3, 12]),
 }
 TARGETS = {1: "point", 4: "point", 2: "sum", 5: "sum", 3: "double_sum", 6: "double_sum", 7: "double_sum"}
-METHODS = ("AutoBoost", "elastic net", "diffusion index")
+METHODS = ("AutoBoost", "elastic net", "diffusion index", "random forest")
+
+
+def forest():
+    from sklearn.ensemble import RandomForestRegressor
+
+    return RandomForestRegressor(30, min_samples_leaf=5, max_features=1 / 3, random_state=0)
 
 
 def models(data, name, methods):
@@ -53,16 +73,24 @@ def models(data, name, methods):
         "diffusion index": lambda: rivals.DiffusionIndex(
             f"{y} ~ lags({y}, {p}) + lags({factors}, {q})", data
         ),
+        "random forest": lambda: rivals.Sklearn(forest(), f"{ar} + lags({factors}, {q // 2})", data),
     }
     benchmark = eb.BoostReg.from_formula(ar, data[[name]]).fit(stop=0)
     return {"AR": benchmark, **{method: makers[method]() for method in methods}}
 
 
-def relative_errors(data, names, methods, **settings):
-    """A row for each method and series, and a column for each horizon."""
+def relative_errors(panel, names, methods, levels=None, **settings):
+    """A row for each method and series, and a column for each horizon. Given ``levels``, the target is the mean
+    growth rate, or for the unemployment rate the mean change.
+    """
     tables = {}
     for name in names:
-        target = TARGETS[data.attrs["tcodes"][name]]
+        data, target = panel, TARGETS[panel.attrs["tcodes"][name]]
+        if levels is not None:
+            data, target = (
+                panel.assign(**{name: (levels[name] if name == "UNRATE" else np.log(levels[name])).diff()}),
+                "mean",
+            )
         race = eb.backtest(models(data, name, methods), target=target, progress=False, **settings)
         if len(race.failures):
             raise RuntimeError(f"A forecast of {name} failed: {race.failures.iloc[0].tolist()}")
@@ -86,7 +114,8 @@ def main(arguments=None):
         "sets", nargs="*", default=["eleven", "holdout-md", "holdout-qd"], help=f"any of {', '.join(SETS)}"
     )
     parser.add_argument("--md", help="FRED-MD as of October 2019")
-    parser.add_argument("--md2024", help="FRED-MD as of August 2024, for the set recent")
+    parser.add_argument("--md2018", help="FRED-MD as of January 2018, for the set ten")
+    parser.add_argument("--md2024", help="FRED-MD as of August 2024, for the sets recent and short")
     parser.add_argument("--qd", help="FRED-QD as of early 2025")
     parser.add_argument("--methods", nargs="+", default=METHODS, choices=METHODS)
     parser.add_argument("--years", type=int, default=1, help="between refits")
@@ -107,10 +136,12 @@ def main(arguments=None):
     for name in given.sets:
         kind, series = SETS[name]
         file, first, last, start, end, horizons = PERIODS[kind]
-        data = eb.read_dataset(getattr(given, file)).transformed().loc[first:last]
-        # A file that is used to its last row is taken raw, with its holes.
+        dataset = eb.read_dataset(getattr(given, file))
+        data = dataset.transformed().loc[first:last]
+        # The files that are used to their last row are taken raw, with their holes.
         data = data if last is None else data.dropna(axis=1)
         settings = {"start": start, "end": end, "horizons": horizons, "n_jobs": given.jobs}
+        settings["levels"] = dataset.levels if name == "ten" else None
         every = given.years * horizons[-1]
         tables.append(
             report(

@@ -342,3 +342,14 @@ def test_a_series_that_moves_only_by_rounding_is_constant():
 def test_a_term_inside_midas_is_refused_with_the_remedy():
     with pytest.raises(ValueError, match=r"clip\(midas\(x\)"):
         model("midas(clip(monthly, 3))", FULL)
+
+
+@pytest.mark.filterwarnings("ignore::econboost.ExtrapolationWarning")
+def test_a_nowcast_believes_a_crash_in_its_own_months():
+    rng = np.random.default_rng(0)
+    months = pd.Series(rng.standard_normal(303), pd.period_range("1995-01", periods=303, freq="M"), name="x")
+    months.iloc[-3:] = -40
+    quarters = months.groupby(months.index.asfreq("Q")).mean()[:-1]
+    data = pd.DataFrame({"y": quarters + 0.1 * rng.standard_normal(100)})
+    res = eb.BoostReg.from_formula("y ~ midas(months, weights='flat')", data).fit()
+    assert res.forecast().item() == pytest.approx(-40, rel=0.1)
