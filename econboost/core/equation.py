@@ -332,17 +332,19 @@ class FittedEquation(Fitted):
         design = sibling.sample_design
         if self.sample is self:
             return sibling, ForecastInputs(design, frame)
-        if not (design.caps or self.current_design.caps) and self._has_series_of(design):
-            return sibling, ForecastInputs(design.looking_from(self.current_design), frame)
-        return sibling, ForecastInputs(sibling._calmed(design.applied(self.current_design.full)), frame)
+        if not self._has_series_of(design):
+            return sibling, ForecastInputs(sibling._calmed(design.applied(self.current_design.full)), frame)
+        newer = design.uncapped.looking_from(self.current_design.uncapped).with_caps(design.caps)
+        may_be_extreme = self.current_design.caps or design.caps
+        return sibling, ForecastInputs(sibling._calmed(newer) if may_be_extreme else newer, frame)
 
     def _has_series_of(self, other: Design) -> bool:
         """Whether the terms give the same series at another horizon, so that one evaluation serves both."""
         if other.horizon not in self._same_series:
-            own = self.sample_design
+            own = self.sample_design.uncapped
             same = own.layout.about == other.layout.about
             self._same_series[other.horizon] = same and np.array_equal(
-                own.values, other.values, equal_nan=True
+                own.values, other.uncapped.values, equal_nan=True
             )
         return self._same_series[other.horizon]
 

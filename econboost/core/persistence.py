@@ -12,7 +12,6 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
-from numpy.lib.stride_tricks import sliding_window_view
 
 from econboost._checks import listing, suggestion
 from econboost._sharing import shared
@@ -147,14 +146,13 @@ def _ranks(table: Floats) -> Floats:
 
 def over_differenced(table: Floats) -> Bools:
     """The columns whose shocks are for the most part undone within twelve periods. Outliers have no say."""
-    capped = np.clip(table, *column_quantiles(table, [0.02, 0.98]))
     is_long = np.count_nonzero(~np.isnan(table), axis=0) >= 120
-    cancels = np.zeros(len(is_long), bool)
-    if is_long.any():
-        sums = pd.DataFrame(sliding_window_view(capped, 12, axis=0).sum(axis=2))
-        # Without a rebound, a sum of twelve values would have at least twelve times the variance of one.
-        cancels = is_long & (sums.var() < 0.35 * 12 * pd.DataFrame(capped).var()).to_numpy()
-    return cancels
+    if not is_long.any():
+        return is_long
+    capped = np.clip(table, *column_quantiles(table, [0.02, 0.98]))
+    sums = sum(capped[lag : len(table) - 11 + lag] for lag in range(12))
+    # Without a rebound, a sum of twelve values would have at least twelve times the variance of one.
+    return is_long & (pd.DataFrame(sums).var() < 0.35 * 12 * pd.DataFrame(capped).var()).to_numpy()
 
 
 def lagged_series(design: Design) -> dict[str, Floats]:

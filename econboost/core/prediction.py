@@ -32,6 +32,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from statsmodels.iolib.summary import Summary
 
+_BOUNDS = pd.Index(["lower", "upper"])
+
 
 class Prediction(PredictionResults):
     """A forecast with its distribution: what ``get_forecast`` and ``get_prediction`` return.
@@ -113,13 +115,15 @@ class Prediction(PredictionResults):
             Dates by quantiles, or a Series for a single number.
         """
         taus = np.array([between("q", tau, 0, 1) for tau in np.atleast_1d(q).tolist()])
-        if self._normal_errors is None:
-            values = self._each(partial(column_quantiles, shares=taus.tolist()))
-        else:
-            values = self._mean.to_numpy() + np.outer(ndtri(taus), self._normal_errors)
-        table = pd.DataFrame(values.T, self._mean.index, taus)
+        table = pd.DataFrame(self._quantiles(taus), self._mean.index, taus)
         found = table if np.ndim(q) else table.iloc[:, 0].rename(self._mean.name)
         return as_kind(found, "quantile", self._mean)
+
+    def _quantiles(self, taus: Floats) -> Floats:
+        """Dates by quantiles."""
+        if self._normal_errors is None:
+            return self._each(partial(column_quantiles, shares=taus.tolist())).T
+        return self._mean.to_numpy()[:, None] + np.outer(self._normal_errors, ndtri(taus))
 
     def probability(self, *, below: float | None = None, above: float | None = None) -> pd.Series:
         """The chance that the outcome is below one value, above another, or with both, between them.
@@ -166,7 +170,8 @@ class Prediction(PredictionResults):
             ``lower`` and ``upper``, by date.
         """
         alpha = between("alpha", alpha, 0, 1)
-        return self.quantile([alpha / 2, 1 - alpha / 2]).set_axis(["lower", "upper"], axis=1)
+        bounds = self._quantiles(np.array([alpha / 2, 1 - alpha / 2]))
+        return as_kind(pd.DataFrame(bounds, self._mean.index, _BOUNDS.copy()), "quantile", self._mean)
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """The forecasts with their errors and intervals.

@@ -26,7 +26,7 @@ def coefficients_under(problem: Problem, weightings: Floats, steps: int) -> Floa
     x = candidates.matrix.dense(np.arange(count))
     coefficients, fits = problem.starts(weightings)
     weighted = weightings * (problem.y - fits)
-    products = (weightings @ (x[:, None] * x).reshape(count**2, -1).T).reshape(-1, count, count)
+    products = (weightings @ candidates.pair_products).reshape(-1, count, count)
     sums = weightings @ x.T
     means = sums / weightings.sum(axis=1, keepdims=True)
     grams = products - sums[:, :, None] * means[:, None]

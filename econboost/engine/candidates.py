@@ -52,7 +52,7 @@ class Candidates:
     weights: Floats
     centred: bool
 
-    @property
+    @cached_property
     def has_many_splines(self) -> bool:
         """Whether they are so many that scoring the likely ones from the rows beats keeping cross-products."""
         return len(self.bounds) - 1 >= max(_MANY_SPLINES, len(self.series) / 2)
@@ -88,6 +88,12 @@ class Candidates:
         )
         splines = (self.first, self.values, self.bounds)
         return _core.Matrix(self.base, self.series, self.offset, centre, *splines, bins)
+
+    @cached_property
+    def pair_products(self) -> Floats:
+        """Rows by all pairs of the linear columns, which must be few."""
+        x = self.matrix.dense(np.arange(len(self.series)))
+        return (x[:, None] * x).reshape(-1, x.shape[1]).T
 
     def anchor(self) -> _core.Gram:
         """The cross-products from which those of every run are a few rows away."""

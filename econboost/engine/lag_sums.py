@@ -63,8 +63,10 @@ class LagSums:
             return None
         if len(cuts | sums._tables.keys()) > room:
             sums._tables.clear()
-        for cut in sorted(cuts - sums._tables.keys()):
-            sums._add_table(cut)
+        lacking = sorted(cuts - sums._tables.keys())
+        # One large array gets large pages of memory, which take far less time to touch than small ones.
+        for cut, table in zip(lacking, np.empty((len(lacking), *sums._shape)), strict=True):
+            sums._add_table(cut, table)
         return sums
 
     def _jumps(self, weights: Floats) -> tuple[list[float], list[int]]:
@@ -76,9 +78,9 @@ class LagSums:
         # Within these bounds a table reads no date outside the sample, whatever the lags.
         return changes[rows].tolist(), [min(max(cut, self._depth), self._last_cut) for cut in cuts]
 
-    def _add_table(self, cut: int) -> None:
+    def _add_table(self, cut: int, table: Floats) -> None:
         start = max((earlier for earlier in self._tables if earlier < cut), default=self._depth)
-        table = self._tables[start].copy() if start in self._tables else np.zeros(self._shape)
+        table[:] = self._tables.get(start, 0)
         _core.add_lag_sums(self._candidates.matrix, start, cut, table)
         self._tables[cut] = table
 

@@ -174,8 +174,8 @@ class Problem:
         """Boost, optionally under other row weights or with another response. ``sums`` must serve those weights."""
         weights = self.weights if weights is None else weights
         y = self.y if y is None else y
-        _, recipe, learners = self.prepared(weights)
-        start, fit = self._start(y, weights)
+        basis, recipe, learners = self.prepared(weights)
+        start, fit = self._start(y, weights, (basis, recipe) if self.fixed.shared.all() else None)
         gram = None
         if self.loss.is_squared and self.candidates.has_many_splines:
             record = _core.boost_screened(learners, y - fit, self.nu, steps)
@@ -206,8 +206,13 @@ class Problem:
         found = [self._start(self.y, weights) for weights in weightings]
         return np.array([coef for coef, _ in found]), np.array([fit for _, fit in found])
 
-    def _start(self, y: Floats, weights: Floats) -> tuple[Floats, Floats]:
-        """The coefficients at step 0, and their fitted values: all that is known beforehand or is not shrunk."""
+    def _start(
+        self, y: Floats, weights: Floats, bases: tuple[Floats, Floats] | None = None
+    ) -> tuple[Floats, Floats]:
+        """The coefficients at step 0, and their fitted values: all that is known beforehand or is not shrunk.
+
+        ``bases`` are what `Fixed.basis` gives for all the fixed columns, if that is at hand.
+        """
         if self.first is not None:
             coef = self.first.run(self.first_steps, weights, y).path.coefficients(self.first_steps)
             return coef, self.first.fitted(coef)
@@ -223,7 +228,7 @@ class Problem:
             level = self.loss.start(y - fit, weights) if fixed.constant else 0.0
             coef[fixed.position] += level
             return coef, fit + level
-        basis, recipe = self.prepared(weights)[:2] if fixed.shared.all() else fixed.basis(weights)
+        basis, recipe = bases or fixed.basis(weights)
         level = self.loss.level(y - fit, weights) if fixed.constant else 0.0
         solution = self.loss.regress(basis, y, weights, fit + level) if len(basis) else np.zeros(0)
         coef[fixed.position] += solution @ recipe

@@ -242,10 +242,9 @@ class Design:
         return new
 
     def looking_from(self, other: Design) -> Design:
-        """For forecasts only: with the data and the series of a design for another horizon."""
-        return self.changed(
-            full=other.full, frame=other.frame, endog=other.endog, values=other.values, elapsed=other.elapsed
-        )
+        """For forecasts only, so with no rows to fit: the data and the series of a design for another horizon."""
+        data = {name: getattr(other, name) for name in ("full", "frame", "endog", "values", "elapsed")}
+        return self.changed(**data, rows=self.rows[:0], y=self.y[:0], weights=self.weights[:0])
 
     def rebuilt(self, endog: Floats) -> Design:
         """With another history of the response, as a bootstrap makes."""

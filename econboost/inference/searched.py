@@ -55,7 +55,6 @@ class Unshrunk:
         self._groups = {
             j: tuple(columns) for columns in columns_by_variable(design).values() for j in columns
         }
-        self._parts: dict[tuple[int, ...], Debiased | None] = {}
         self._numbers: dict[int, tuple[float, float, float]] = {}
 
     @cached_property
@@ -72,19 +71,17 @@ class Unshrunk:
 
     def part(self, group: tuple[int, ...]) -> Debiased | None:
         """None if the rows are too few, or for a constant that depends on controls which are left out."""
-        if group not in self._parts:
-            columns = np.array(group, np.intp)
-            selection = self.selection
-            is_whole = len(selection.free) <= selection.rows // 2
-            try:
-                # With two rows for each coefficient, least squares on them all needs no selection to be right.
-                beside = np.setdiff1d(selection.free, columns) if is_whole else np.zeros(0, np.intp)
-                beside = np.union1d(beside, self.regression.beside(columns))
-                is_possible = len(group) and (is_whole or group != (CONSTANT,))
-                self._parts[group] = selection.estimate(columns, beside) if is_possible else None
-            except Crowded:
-                self._parts[group] = None
-        return self._parts[group]
+        columns = np.array(group, np.intp)
+        selection = self.selection
+        # With two rows for each coefficient, least squares on them all needs no selection to be right.
+        is_whole = len(selection.free) <= selection.rows // 2
+        if not group or (group == (CONSTANT,) and not is_whole):
+            return None
+        beside = np.setdiff1d(selection.free, columns) if is_whole else np.zeros(0, np.intp)
+        try:
+            return selection.estimate(columns, np.union1d(beside, self.regression.beside(columns)))
+        except Crowded:
+            return None
 
     def numbers(self, column: int) -> tuple[float, float, float]:
         """The estimate, its standard error and its degrees of freedom; NaN if it has none."""

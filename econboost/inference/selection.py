@@ -391,8 +391,13 @@ class Regression:
         self.series = np.append(self.series, self.series[deepest])
         self.names = [*layout.inputs, *(f"{layout.described(j).name}.L{layout.lag[j] + 1}" for j in deepest)]
         self.usable = np.asarray(~np.isnan(further).any(axis=1))
-        self.x = np.vstack([design.inputs().T, further.T])
-        self.offset = self.x[self.offsets].sum(axis=0)
+        self._further = further
+        self.offset = design.inputs(which=self.offsets).sum(axis=1)
+
+    @property
+    def x(self) -> Floats:
+        """A column to a row. A wide design's are large, and so are not kept."""
+        return np.vstack([self.design.inputs().T, self._further.T])
 
     def _repeats_own_variable(self, deepest: Ints, further: Floats) -> Bools:
         """The further lags that the model has already, as a quarter's lag of one month in ``midas`` is another."""

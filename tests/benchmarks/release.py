@@ -7,6 +7,7 @@ Each side runs in a process of its own, which waits while the other works. Run i
 
 import argparse
 import os
+import resource
 import runpy
 import statistics
 import subprocess
@@ -27,6 +28,8 @@ JOBS = {
     "ar": ("backtest of BoostAR(y, 12)", 1, 9),
     "factors": ("of 12 own lags and 4 lags of 8 factors", 0.7, 7),
     "auto": ("of AutoBoost", 0.6, 3),
+    "quantile": ("500 steps of a quantile loss", 0.48, 15),
+    "binomial": ("500 steps of the binomial loss", 0.24, 15),
     "var": ("a default BoostVAR of 20 series", 1, 5),
     "kauppi": ("Kauppi and Virtanen's study, three series", 1, 1),
     "read": ("reading FRED-MD, if --data is given", 0.4, 15),
@@ -45,6 +48,8 @@ def jobs_on(path):
     codes = {"INDPRO": 5, "UNRATE": 2, "CPIAUCSL": 6} if path else {"INDPRO": 5, "x1": 2, "x2": 6}
     factors = "INDPRO ~ lags(INDPRO, 12) + lags(factors(panel(), k=8), 4)"
 
+    events = WIDE.replace("INDPRO", f"I(INDPRO < {data.INDPRO[12:].mean():f})")
+
     def race(model):
         design = {"start": "1999-12", "end": "2009-11", "horizons": [1, 3, 6, 12], "refit_every": 12}
         return eb.backtest({"model": model}, progress=False, **design)
@@ -62,6 +67,8 @@ def jobs_on(path):
         "auto": lambda: race(eb.AutoBoost(data, "INDPRO")),
         "kauppi": kauppi,
         "fit": default,
+        "quantile": lambda: eb.BoostReg.from_formula(WIDE, data, loss=eb.Quantile(0.1)).fit(stop=500),
+        "binomial": lambda: eb.BoostReg.from_formula(events, data, loss="binomial").fit(stop=500),
         "ar_summary": lambda: str(eb.BoostAR(data["INDPRO"], 12).fit().summary()),
         "panel": lambda: eb.AutoVAR(data).fit().get_forecast(12).conf_int(),
         "var": lambda: eb.BoostVAR(data.iloc[:, ::6].iloc[:, :20]).fit(),
@@ -73,13 +80,13 @@ def jobs_on(path):
 
 
 def serve(path):
-    """Run each job that is named on the standard input, and answer with its seconds."""
+    """Run each job that is named on the standard input, and answer with its seconds and the peak memory so far."""
     warnings.simplefilter("ignore")
     jobs = jobs_on(path)
     for line in sys.stdin:
         start = time.perf_counter()
         jobs[line.strip()]()
-        print(time.perf_counter() - start, flush=True)
+        print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, flush=True)
 
 
 def started(checkout, path):
@@ -90,9 +97,9 @@ def started(checkout, path):
     )
 
 
-def seconds_of(side, job):
+def cost_of(side, job):
     print(job, file=side.stdin, flush=True)
-    return float(side.stdout.readline())
+    return [float(number) for number in side.stdout.readline().split()]
 
 
 def compare(job, other, path):
@@ -100,10 +107,12 @@ def compare(job, other, path):
 
     label, target, turns = JOBS[job]
     with started(HERE.parents[2], path) as ours, started(other, path) as theirs:
-        times = [[seconds_of(side, job) for side in (ours, theirs)] for _ in range(turns + 1)]
+        costs = [[cost_of(side, job) for side in (ours, theirs)] for _ in range(turns + 1)]
     # The first turn only warms them.
-    new, old = map(statistics.median, zip(*times[1:], strict=True))
+    new, old = (statistics.median(seconds for seconds, _ in side) for side in zip(*costs[1:], strict=True))
     report(label, new, old, "release 0.3.0", target)
+    (_, our_peak), (_, their_peak) = costs[0]
+    print(f"  the process's first peak of memory{our_peak / their_peak:>33.3f} x release 0.3.0", flush=True)
 
 
 if __name__ == "__main__":

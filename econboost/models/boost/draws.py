@@ -29,7 +29,9 @@ def bootstrap(fitted: FittedEquation, estimate: Boosted, plan: Plan, n_jobs: int
 
 
 def _from_rows(estimate: Boosted, plan: Plan, count: int, rng: np.random.Generator) -> Floats:
-    booster = Booster(estimate.design, estimate.settings)
+    # On threads each batch needs a problem of its own. A small one takes as long to make as its draws do.
+    is_alone = threads_for(estimate.design) == 1
+    booster = estimate.booster if is_alone else Booster(estimate.design, estimate.settings)
     counts = plan.many_counts(count, len(estimate.design.rows), rng)
     if plan.restop:
         return np.array([estimate.coefficients(booster, one, restop=True) for one in counts])

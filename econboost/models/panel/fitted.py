@@ -246,7 +246,10 @@ class FittedPanel(FittedVAR):
         last_known = int(np.flatnonzero(~np.isnan(self.model._data).all(axis=1))[-1])
         steps = max(stop, last_known + 1, after) - after
         central = self._central(first, steps)
-        paths = central + self._errors(first, steps, request.volatility) if simulated else central
+        paths = central
+        if simulated:
+            paths = self._errors(first, steps, request.volatility)
+            paths += central
         wanted = slice(request.origin + 1 - first, stop - first)
         if request.adjust is not None:
             shocks = np.zeros(paths.shape[1:])
@@ -258,7 +261,8 @@ class FittedPanel(FittedVAR):
         if last_known >= after:
             paths = self._meeting_later_values(paths, steps)
         floors = self.floors if request.shadows is None else np.where(request.shadows, -np.inf, self.floors)
-        paths = np.maximum(super().to_data(paths[:, wanted]), floors)
+        paths = super().to_data(paths[:, wanted])
+        np.maximum(paths, floors, out=paths)
         given = self.model._data[request.origin + 1 : stop]
         np.copyto(paths[:, : len(given)], given, where=~np.isnan(given))
         return paths

@@ -82,7 +82,8 @@ class Scaling:
         decay = 0.5 ** (1 / (_HALF_LIFE * year))
         # A short sample cannot show it alone. And a code may be stale, as it stays when a user replaces a column.
         is_overdone = over_differenced(adjusted)
-        is_overdone[is_coded] |= rebounding(adjusted[:, is_coded])
+        doubtful = is_coded & ~is_overdone
+        is_overdone[doubtful] = rebounding(adjusted[:, doubtful])
         summed = may_sum & ~forms.differenced & is_overdone
         adjusted[:, summed] = running_sums(
             adjusted[:, summed], np.full(summed.sum(), NONE), NONE, decay, year
