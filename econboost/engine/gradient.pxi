@@ -145,7 +145,7 @@ def boost_gradient(Learners learners, objective, const double[::1] y, const doub
                 learners.offset(choice, steps.next_delta(), steps.next_shared())
             steps.shrink_next(choice, nu)
             if loss.family == POISSON:
-                steps.try_next(choice, loss, &y[0], &f[0], &work[0], True)
+                steps.try_next(choice, loss, &y[0], &f[0], &work[0])
             learners.move(choice, steps.next_delta(), steps.next_shared(), 0, n, &f[0])
             steps.commit(choice)
             steps.measure(loss, &y[0], &f[0])

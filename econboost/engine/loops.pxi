@@ -72,16 +72,14 @@ cdef class Steps:
                 axpy(n, -1, f, r)
         weighted_squares_into(n, w, r, &self.ssr[self.count])
 
-    cdef double try_next(self, Choice choice, Objective loss, const double* y, const double* f, double* moved,
-                         bint halve) noexcept nogil:
-        # The loss after the pending step, which is halved while it raises the loss, if asked.
+    cdef double try_next(self, Choice choice, Objective loss, const double* y, const double* f,
+                         double* moved) noexcept nogil:
+        # The loss after the pending step, which is halved while it raises the loss.
         cdef Py_ssize_t n = self.learners.matrix.rows
         cdef double value = 0
         for _ in range(200):
             memcpy(moved, f, n * sizeof(double))
             self.learners.move(choice, self.next_delta(), self.next_shared(), 0, n, moved)
-            if not halve:
-                break
             value = total_loss(loss, y, moved, &self.learners.rows.weights[0], 0, n)
             if value <= self.loss[self.count] * (1 + 1e-13):
                 break

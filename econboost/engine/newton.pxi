@@ -134,11 +134,11 @@ def boost_newton(Learners learners, objective, const double[::1] y, const double
                     if k != steepest and nu * scoring.slope[l] > best.gain:
                         choice = scoring.propose(l, steps, nu)
                         choice.gain = steps.loss[steps.count] - steps.try_next(
-                            choice, loss, &y[0], &f[0], &moved[0], True)
+                            choice, loss, &y[0], &f[0], &moved[0])
                         if beats(choice.gain, l, best):
                             best = Choice(l, 0, choice.gain)
             choice = scoring.propose(best.learner, steps, nu)
-            steps.try_next(choice, loss, &y[0], &f[0], &moved[0], True)
+            steps.try_next(choice, loss, &y[0], &f[0], &moved[0])
             memcpy(&f[0], &moved[0], n * sizeof(double))
             steps.commit(choice)
             steps.measure(loss, &y[0], &f[0])

@@ -91,3 +91,18 @@ def test_freds_own_code_gives_about_the_inflation_of_one_difference(origin):
         for codes in ({"CPIAUCSL": 6}, {"CPIAUCSL": 5})
     )
     assert_allclose(twice, once, atol=2)
+
+
+def test_units_order_a_file_and_a_backtest_change_nothing(tmp_path):
+    turned = eb.AutoVAR(DATA.assign(change=-50 * DATA["change"]).iloc[:, ::-1]).fit()
+    assert_allclose(turned.forecast(6)["change"], -50 * RES.forecast(6)["change"], 1e-6)
+    RES.save(tmp_path / "file")
+    assert_allclose(
+        eb.load(tmp_path / "file").get_forecast(6)["change"].draws, RES.get_forecast(6)["change"].draws
+    )
+    holed = DATA.copy()
+    holed.iloc[-30:-27, 0] = np.nan
+    race = eb.backtest({"m": eb.AutoVAR(holed)}, response="change", start=DATA.index[-20], refit_every=20)
+    first = eb.AutoVAR(holed[:-19]).fit()
+    singly = [first.apply(holed[:end]).forecast(1)["change"].item() for end in range(-19, 0)]
+    assert_allclose(race.forecasts.forecast, singly, atol=1e-10)
