@@ -18,7 +18,7 @@ from econboost.models.adapters import entry
 from econboost.models.auto import AutoBoostResults
 from econboost.models.boost import models
 from econboost.models.boost.results import BoostResults
-from econboost.models.panel import members, model, nowcast
+from econboost.models.panel import model, nowcast
 from econboost.models.pool import CombinationResults
 from econboost.models.var import boosted, shocks
 from econboost.models.var.boosted_results import BoostVARResults
@@ -42,7 +42,6 @@ _READERS: dict[str, Callable[[dict[str, Any], Mapping[str, Any]], Any]] = {
     **dict.fromkeys(models.KINDS, models.restore),
     "BoostVARResults": boosted.restore,
     "AutoVARResults": model.restore,
-    "DirectPanelResults": members.restore_direct,
     "NowcastResults": nowcast.restore_nowcast,
     "RivalResults": base.restore,
     "CombinationResults": lambda record, env: combination.restore(record, partial(_restore, env=env)),

@@ -216,15 +216,3 @@ def test_it_does_not_explode_after_a_crash():
     with warnings.catch_warnings(action="ignore", category=eb.ExtrapolationWarning):
         forecast = eb.AutoBoost(data, "y").fit().forecast(12)
     assert forecast[6:].abs().max() < 20
-
-
-def test_an_over_differenced_series_gets_direct_equations_too(tmp_path):
-    changes = DATA.assign(infl=np.diff(np.random.default_rng(0).normal(size=len(DATA) + 1)))
-    res = eb.AutoBoost(changes, "infl").fit()
-    assert res.weights.to_dict() == pytest.approx({"panel VAR": 0.7, "direct": 0.3})
-    parts = [eb.AutoVAR(changes).fit().forecast(6)["infl"], res.members["direct"].forecast(6)]
-    np.testing.assert_allclose(res.forecast(6), res.weights @ np.array(parts))
-    assert res.explain(3).sum() == pytest.approx(res.forecast(3).iloc[-1])
-    res.save(tmp_path / "file")
-    np.testing.assert_allclose(eb.load(tmp_path / "file").get_forecast(6).draws, res.get_forecast(6).draws)
-    assert list(eb.AutoBoost(changes, "realgdp").fit().members) == ["panel VAR"]

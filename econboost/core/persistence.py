@@ -85,7 +85,7 @@ def trending(data: Floats) -> Bools:
 
 
 def _standardised(data: Floats) -> Floats:
-    return (data - np.nanmean(data, axis=0)) / np.nanstd(data, axis=0)
+    return (data - np.nanmean(data, axis=0)) / np.maximum(np.nanstd(data, axis=0), 1e-300)
 
 
 def _wander(data: Floats) -> Bools:

@@ -21,7 +21,7 @@ from econboost.core.equation import EquationModel, FittedEquation
 from econboost.core.inputs import bridged
 from econboost.core.model import Absent, Model, Request, afresh
 from econboost.core.news import News, within_mean
-from econboost.core.persistence import looks_persistent, over_differenced, rebounds
+from econboost.core.persistence import looks_persistent, rebounds
 from econboost.core.results import Forecaster, Results, with_stored_data
 from econboost.core.stopping import CV
 from econboost.data.frames import Frame
@@ -44,11 +44,8 @@ from econboost.models.panel import model
 from econboost.models.panel.data import Floors, Logs, Panel, PanelSettings, warn_of_lacking
 from econboost.models.panel.fitted import FittedPanel
 from econboost.models.panel.members import (
-    DirectPanel,
-    DirectPanelResults,
     FittedMember,
     MemberResults,
-    restore_direct,
 )
 from econboost.models.panel.model import AutoVAR
 from econboost.models.panel.nowcast import FittedNowcast, Nowcast, NowcastResults, restore_nowcast
@@ -57,13 +54,13 @@ from econboost.models.panel.results import AutoVARResults
 from econboost.models.pool import CombinationResults, Member, Pool, restore_members
 from econboost.models.var.news import with_slow_news
 from econboost.report.cells import alike, number
-from econboost.storage.records import restore_faster
+from econboost.storage.records import restore_faster, restore_frame
 
 _SHOWN = 8
 _QUIET = partial(models.restore, quiet=True)
 _READERS: dict[str, Callable[..., Results]] = {
     "AutoVARResults": model.restore,
-    "DirectPanelResults": restore_direct,
+    "AutoBoostResults": lambda record, env: restore(record, env),
     "NowcastResults": restore_nowcast,
 }
 
@@ -258,7 +255,8 @@ class AutoBoostResults(CombinationResults):
                 shares = fitted.sample.shares(self._fitted.model._name)
                 gains = shares.mul(weight).add(pd.Series(gains, dtype=float), fill_value=0).to_dict()
                 continue
-            boosted = cast(BoostResults, results)
+            if not isinstance(boosted := results, BoostResults):
+                continue
             path = boosted.path.iloc[: boosted.mstop + 1]
             whole_series = {series.name: series.variable for series in _design(results).layout.about}
             for name, fall in zip(path["variable"].iloc[1:], -np.diff(path["ssr"]), strict=True):
@@ -446,7 +444,17 @@ def _design(results: Results) -> Design:
 
 
 def restore(record: dict[str, Any], env: Mapping[str, Any]) -> AutoBoostResults:
-    """Results from what `save` wrote."""
+    """Results from what `save` wrote. A record that has no members gets today's, estimated from its data."""
+    if "members" not in record:
+        data = restore_frame(record["data"])
+        unfitted = AutoBoost.__new__(AutoBoost)
+        unfitted._options = PanelSettings()
+        timing = (
+            whole("horizon", record["horizon"], 1, _limits.HORIZON),
+            option("target", record["target"], TARGETS),
+        )
+        unfitted._write_members(data, record["name"], *timing, None)
+        return with_stored_data(AutoBoostResults(unfitted._fit(None)), record)
     model = AutoBoost._made(
         *restore_members(record, lambda member: _READERS.get(member["kind"], _QUIET)(member, env))
     )
@@ -471,8 +479,6 @@ _MIDAS = f"midas(faster, clip={FASTER_CLIP})"
 # Where the panel cannot serve, the weight of the plain autoregression: usually, and in a sample too short to boost.
 _PLAIN = 0.04
 _PLAIN_IF_SHORT = 0.3
-# The VAR expects inflation to return to its mean of recent years. Direct equations hedge that, with this weight.
-_DIRECT = 0.3
 
 
 def last_known(frame: Frame, name: str) -> int:
@@ -549,11 +555,7 @@ def _members(writer: _Writer, settings: PanelSettings) -> dict[str, _Part]:
     panel = AutoVAR._made(frame, settings)
     if name not in panel._names:
         return _equations(writer, settings)
-    iterated = Forecaster(panel, AutoVARResults)
-    if not over_differenced(frame.numbers(name)[:, None])[0]:
-        return {"panel VAR": _Part(iterated, 1)}
-    direct = Forecaster(DirectPanel._made(frame, name, settings), DirectPanelResults)
-    return {"panel VAR": _Part(iterated, 1 - _DIRECT), "direct": _Part(direct, _DIRECT)}
+    return {"panel VAR": _Part(Forecaster(panel, AutoVARResults), 1)}
 
 
 def _equations(writer: _Writer, settings: PanelSettings) -> dict[str, _Part]:

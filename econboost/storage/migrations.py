@@ -152,10 +152,15 @@ def _from_third(record: Record, env: dict[str, Any]) -> None:
             options["max_steps"] = None
     for results in _results(record, "AutoVARResults"):
         _spell_out_panel(results["model"], results["fit"])
-    for results in _results(record, "AutoVARResults", "DirectPanelResults", "NowcastResults"):
+    for results in _results(record, "AutoVARResults", "NowcastResults"):
         results["model"].update(logs="auto", floors={})
     for results in _results(record, "AutoBoostResults"):
         results.update(logs="auto", floors={}, floor=-1e300)
+    # Direct equations were stored as their data alone. Today's AutoBoost of those data takes their place.
+    for owner in (*_results(record, "AutoBoostResults"), record):
+        for direct in _results(owner, "DirectPanelResults"):
+            direct.update(direct.pop("model"), kind="AutoBoostResults")
+            direct.update(horizon=owner.get("horizon", 1), target=owner.get("target", "point"))
     if record["kind"] == "LocalProjectionResults" and record["numbers"]["cov_type"] == "cosine":
         record["numbers"]["cov_kwds"] = {"described": True}
 
@@ -257,7 +262,7 @@ def _spell_out_panel(model: Record, fit: Record) -> None:
     scaling.update(summed=np.zeros(len(each), np.int64), year=year, far=1e300)
     fit["names"] = [name for name, kept in zip(model["data"]["names"], is_modelled, strict=True) if kept]
     fit["windows"] = {"lags": lags, "year": year, "means": means, "singles": singles, "reach": 4}
-    fit.update(stray_zeros=[0.0, 0.0], fade=1.0, calm_sigma=None)
+    fit.update(stray_zeros=[0.0, 0.0], fade=np.ones(len(each)), calm_sigma=None)
 
     data = model["data"]["values"][is_modelled].T
     inputs = _panel_inputs(data[: _origin(data) + 1], scaling, lags, means, singles)

@@ -15,8 +15,6 @@ from statsmodels.tsa.ar_model import ar_select_order
 from support import toy
 
 import econboost as eb
-from econboost.models.panel.data import PanelSettings
-from econboost.models.panel.members import DirectPanel, DirectPanelResults
 from econboost.rivals import OLS, BottomUp, Combination
 
 BASE = toy(110)
@@ -66,9 +64,6 @@ def every_way(d):
         ).fit(stop=3),
         "BoostARDL": eb.BoostARDL(d.y, 1, d[["x"]], [4]).fit(stop=9, persistent=True),
         "auto": eb.AutoBoost(d[["y", "x", "z"]], "y"),
-        "its direct member": DirectPanelResults(
-            DirectPanel._made(eb.AutoVAR(d[["y", "x", "z"]])._frame, "y", PanelSettings())._fit(None)
-        ),
         "panel": eb.AutoVAR(renamed),
         "pool": Combination([models["lag(xs, 1)"], AutoReg(d.y, 1)]),
         "bottom up": BottomUp.from_formula("y ~ lag(y, 1)", d, weights={"x": 1, "z": "twice"}),

@@ -119,3 +119,15 @@ def test_a_number_that_was_wrong_opens_with_a_warning(name):
 
 def test_a_projection_names_the_errors_that_it_was_saved_with():
     assert "cosine" in str(eb.load(SAVED / "v3-cases" / "cosine.ebz").summary())
+
+
+def test_a_direct_member_which_held_no_estimate_is_todays_forecast_of_its_data():
+    results = eb.load(SAVED / "v3-cases" / "auto.ebz")
+    assert list(results.weights.round(3).items()) == [
+        ("AR(BIC)", 0.04),
+        ("panel VAR", 0.672),
+        ("direct", 0.288),
+    ]
+    data = results.model._frame.to_pandas()
+    today = eb.AutoBoost(data, "realgdp", horizon=2, target="sum").fit()
+    assert_allclose(results.members["direct"].forecast(4), today.forecast(4))

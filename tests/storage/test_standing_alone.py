@@ -39,10 +39,9 @@ CONSTANTS = {
     "models.panel.equations": {"_DISCOUNT": 0.9, "_OWN_PENALTY": 50, "_SHARED_PENALTY": 1},
     "models.panel.dynamics": {"_LEFT_AFTER_A_YEAR": 0.001},
     "models.panel.data": {"_DATES_PER_LAG": 100, "FEWEST_DATES": 150, "_STRAY": 1e9},
-    "models.panel.members": {"_DIRECT_PENALTY": 9.0},
     "models.panel.nowcast": {"_NOWCAST_PENALTY": 1.0, "_CAP": 0.5, "_OWN_LAGS": 1},
     "models.panel.aggregates": {"_EXACT": 0},
-    "models.auto": {"_DIRECT": 0.9, "_PLAIN": 0.5},
+    "models.auto": {"_PLAIN": 0.5},
     "core.choices": {"_ROWS_PER_LAG": 100},
     "core.persistence": {"_LASTING": 0.999},
 }

@@ -19,6 +19,7 @@ from econboost.models.var.process import Tail, VARProcess
 
 # At most this share of a shock to the series' changes is left after a year. Slower ones would run away in levels.
 _LEFT_AFTER_A_YEAR = 0.65
+_LEFT_OF_ANY = 0.9  # the same for a shock to any series, since a short sample can make even those explode
 _YEARS = 8  # for which a shock is followed, to find how fast it fades
 
 
@@ -70,14 +71,14 @@ class Paths(NamedTuple):
 class Dynamics:
     """Coefficients on the tables of `Regressors`, an equation to a row.
 
-    Lag l of each differenced series counts by ``fade`` to the power l.
+    Lag l of each series counts by its ``fade`` to the power l.
     """
 
     scaling: Scaling
     windows: Windows
     own: Floats
     shared: Floats
-    fade: float = 1.0
+    fade: Floats | float = 1.0
 
     @property
     def count(self) -> int:
@@ -91,9 +92,11 @@ class Dynamics:
     @cached_property
     def _fades(self) -> Floats:
         """Lags by series."""
-        return np.where(
-            self.scaling.differenced, self.fade ** np.arange(1, self.windows.lags + 1)[:, None], 1
-        )
+        return np.broadcast_to(self.fade, self.count) ** np.arange(1, self.windows.lags + 1)[:, None]
+
+    @cached_property
+    def _is_faded(self) -> bool:
+        return bool((self._fades != 1).any())
 
     @cached_property
     def _own_lags(self) -> Floats:
@@ -108,7 +111,7 @@ class Dynamics:
 
     def _from_lags(self, recent: Floats) -> Floats:
         """What the centred values, lags by paths by series, add to the next ones."""
-        faded = recent if self.fade == 1 else recent * self._fades[::-1, None]
+        faded = recent * self._fades[::-1, None] if self._is_faded else recent
         inputs = self.windows.inputs(faded.swapaxes(0, 1), self.scaling.summed)
         columns, slopes = self._read
         others = inputs.take(columns, axis=1) @ slopes
@@ -147,28 +150,33 @@ class Dynamics:
             paths.state[step] = state = scaling.differenced * state + change
         return paths
 
-    def stabilised(self, signs: Floats) -> Dynamics:
-        """With the ``fade`` at which shocks to the differenced series die out fast enough.
+    def stabilised(self, signs: Floats, trends: Bools) -> Dynamics:
+        """With the ``fade`` at which shocks die out fast enough: to the differenced series, and then to all.
 
-        Their largest root is found by following one shock, with these ``signs``, as a wide panel's eigenvalues would
-        take longer than its fit.
+        But a series that ``trends`` even as it is modelled, because the user has kept it in levels, must go on.
         """
         differenced = self.scaling.differenced
+        faded = self._faded(differenced, signs, _LEFT_AFTER_A_YEAR)
+        return faded if differenced.all() else faded._faded(differenced | ~trends, signs, _LEFT_OF_ANY)
+
+    def _faded(self, among: Bools, signs: Floats, left: float) -> Dynamics:
+        """The largest root ``among`` some series is found by following one shock, with these ``signs``, as a wide
+        panel's eigenvalues would take longer than its fit.
+        """
         steps = _YEARS * max(self.windows.year, self.windows.lags, 8)
         recent = np.zeros((self.windows.lags, 1, self.count))
-        recent[-1] = signs * differenced
+        recent[-1] = signs * among
         growth = np.empty(steps)
         for step in range(steps):
-            recent = np.concatenate([recent[1:], [self._from_lags(recent) * differenced]])
+            recent = np.concatenate([recent[1:], [self._from_lags(recent) * among]])
             growth[step] = np.linalg.norm(recent)
             if not growth[step]:
                 return self
             recent /= growth[step]
         root = np.exp(np.log(growth[steps // 2 :]).mean())
         # Rounded, so that the search's own rounding errors do not reach the estimate.
-        return replace(
-            self, fade=min(round(float(_LEFT_AFTER_A_YEAR ** (1 / self.windows.year) / root), 3), 1.0)
-        )
+        fade = round(float(left ** (1 / self.windows.year) / root), 3)
+        return self if fade >= 1 else replace(self, fade=self.fade * np.where(among, fade, 1))
 
     # In the units of the state
 

@@ -207,12 +207,13 @@ class Training:
         regressors = self.regressors
         scaling = regressors.scaling
         usual = regressors.centred[self.rows + regressors.windows.lags].mean(axis=0)
-        usual = np.where(scaling.reverts, -scaling.centres.mean(axis=0) / scaling.scale, usual)
+        has_no_trend = scaling.reverts | scaling.stays
+        usual = np.where(has_no_trend, -scaling.centres.mean(axis=0) / scaling.scale, usual)
         from_lags = own[:, FIRST_LAG:].sum(axis=1) * usual + shared @ np.tile(
             usual * ~scaling.summed, len(regressors.windows.matrix)
         )
         own = own.copy()
-        own[scaling.reverts, CONSTANT] = (usual - from_lags)[scaling.reverts]
+        own[has_no_trend, CONSTANT] = (usual - from_lags)[has_no_trend]
         return own
 
     def equations(self, series: Ints) -> Equations:

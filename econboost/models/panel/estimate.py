@@ -12,6 +12,7 @@ from econboost import _limits, _stored
 from econboost._types import Bools, Floats, Ints
 from econboost.core.bootstrap import Plan
 from econboost.core.errors import blocked_folds
+from econboost.core.persistence import trending
 from econboost.core.stopping import CV, splits
 from econboost.data.frames import Frame
 from econboost.engine.panel import Equations, Solution, Stop
@@ -57,7 +58,11 @@ class PanelEstimate(VAREstimate):
         own = self.training.settled(own, shared)
         # Signs that turn over when a series does, so that its sign and its place change nothing.
         signs = np.where(regressors.patched[-1] < 0, -1.0, 1.0)
-        return Dynamics(self.scaling, regressors.windows, own, shared).stabilised(signs)
+        return Dynamics(self.scaling, regressors.windows, own, shared).stabilised(signs, self._trends)
+
+    @cached_property
+    def _trends(self) -> Bools:
+        return trending(self.training.regressors.scaled)
 
     @cached_property
     def process(self) -> VARProcess:
@@ -243,7 +248,7 @@ class PanelEstimate(VAREstimate):
             "own": self.dynamics.own,
             "shared": self.dynamics.shared,
             "steps": dict(vars(self.steps)),
-            "fade": self.dynamics.fade,
+            "fade": self.dynamics.fade * np.ones(self.neqs),
             "calm_sigma": self.calm_sigma,
         }
 
@@ -253,7 +258,7 @@ class PanelEstimate(VAREstimate):
         width = len(windows.matrix) * q
         own = _stored.floats(record["own"], "the own coefficients", q, FIRST_LAG + windows.lags)
         shared = _stored.floats(record["shared"], "the shared coefficients", q, width)
-        fade = _stored.real(record["fade"], "the fade", 0, 1)
+        fade = _stored.floats(record["fade"], "the fade", q, low=0, high=1)
         self.dynamics = Dynamics(self.scaling, windows, own, shared, fade)
         steps = record["steps"]
         column = _stored.ints(steps["column"], "the steps' columns", None, below=width)

@@ -445,9 +445,9 @@ class FittedPanel(FittedVAR):
 
     def notes(self) -> list[str]:
         notes = panel_notes(self.model, self.sample.model, self.estimate.scaling)
-        if (fade := self.estimate.dynamics.fade) < 1:
+        if (fade := np.min(self.estimate.dynamics.fade)) < 1:
             notes.append(
-                f"Lag l of the series in changes is multiplied by {fade:g} to the power l, as their shocks would "
+                f"Lag l of some series is multiplied by as little as {fade:.3f} to the power l, as their shocks would "
                 "otherwise last too long."
             )
         later = ~np.isnan(self.model._data[self.origin + 1 :]).all(axis=0)

@@ -17,6 +17,7 @@ from econboost.core.persistence import (
     column_quantiles,
     over_differenced,
     rebounding,
+    trending,
     with_changes,
 )
 from econboost.engine._system import running_sums
@@ -83,12 +84,20 @@ class Scaling:
         # A short sample cannot show it alone. And a code may be stale, as it stays when a user replaces a column.
         is_overdone = over_differenced(adjusted)
         doubtful = is_coded & ~is_overdone
-        is_overdone[doubtful] = rebounding(adjusted[:, doubtful])
+        is_overdone[doubtful] = (
+            autocorrelations(np.clip(adjusted, *column_quantiles(adjusted, [0.05, 0.95]))[:, doubtful]) < 0
+        )
         summed = may_sum & ~forms.differenced & is_overdone
+        # As for a level, a mean change is chance unless the sum trends, and would carry the sum off for ever.
+        stays = summed.copy()
+        stays[summed] = ~trending(np.nancumsum(adjusted[:, summed] + patterns.mean(axis=0)[summed], axis=0))
+        adjusted += stays * patterns.mean(axis=0)
+        patterns -= stays * patterns.mean(axis=0)
         adjusted[:, summed] = running_sums(
             adjusted[:, summed], np.full(summed.sum(), NONE), NONE, decay, year
         )[0]
         low, median, high = column_quantiles(adjusted, [0.25, 0.5, 0.75])
+        median[stays] = 0
         scale = _usual_range(adjusted - median, high - low)
         scale = np.maximum(scale, 1e-9 * np.nanmax(np.abs(state), axis=0))
         scaled = (adjusted - median) / scale
@@ -120,6 +129,11 @@ class Scaling:
     @property
     def is_seasonal(self) -> Bools:
         return np.ptp(self.centres, axis=0) > 0
+
+    @property
+    def stays(self) -> Bools:
+        """The summed series whose sums have no trend."""
+        return self.summed & (np.abs(self.centres.mean(axis=0)) < 1e-12 * self.scale)
 
     def centre(self, times: Ints | int) -> Floats:
         """``times`` count periods from the first date of the sample."""

@@ -17,6 +17,9 @@ from econboost._types import Bools, Floats, Ints
 from econboost.models.var.process import VARProcess, cholesky
 
 _BIAS_DRAWS = 100  # their mean is then within a tenth of a standard error of the bias
+# A draw's shocks may grow by e to this power over the length of the sample. Bands near a unit root need that much.
+_GROWTH = 2
+_FOLLOWED = 60  # periods, after which the largest root has taken over
 _CELLS_AT_ONCE = 2**17  # of regressors, which then stay in the processor's cache
 _HISTORIES_AT_ONCE = 2**22  # cells
 
@@ -154,7 +157,26 @@ class LeastSquares:
         bias = self._refits(estimate, _BIAS_DRAWS, rng, None).coefs.mean(axis=0) - estimate
         corrected = self._corrected(bias)
         draws = self._refits(corrected, reps, rng, instrument)
-        return draws._replace(coefs=draws.coefs - draws.coefs.mean(axis=0) + corrected)
+        return draws._replace(coefs=self._tamed(draws.coefs - draws.coefs.mean(axis=0) + corrected, rng))
+
+    def _tamed(self, coefs: Floats, rng: np.random.Generator) -> Floats:
+        """With the roots of each explosive draw scaled back to the limit, or a band would grow without bound."""
+        if not self.depth:
+            return coefs
+        sizes = np.sqrt(self.process.sigma.diagonal()) + 1e-300
+        # Following one shock is far quicker than finding each draw's eigenvalues.
+        paths = (
+            propagated(coefs, (sizes * rng.standard_normal(len(sizes)))[:, None], 2 * _FOLLOWED)[..., 0]
+            / sizes
+        )
+        earlier, later = (
+            np.abs(paths[:, end - _FOLLOWED // 4 : end]).max(axis=(1, 2))
+            for end in (_FOLLOWED, 2 * _FOLLOWED)
+        )
+        roots = (later / np.maximum(earlier, 1e-300)) ** (1 / _FOLLOWED)
+        limit = max(self.process.largest_modulus, 1) + _GROWTH / len(self.rows)
+        fades = limit / np.maximum(roots, limit)
+        return coefs * (fades[:, None] ** np.arange(1, self.depth + 1))[..., None, None]
 
     def _corrected(self, bias: Floats) -> Floats:
         """With as much of the bias taken off as does not make the process explode.

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy
 
 from econboost._checks import listing, plural
 from econboost._types import Bools, Floats, Ints
@@ -202,7 +203,7 @@ def _caps_to_keep(
     """The table and its capped cells without the caps that responses do better without, and the dates of crises.
 
     Large moves within a series' own volatile spell, like those of rates around 1980, tell most about its shocks. So a
-    series stays capped only for a value that is extreme among its neighbours too, or for one in a crisis. In a crisis
+    cap stays only near a value that is extreme among its neighbours too, or near one in a crisis. In a crisis
     several series are capped, and one is that extreme. Even capped, those dates would rule the covariances.
     """
     moves = with_changes(actual, in_changes)
@@ -211,10 +212,14 @@ def _caps_to_keep(
         low, median, high = column_quantiles(moves[max(row - _NEAR, 0) : row + _NEAR + 1], [0.25, 0.5, 0.75])
         is_sudden[row] = cells[row] & (np.abs(moves[row] - median) > _SUDDEN * (high - low))
     several = (cells.sum(axis=1) >= max(2, cells.shape[1] / 10)) & is_sudden.any(axis=1)
-    is_kept = (is_sudden | (cells & several[:, None])).any(axis=0)
-    cells = cells & is_kept
-    is_rebound = np.append(False, several[:-1]) & cells.any(axis=1)
-    return np.where(is_kept, capped, actual), cells, several | is_rebound
+    is_kept = cells & scipy.ndimage.maximum_filter1d(
+        is_sudden | (cells & several[:, None]), 2 * _NEAR + 1, axis=0
+    )
+    spared = np.where(cells & ~is_kept, moves - with_changes(capped, in_changes), 0)
+    # A series that is capped in its changes keeps its last level.
+    values = capped + np.where(in_changes, spared.cumsum(axis=0) - spared.sum(axis=0), spared)
+    is_rebound = np.append(False, several[:-1]) & is_kept.any(axis=1)
+    return np.where(is_kept.any(axis=0), values, actual), is_kept, several | is_rebound
 
 
 def _capped_notes(cells: Bools, crises: Bools, names: list[str], dates: pd.Index) -> list[str]:

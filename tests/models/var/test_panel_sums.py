@@ -106,3 +106,17 @@ def test_units_order_a_file_and_a_backtest_change_nothing(tmp_path):
     first = eb.AutoVAR(holed[:-19]).fit()
     singly = [first.apply(holed[:end]).forecast(1)["change"].item() for end in range(-19, 0)]
     assert_allclose(race.forecasts.forecast, singly, atol=1e-10)
+
+
+@pytest.mark.parametrize(("first", "last"), [("2017", "2022-06"), ("2012", "2020-04"), ("2000", "2008-12")])
+def test_nothing_runs_away_on_a_short_sample(first, last):
+    dataset = eb.read_dataset(fred_file("fred-md-2024.csv"))
+    data = dataset.transformed()[first:last]
+    forecast = eb.AutoVAR(data).fit().forecast(120)
+    assert dataset.to_growth(forecast["CPIAUCSL"])[24:].between(-1, 8).all()
+    assert (forecast.iloc[-1].abs() <= 2 * data[forecast.columns].abs().max()).all()
+
+
+def test_an_anchor_on_the_change_of_inflation_is_refused():
+    with pytest.raises(ValueError, match="difference it once"):
+        RES.forecast(4, anchors={"change": 0.1})

@@ -184,3 +184,17 @@ def test_the_correction_for_bias_does_not_explode_a_band():
     )
     widths = band["upper"] - band["lower"]
     assert widths[48] < 2.5 * widths[24]
+
+
+def test_a_typo_is_capped_alone():
+    data = monetary_system("1960", "2007")
+    data.loc["1995-05", "FEDFUNDS"] *= 10
+    assert "caps 2 extreme values of FEDFUNDS" in " ".join(
+        str(eb.BoostVAR(data).fit(12).irf(4, shock=4).summary()).split()
+    )
+
+
+def test_no_draw_explodes_on_a_short_sample_in_levels():
+    levels = eb.read_dataset(fred_file("fred-qd-2025.csv")).levels["2000":"2019"]
+    data = (100 * np.log(levels[["GDPC1", "GDPCTPI"]])).join(levels["TB3MS"])
+    assert eb.BoostVAR(data).fit(4).irf(32, shock="TB3MS").conf_int(0.1)["GDPC1"].abs().max(axis=None) < 10
