@@ -22,7 +22,6 @@ def relative_errors(quarterly, monthly, **span):
         models = {
             "AR(2)": rivals.OLS("GDPC1 ~ lags(GDPC1, 2)", quarterly),
             "midas": midas,
-            "midas, extremes kept": midas.fit(extremes="keep"),
             "AutoBoost": eb.AutoBoost(quarterly, "GDPC1", faster=monthly, known=known),
         }
         tables[known] = eb.backtest(models, refit_every=4, **span).metrics(relative_to="AR(2)")[1]

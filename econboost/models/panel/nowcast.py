@@ -349,8 +349,8 @@ class FittedBridge(FittedNowcast):
 
     def _inputs(self, months: Floats, rows: Ints) -> Floats:
         """For each quarter: the tent of every monthly series, and the last value of the other quarterly ones."""
-        at = self.per * (rows[:, None] + 1) - 1 - np.arange(len(self._tent))
-        return np.hstack([self._tent @ months[np.maximum(at, 0)], self._quarterly(rows)])
+        at = self.per * (rows[:, None] - 1) + np.arange(2 * self.per)
+        return np.hstack([self._tents(months[np.maximum(at, 0)], 1)[:, 0], self._quarterly(rows)])
 
     def _quarterly(self, rows: Ints) -> Floats:
         return self.regressors.shared[rows][:, self.others]
@@ -374,7 +374,10 @@ class FittedBridge(FittedNowcast):
     def _tents(self, months: Floats, steps: int) -> Floats:
         """From months that end with the last step's: first dates by months by series."""
         last = months.shape[1] - 1 - self.per * np.arange(steps)[::-1]
-        return self._tent @ months[:, last[:, None] - np.arange(len(self._tent))]
+        at = last[:, None] - np.arange(len(self._tent))
+        # A running sum is read as it was given, since slow inputs would add more noise than news.
+        scaling = self.monthly.estimate.scaling
+        return self._tent @ (months[:, at] - scaling.summed * scaling.decay * months[:, at - 1])
 
     def _aimed_from(self, tents: Floats, target: str, late: int = 0) -> Floats:
         first = np.full(len(tents), self.origin + 1)
@@ -458,8 +461,6 @@ class FittedBridge(FittedNowcast):
                 self._tent, by_series / scaling.scale
             )
         by_month[:-1] -= scaling.differenced * by_month[1:]
-        for month in range(len(by_month) - 2, -1, -1):
-            by_month[month] += scaling.summed * scaling.decay * by_month[month + 1]
         return by_month
 
 

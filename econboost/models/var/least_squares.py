@@ -17,9 +17,10 @@ from econboost._types import Bools, Floats, Ints
 from econboost.models.var.process import VARProcess, cholesky
 
 _BIAS_DRAWS = 100  # their mean is then within a tenth of a standard error of the bias
-# A draw's shocks may grow by e to this power over the length of the sample. Bands near a unit root need that much.
-_GROWTH = 2
-_FOLLOWED = 60  # periods, after which the largest root has taken over
+# A draw explodes if its shocks grow by over this factor between so many periods and twice as many. Unit roots alone
+# can make them grow by that much.
+_GROWTH = 4
+_FOLLOWED = 60
 _CELLS_AT_ONCE = 2**17  # of regressors, which then stay in the processor's cache
 _HISTORIES_AT_ONCE = 2**22  # cells
 
@@ -174,7 +175,7 @@ class LeastSquares:
             for end in (_FOLLOWED, 2 * _FOLLOWED)
         )
         roots = (later / np.maximum(earlier, 1e-300)) ** (1 / _FOLLOWED)
-        limit = max(self.process.largest_modulus, 1) + _GROWTH / len(self.rows)
+        limit = max(self.process.largest_modulus, _GROWTH ** (1 / _FOLLOWED))
         fades = limit / np.maximum(roots, limit)
         return coefs * (fades[:, None] ** np.arange(1, self.depth + 1))[..., None, None]
 
