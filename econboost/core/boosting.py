@@ -229,7 +229,8 @@ class Booster:
     def _run_and_stop(self, problem: Problem, weights: Floats) -> Search:
         """Run until the rule is satisfied, or as far as is allowed, and choose a step."""
         stop = self.settings.stop
-        for most in [stop] if isinstance(stop, int) else stopping.lengths(self.settings.max_steps):
+
+        def run(most: int) -> Search:
             widest = int(problem.candidates.size.max(initial=1))
             _limits.check_memory(
                 "The path", 3.0 * most * (widest + len(problem.fixed.columns)), "Use fewer steps."
@@ -238,12 +239,10 @@ class Booster:
                 path = problem.run(most, weights).path
                 return Search(path, len(path))
             if isinstance(stop, CV):
-                search = self._cross_validated(problem, weights, stop, most)
-            else:
-                search = self._by_criterion(problem, weights, stop, most)
-            if not search.capped:
-                break
-        return search
+                return self._cross_validated(problem, weights, stop, most)
+            return self._by_criterion(problem, weights, stop, most)
+
+        return stopping.until_satisfied(run, stop if isinstance(stop, int) else self.settings.max_steps)
 
     def _end(self, curve: Floats, most: int, scale: float) -> tuple[int, bool]:
         """The last step to choose from, and whether the rule wants more than ``most``."""

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import inspect
-import math
 import numbers
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 import scipy
@@ -77,6 +76,16 @@ class CV:
         if self.scheme not in ("blocked", "forward"):
             raise ValueError(f"scheme={self.scheme!r} draws its own folds. Give folds as a number.")
         object.__setattr__(self, "folds", tuple(tuple(fold.tolist()) for fold in given))
+
+
+class _Stopped(Protocol):
+    @property
+    def step(self) -> int: ...
+    @property
+    def capped(self) -> bool: ...
+
+
+_Search = TypeVar("_Search", bound=_Stopped)
 
 
 class Splits(Protocol):
@@ -304,14 +313,18 @@ def describe(stop: Stop) -> str:
     )
 
 
-def lengths(max_steps: int | None, first: int = _FIRST_RUN) -> list[int]:
-    """How many steps to run, and run again, until the rule is satisfied. A run cannot be resumed."""
+def until_satisfied(
+    run: Callable[[int], _Search], max_steps: int | None, first: int = _FIRST_RUN, turns: int = 1
+) -> _Search:
+    """The search of a ``run`` that was long enough for its rule. A run cannot be resumed, so each starts again."""
     if max_steps is not None:
-        return [max_steps]
-    return [
-        min(first * 4**again, LONGEST)
-        for again in range(math.ceil(math.log(LONGEST / min(first, LONGEST), 4)) + 1)
-    ]
+        return run(max_steps)
+    most = min(first, LONGEST)
+    while (search := run(most)).capped and most < LONGEST:
+        # A best step well before the end says how far the rule will go. One near the end says nothing.
+        wanted = 2.2 * search.step + turns * _PATIENCE if search.step < 0.8 * most else 4 * most
+        most = min(max(int(wanted), most * 3 // 2), LONGEST)
+    return search
 
 
 def satisfied_at(curve: Floats, scale: float, turns: int = 1) -> int | None:

@@ -102,7 +102,8 @@ class SharedInputs:
             again = self._boost(their_own.residuals(left[strong] - boosted) + boosted, some.weights, stop)[0]
             again = Steps(again.column, strong[again.equation], again.delta)
             steps = Steps.joined([steps[~np.isin(steps.equation, strong)], again])
-        shared = steps.slopes(self.z.shape[1], count).T.copy()
+        shared = np.zeros((count, self.z.shape[1]))
+        np.add.at(shared, (steps.equation, steps.column), steps.delta[:, 0])
         taken = np.unique(steps.column)
         own_coef = own.coefficients(left - shared[:, taken] @ self._columns[taken])
         shared[:, : self.ridged] += ridge @ loadings
@@ -173,9 +174,10 @@ class SharedInputs:
         total = weights.sum(axis=1, keepdims=True) + 1e-30
         squares = weights @ squared - (weights @ z) ** 2 / total
         cross = residuals.astype(np.float32) @ z
-        t_squared = np.divide(cross**2, squares, out=np.zeros(squares.shape), where=squares > 1e-4 * total)
+        t_squared = np.divide(cross**2, squares, out=np.zeros_like(cross), where=squares > 1e-4 * total)
         entry = np.where(np.arange(z.shape[1]) < self.ridged, _SCREEN * stop.threshold, _ENTRY)
-        return np.where(t_squared < entry**2, 0, t_squared)
+        t_squared *= t_squared >= (entry**2).astype(np.float32)
+        return t_squared
 
     @cached_property
     def _single(self) -> tuple[np.ndarray, np.ndarray]:

@@ -55,6 +55,7 @@ def auto(data):
     jobs = {
         "fit": lambda: default(data),
         "panel": lambda: eb.AutoVAR(data).fit(),
+        "narrow": lambda: eb.AutoVAR(wide.iloc[:, : data.shape[1]]).fit(),
         "wide": lambda: eb.AutoVAR(wide).fit(),
         "fan": lambda: eb.AutoBoost(data, "INDPRO").fit().get_forecast(12),
         "free": lambda: panel.get_forecast(12),
@@ -63,7 +64,7 @@ def auto(data):
     }
     t = median_times(jobs | {"points": lambda: race(None), "quantiles": lambda: race(True)}, 3)
     report("AutoVAR", t["panel"], t["fit"], "a default fit", 15)
-    report("with 10 times the series", t["wide"], t["panel"], "that", 25)
+    report("on a simulated panel with 10 times the series", t["wide"], t["narrow"], "a tenth of them", 25)
     report("a scenario of 12 steps", t["scenario"], t["free"], "the free forecast", 2)
     report("the news of a month", t["news"], t["panel"], "its fit", 1)
     report("AutoBoost and get_forecast(12)", t["fan"], t["fit"], "a default fit", 15)

@@ -301,20 +301,30 @@ class Searcher:
     def search(self, fit: Moments) -> SystemSearch:
         """The whole fit, given the system's unweighted moments."""
         pilot = None if self.method == "equation" else self._pilot(fit)
-        for most in stopping.lengths(self.options["max_steps"], first_run(self.method, self.q)):
-            search = self._search(fit, pilot, most)
-            if not search.capped:
-                break
-        return search
+        covariance = None
+
+        def run(most: int) -> SystemSearch:
+            nonlocal covariance
+            search = self._search(fit, pilot, most, covariance)
+            covariance = search.covariance  # a longer run need not choose it again
+            return search
+
+        return stopping.until_satisfied(
+            run, self.options["max_steps"], first_run(self.method, self.q), self._turns
+        )
+
+    @property
+    def _turns(self) -> int:
+        """Componentwise steps take turns among the equations."""
+        return self.q if self.method == "componentwise" else 1
 
     def _wants_more(self, curve: Floats, step: int, most: int, scale: float) -> bool:
-        """Whether ``most`` steps were too few. Componentwise steps take turns among the equations."""
+        """Whether ``most`` steps were too few."""
         if self.options["max_steps"] is not None:
             return stopping.still_improving(curve, step, most, scale)
-        turns = self.q if self.method == "componentwise" else 1
-        return len(curve) > most and stopping.satisfied_at(curve, scale, turns) is None
+        return len(curve) > most and stopping.satisfied_at(curve, scale, self._turns) is None
 
-    def _search(self, fit: Moments, pilot: Steps | None, most: int) -> SystemSearch:
+    def _search(self, fit: Moments, pilot: Steps | None, most: int, chosen: Floats | None) -> SystemSearch:
         stop = self.options["stop"]
         longest = most if isinstance(stop, str | CV) else np.max(stop)
         width = 1 if self.method == "componentwise" else self.q
@@ -322,8 +332,8 @@ class Searcher:
         if pilot is None:
             return self._separately(fit, stop, most)
         ready = None
-        covariance = self._covariance(fit, pilot)
-        if self._is("auto") and self.method == "componentwise":
+        covariance = self._covariance(fit, pilot) if chosen is None else chosen
+        if chosen is None and self._is("auto") and self.method == "componentwise":
             common = commonality(fit.x @ pilot.slopes(fit.x.shape[1], self.q), covariance)
             if common > _COMMON:
                 covariance = np.diag(covariance.diagonal())
