@@ -71,15 +71,16 @@ class SharedInputs:
 
         A ridge is the same on these, and there are never more of them than dates, however wide the panel.
         """
-        z = np.ascontiguousarray(self.z[:, : self.ridged])
+        moves = self.z[:, : self.ridged].any(axis=0)
+        z = np.ascontiguousarray(self.z[:, : self.ridged][:, moves])
         is_wide = z.shape[1] > len(z)
         squares, vectors = np.linalg.eigh(z @ z.T if is_wide else z.T @ z)
         kept = squares > 1e-10 * squares.max(initial=0)
         squares = squares[kept]
         vectors = vectors[:, kept]
-        if is_wide:
-            return vectors * np.sqrt(squares), squares, (vectors / np.sqrt(squares)).T @ z
-        return z @ vectors, squares, np.ascontiguousarray(vectors.T)
+        loadings = np.zeros((len(squares), self.ridged))
+        loadings[:, moves] = (vectors / np.sqrt(squares)).T @ z if is_wide else vectors.T
+        return vectors * np.sqrt(squares) if is_wide else z @ vectors, squares, loadings
 
     def solve(self, equations: Equations, stop: Stop, tolerance: float = 1e-4) -> Solution:
         """A ridge spreads a strong signal over columns that merely look like it by chance. So where boosting finds
