@@ -49,7 +49,8 @@ def persistent_columns(table: Floats) -> Bools:
 
 
 def _persistent(table: Floats) -> Bools:
-    table = _without_spikes(table)
+    # Even capped, one typo in a trend would hide it.
+    table = np.where(_without_spikes(table) == table, table, np.nan)
     found = autocorrelations(table) > _LASTING
     if found.any():
         found[found] = trending(table[:, found]) | _wander(table[:, found])

@@ -259,7 +259,8 @@ def _spell_out_panel(model: Record, fit: Record) -> None:
     singles = list(range(2, min(lags, 4) + 1))
     each = np.ones(len(scaling["scale"]))
     scaling.update(shared_cap=2 * each, drift=0 * each, decay=0.0, floor=-1e300 * each)
-    scaling.update(summed=np.zeros(len(each), np.int64), year=year, far=1e300)
+    never = np.zeros(len(each), np.int64)
+    scaling.update(summed=never, stays=never, year=year, far=1e300)
     fit["names"] = [name for name, kept in zip(model["data"]["names"], is_modelled, strict=True) if kept]
     fit["windows"] = {"lags": lags, "year": year, "means": means, "singles": singles, "reach": 4}
     fit.update(stray_zeros=[0.0, 0.0], fade=np.ones(len(each)), calm_sigma=None)

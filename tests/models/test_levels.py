@@ -140,3 +140,10 @@ def test_auto_uses_the_correlations_only_where_each_series_has_its_own_signal():
     common = factor[:, None] + rng.normal(size=(300, 12))
     assert "auto (estimate)" in text(eb.BoostVAR(sparse).fit(2, stop=5))
     assert "auto (diagonal)" in text(eb.BoostVAR(common).fit(2, stop=5))
+
+
+def test_one_typo_does_not_hide_a_trend():
+    dates = pd.period_range("1990-01", periods=100, freq="M")
+    y = pd.Series((1 + 0.3 * np.random.default_rng(0).standard_normal(100)).cumsum(), dates, name="y")
+    y.iloc[20] += 1000
+    assert "as persistent: y" in " ".join(str(eb.BoostAR(y, 2).fit().summary(inference=False)).split())

@@ -26,7 +26,7 @@ def read_anchors(given: Any, names: list[str], scaling: Scaling, floors: Floats)
             raise ValueError(f"anchors names {name!r}, which is not a series.{suggestion(str(name), names)}")
         k = names.index(str(name))
         anchors[k] = between(f"The anchor of {name!r}", value, -NONE, NONE)
-        if scaling.stays[k] and anchors[k]:
+        if scaling.summed[k] and scaling.stays[k] and anchors[k]:
             raise ValueError(
                 f"{name!r} was differenced too often, so it settles at zero, and any other anchor would make its sum "
                 f"grow for ever. To anchor inflation, difference it once, as in transformed({{{name!r}: 5}})."

@@ -15,7 +15,7 @@ import pandas as pd
 from econboost import _limits, _stored
 from econboost._checks import between, listing, suggestion, warn, whole
 from econboost._sharing import key_of, shared
-from econboost._types import Bools, Floats
+from econboost._types import Bools, Floats, Ints
 from econboost.core.model import Model, afresh
 from econboost.core.persistence import read_persistent
 from econboost.data.frames import Frame
@@ -31,7 +31,7 @@ _DATES_PER_LAG = 6
 # A zero is a typed hole if zeros are rarer than the first share, and it is the second number of large steps away.
 _FEW_ZEROS = 0.05
 _STRAY = 10
-_TWICE_DIFFERENCED = (3, 6, 7)  # FRED's codes
+_DIFFERENCES = {2: 1, 5: 1, 3: 2, 6: 2, 7: 2}  # by FRED's code
 _NAMED_LOG = re.compile(r"^(np\.)?(log|ln[_ .(])|[_ .](log|ln)$", re.IGNORECASE)
 
 Logs: TypeAlias = Literal["auto"] | str | bool | Iterable[str]
@@ -231,15 +231,20 @@ class Panel(Model):
         may_log = is_level & (settings.logs == "auto") & ~self._marked(tuple(settings.floors or ()))
         floor = self._floors
         may_sum = np.full(len(self._names), self._drifts)
-        is_coded = np.array([self._frame.tcodes.get(name) in _TWICE_DIFFERENCED for name in self._names])
 
         def learn() -> Training:
             forms = Forms.learn(data, self._season, may_log, must_log, persistent)
-            scaling = Scaling.learn(data, self._season, self._windows.year, forms, floor, may_sum, is_coded)
+            scaling = Scaling.learn(
+                data, self._season, self._windows.year, forms, floor, may_sum, self._differences
+            )
             return self._training_with(scaling if self._drifts else replace(scaling, drift=0 * scaling.drift))
 
-        choices = persistent, may_log, must_log, is_coded, floor, self._drifts
+        choices = persistent, may_log, must_log, self._differences, floor, self._drifts
         return shared(*key_of("panel", self._windows, self._season, data, *choices), learn, kept=1)
+
+    @property
+    def _differences(self) -> Ints:
+        return np.array([_DIFFERENCES.get(self._frame.tcodes.get(name, 1), 0) for name in self._names])
 
     def _marked(self, given: str | bool | tuple[str, ...]) -> Bools:
         """The series that an argument names. True names them all."""

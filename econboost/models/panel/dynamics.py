@@ -150,14 +150,13 @@ class Dynamics:
             paths.state[step] = state = scaling.differenced * state + change
         return paths
 
-    def stabilised(self, signs: Floats, trends: Bools) -> Dynamics:
-        """With the ``fade`` at which shocks die out fast enough: to the differenced series, and then to all.
+    def stabilised(self, signs: Floats, changes: Bools, trends: Bools) -> Dynamics:
+        """With the ``fade`` at which shocks die out fast enough: to the series in ``changes``, and then to all.
 
         But a series that ``trends`` even as it is modelled, because the user has kept it in levels, must go on.
         """
-        differenced = self.scaling.differenced
-        faded = self._faded(differenced, signs, _LEFT_AFTER_A_YEAR)
-        return faded if differenced.all() else faded._faded(differenced | ~trends, signs, _LEFT_OF_ANY)
+        faded = self._faded(changes, signs, _LEFT_AFTER_A_YEAR)
+        return faded if changes.all() else faded._faded(changes | ~trends, signs, _LEFT_OF_ANY)
 
     def _faded(self, among: Bools, signs: Floats, left: float) -> Dynamics:
         """The largest root ``among`` some series is found by following one shock, with these ``signs``, as a wide

@@ -43,6 +43,7 @@ class PanelEstimate(VAREstimate):
         self.scaling = self.training.regressors.scaling
         self._choices = panel._choices()
         self._names = panel._names
+        self._are_changes = self.scaling.differenced | (panel._differences > 0)
         self._dates = panel._frame.index[: panel._origin + 1]
         self._paths: Floats = np.zeros((0, 0, 0))
         if saved is not None:
@@ -58,7 +59,9 @@ class PanelEstimate(VAREstimate):
         own = self.training.settled(own, shared)
         # Signs that turn over when a series does, so that its sign and its place change nothing.
         signs = np.where(regressors.patched[-1] < 0, -1.0, 1.0)
-        return Dynamics(self.scaling, regressors.windows, own, shared).stabilised(signs, self._trends)
+        return Dynamics(self.scaling, regressors.windows, own, shared).stabilised(
+            signs, self._are_changes, self._trends
+        )
 
     @cached_property
     def _trends(self) -> Bools:

@@ -19,6 +19,10 @@ from econboost.core.persistence import autocorrelations, column_quantiles, persi
 _SPAN = 1.5
 # One that falls below this share of its high values, as interest rates do, is near a floor, which logs magnify.
 _NEAR_ZERO = 0.1
+# A rate that lifts off from its floor trends in logs, as no index does short of a hyperinflation. It is known by being
+# a small percentage that has grown tenfold, but not a thousandfold, at over this pace a year.
+_HIGHEST_RATE = 25
+_LIFT_OFF = np.log(10) / 12
 # Most positive series that trend grow in proportion, so levels must beat logs by this much log likelihood.
 _BENEFIT_OF_DOUBT = 3.0
 # A season is plain if its F test has a p-value under the first, and it explains the second's share of what it leaves.
@@ -52,7 +56,12 @@ class Forms(NamedTuple):
             low, high, highest = column_quantiles(logs.adjusted, [0, 0.95, 1])
             is_clear_of_zero = low - high > np.log(_NEAR_ZERO)
             wanders = logs.is_persistent & (highest - low > np.log(_SPAN))
-            logged[tried] |= logs.trends & (evidence > -_BENEFIT_OF_DOUBT)
+            span = highest - low
+            is_rate = (
+                (low < 0) & (highest < np.log(_HIGHEST_RATE)) & ~is_clear_of_zero & (span < np.log(1000))
+            )
+            is_rate &= span > _LIFT_OFF * len(data) / season
+            logged[tried] |= logs.trends & ~is_rate & (evidence > -_BENEFIT_OF_DOUBT)
             logged[tried] |= (wanders | logs.is_seasonal) & is_clear_of_zero & (evidence > 0)
             differenced[logged] = logs.is_persistent[logged[tried]]
             trends[logged] = logs.trends[logged[tried]]

@@ -39,7 +39,7 @@ _DRIFT = 0.5
 _HALF_LIFE = 3  # in years
 # A summed series that lies this far out for half a year has had a break, and no spike that will be undone.
 _BREAK = 10.0
-_FLAGS = ("logged", "differenced", "summed", "reverts", "rebounds")
+_FLAGS = ("logged", "differenced", "summed", "stays", "reverts", "rebounds")
 _SIZES = ("scale", "level", "level_scale", "memory", "own_cap", "shared_cap", "drift", "floor")
 
 
@@ -50,6 +50,7 @@ class Scaling:
     logged: Bools
     differenced: Bools
     summed: Bools  # differenced once too often, like the change in inflation, so its running sum is modelled
+    stays: Bools  # summed, or given as changes, and the sum has no trend
     reverts: Bools  # differenced, but with no trend, so its equation reads its level too
     rebounds: Bools
     centres: Floats
@@ -74,8 +75,9 @@ class Scaling:
         forms: Forms,
         floor: Floats,
         may_sum: Bools,
-        is_coded: Bools,
+        differences: Ints,
     ) -> Scaling:
+        """``differences`` says how often each series was differenced before, as far as its code tells."""
         state = logs_of(data, forms.logged)
         changes = with_changes(bridged_seasons(state, season), forms.differenced)
         patterns = seasonal_patterns(changes, season)
@@ -83,14 +85,14 @@ class Scaling:
         decay = 0.5 ** (1 / (_HALF_LIFE * year))
         # A short sample cannot show it alone. And a code may be stale, as it stays when a user replaces a column.
         is_overdone = over_differenced(adjusted)
-        doubtful = is_coded & ~is_overdone
+        doubtful = (differences == 2) & ~is_overdone
         is_overdone[doubtful] = (
             autocorrelations(np.clip(adjusted, *column_quantiles(adjusted, [0.05, 0.95]))[:, doubtful]) < 0
         )
         summed = may_sum & ~forms.differenced & is_overdone
         # As for a level, a mean change is chance unless the sum trends, and would carry the sum off for ever.
-        stays = summed.copy()
-        stays[summed] = ~trending(np.nancumsum(adjusted[:, summed] + patterns.mean(axis=0)[summed], axis=0))
+        stays = summed | ((differences == 1) & ~forms.differenced)
+        stays[stays] = ~trending(np.nancumsum(changes[:, stays], axis=0))
         adjusted += stays * patterns.mean(axis=0)
         patterns -= stays * patterns.mean(axis=0)
         adjusted[:, summed] = running_sums(
@@ -106,11 +108,12 @@ class Scaling:
         memory = autocorrelations(np.clip(scaled, -own_cap, own_cap))
         rebounds = rebounding(adjusted)
         reverts = forms.differenced & ~forms.trends
-        drift = np.where(rebounds | reverts | summed | (memory > _SLOW), 0, _DRIFT)
+        drift = np.where(rebounds | reverts | summed | stays | (memory > _SLOW), 0, _DRIFT)
         return cls(
             logged=forms.logged,
             differenced=forms.differenced,
             summed=summed,
+            stays=stays,
             reverts=reverts,
             rebounds=rebounds,
             centres=np.where(summed, 1 - decay, 1) * median + patterns,
@@ -129,11 +132,6 @@ class Scaling:
     @property
     def is_seasonal(self) -> Bools:
         return np.ptp(self.centres, axis=0) > 0
-
-    @property
-    def stays(self) -> Bools:
-        """The summed series whose sums have no trend."""
-        return self.summed & (np.abs(self.centres.mean(axis=0)) < 1e-12 * self.scale)
 
     def centre(self, times: Ints | int) -> Floats:
         """``times`` count periods from the first date of the sample."""

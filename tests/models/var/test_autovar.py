@@ -463,3 +463,12 @@ def test_a_series_that_is_named_as_a_log_gets_no_second_one(name, is_logged):
     levels = eb.load_us_macro().levels
     data = pd.DataFrame({name: levels["realgdp"], "unemp": levels["unemp"]})
     assert (name in eb.AutoVAR(data).fit().logged) == is_logged
+
+
+@pytest.mark.parametrize(("first", "is_logged"), [(0.08, False), (80, True)])
+def test_a_rate_that_lifts_off_is_not_taken_for_an_index(first, is_logged):
+    growth = 0.06 + 0.02 * np.random.default_rng(0).standard_normal(60)
+    series = pd.DataFrame(
+        {"x": first * np.exp(growth.cumsum())}, pd.period_range("2014-01", periods=60, freq="M")
+    )
+    assert eb.AutoVAR(series).fit().logged == ["x"] * is_logged

@@ -120,3 +120,11 @@ def test_nothing_runs_away_on_a_short_sample(first, last):
 def test_an_anchor_on_the_change_of_inflation_is_refused():
     with pytest.raises(ValueError, match="difference it once"):
         RES.forecast(4, anchors={"change": 0.1})
+
+
+def test_a_recession_at_the_end_of_a_short_sample_of_changes_ends():
+    dataset = eb.read_dataset(fred_file("fred-md-2024.csv"))
+    data = dataset.transformed()[["PAYEMS", "UNRATE", "INDPRO", "PCEPI", "FEDFUNDS"]]["2001-04":"2009-03"]
+    forecast = eb.AutoVAR(data).fit().forecast(120)
+    assert abs(dataset.to_growth(forecast["PAYEMS"]).iloc[-1]) < 1
+    assert dataset.to_levels(forecast["UNRATE"]).max() < 17
