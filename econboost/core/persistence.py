@@ -49,8 +49,10 @@ def persistent_columns(table: Floats) -> Bools:
 
 
 def _persistent(table: Floats) -> Bools:
-    # Even capped, one typo in a trend would hide it.
-    table = np.where(_without_spikes(table) == table, table, np.nan)
+    capped = _without_spikes(table)
+    # Even capped, a lone typo in a trend would hide it.
+    is_out = np.pad(np.abs(capped - table) > 0, [(1, 1), (0, 0)])
+    table = np.where(is_out[1:-1] & ~is_out[:-2] & ~is_out[2:], np.nan, capped)
     found = autocorrelations(table) > _LASTING
     if found.any():
         found[found] = trending(table[:, found]) | _wander(table[:, found])
