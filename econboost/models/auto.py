@@ -255,9 +255,9 @@ class AutoBoostResults(CombinationResults):
                 shares = fitted.sample.shares(self._fitted.model._name)
                 gains = shares.mul(weight).add(pd.Series(gains, dtype=float), fill_value=0).to_dict()
                 continue
-            if not isinstance(boosted := results, BoostResults):
+            if not isinstance(results, BoostResults):
                 continue
-            path = boosted.path.iloc[: boosted.mstop + 1]
+            path = results.path.iloc[: results.mstop + 1]
             whole_series = {series.name: series.variable for series in _design(results).layout.about}
             for name, fall in zip(path["variable"].iloc[1:], -np.diff(path["ssr"]), strict=True):
                 variable = whole_series.get(name, name)

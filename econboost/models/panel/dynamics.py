@@ -219,14 +219,15 @@ class Dynamics:
             matrix += added
         return coefs
 
-    def _first_lags(self, depth: int) -> Floats:
-        return self._with_drifts(self.scaling.linear_drift * self.scaling.summed, depth)
+    @property
+    def _first_lags(self) -> Floats:
+        return self._with_drifts(self.scaling.linear_drift * self.scaling.summed, self.windows.lags)
 
     @cached_property
     def coefs(self) -> Floats:
         """Lags by equations by series, for the state, were the centres not to drift. Summed series have more lags."""
         lags = self.windows.lags
-        return self._in_levels(np.pad(self._first_lags(lags), [(0, self.depth - lags), (0, 0), (0, 0)]))
+        return self._in_levels(np.pad(self._first_lags, [(0, self.depth - lags), (0, 0), (0, 0)]))
 
     @property
     def mean(self) -> Floats:
@@ -242,7 +243,7 @@ class Dynamics:
         scaling = self.scaling
         seasons = np.arange(len(scaling.centres))
         found = scaling.centres + scaling.scale * self.own[:, CONSTANT] - self._pull * scaling.level
-        for lag, matrix in enumerate(self._first_lags(self.windows.lags), 1):
+        for lag, matrix in enumerate(self._first_lags, 1):
             found -= scaling.centre(seasons - lag) @ matrix.T
         return found
 
